@@ -1,0 +1,1 @@
+"""Hydra config groups, shipped as a package so that any install finds them."""

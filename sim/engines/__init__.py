@@ -1,0 +1,1 @@
+"""Three ways to compute the model: SimPy, a compiled simulator, exact expectations."""

@@ -1,0 +1,1 @@
+"""The model: one product in one store. No I/O."""

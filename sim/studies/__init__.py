@@ -1,0 +1,1 @@
+"""Questions put to the engines: comparisons, what-ifs, frontiers and sweeps."""
