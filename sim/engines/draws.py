@@ -1,0 +1,72 @@
+"""The customers that both simulators meet.
+
+Every draw is a SplitMix64 hash of the seed, replication, day, part of the day, customer and
+source of chance. So no draw depends on the policy, the engine, the worker or any other draw, and
+scenarios that differ in one setting still share all the luck that they can.
+"""
+
+from math import log, pi, sin
+
+import numpy as np
+from numba.extending import register_jitable
+
+from sim.model.arrivals import count_chances
+from sim.model.scenario import Scenario
+from sim.model.shelves import Tastes
+
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+COUNT, TIME, THETA, PICK, LEAVE, FULL_PRICE, REDUCED, ANGLE, NEST = range(9)
+_SOURCES = 9
+
+
+def seed_key(seed: int, purpose: int = 0) -> np.uint64:
+    """Evaluations use purpose 0. Any other gives customers that no evaluation meets."""
+    return np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(1, np.uint64)[0]
+
+
+def count_curves(scenario: Scenario) -> list[list[np.ndarray]]:
+    """Cumulative chances of the number of customers, by weekday and part of the day."""
+    return [[np.cumsum(pmf) for pmf in count_chances(scenario, day)] for day in range(7)]
+
+
+@register_jitable
+def _hash(key: np.uint64, index: int) -> np.uint64:
+    bits = key + np.uint64(index + 1) * _STEP
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@register_jitable
+def part_stream(key: np.uint64, replication: int, day: int, part: int) -> np.uint64:
+    return _hash(_hash(_hash(key, replication), day), part)
+
+
+@register_jitable
+def uniform(stream: np.uint64, customer: int, source: int) -> float:
+    """Strictly between 0 and 1."""
+    return (np.int64(_hash(stream, customer * _SOURCES + source) >> np.uint64(12)) + 0.5) / 2.0**52
+
+
+@register_jitable
+def customer_count(stream: np.uint64, curve: np.ndarray) -> int:
+    return min(int(np.searchsorted(curve, uniform(stream, 0, COUNT))), len(curve) - 1)
+
+
+@register_jitable
+def customer(stream: np.uint64, index: int, taste: Tastes) -> tuple[float, bool, float, float]:
+    """Theta, whether they take the freshest unit, and each shelf's shock less that of nothing."""
+    rank, others = uniform(stream, index, THETA), 1 - taste.quality_seekers
+    theta = 0.5 * rank / others if rank < others else 1 - 0.5 * (1 - rank) / taste.quality_seekers
+    freshest = uniform(stream, index, PICK) < taste.freshest_share
+    # A Gumbel shock is minus the log of an exponential one.
+    leave = -log(uniform(stream, index, LEAVE))
+    regular = -log(uniform(stream, index, FULL_PRICE))
+    markdown = -log(uniform(stream, index, REDUCED))
+    if taste.similarity == 0:
+        return theta, freshest, log(leave / regular), log(leave / markdown)
+    # A shared positive stable factor, by Kanter's formula, gives the nested logit's correlation.
+    nest, angle = 1 - taste.similarity, pi * uniform(stream, index, ANGLE)
+    scale = sin(taste.similarity * angle) / -log(uniform(stream, index, NEST))
+    shared = nest * log(sin(nest * angle)) + taste.similarity * log(scale) + log(leave / sin(angle))
+    return theta, freshest, shared - nest * log(regular), shared - nest * log(markdown)

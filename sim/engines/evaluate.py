@@ -1,0 +1,113 @@
+"""Run cases on the same customers, with any engine."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from sim import progress
+from sim.engines import exact, fast, store
+from sim.engines.compiled import cores, in_threads
+from sim.engines.desk import Case
+from sim.engines.draws import seed_key
+from sim.engines.ledger import Ledger
+from sim.engines.results import Block, Results, Tally, digest
+from sim.model.errors import InputError, suggestion
+from sim.model.settings import RunSettings
+
+ENGINES = ("simpy", "fast", "exact")
+_BLOCK_CELLS = 2**21
+_BLOCK_PATHS = 1280
+# SimPy's work, in customers, below which starting worker processes costs more than it saves.
+_WORTH_PROCESSES = 400_000
+
+
+def check_engine(engine: str) -> None:
+    if engine not in ENGINES:
+        hint = suggestion(str(engine), ENGINES)
+        raise InputError(f"engine must be one of {', '.join(ENGINES)} (got {engine!r}).{hint}")
+
+
+def evaluate(
+    cases: Sequence[Case],
+    engine: str = "simpy",
+    run: RunSettings | None = None,
+    max_memory_gb: float = 4.0,
+) -> Results:
+    """Measure prepared policies. Results do not depend on the number of workers."""
+    check_engine(engine)
+    run, names = run or RunSettings(), [case.name for case in cases]
+    if not names or len(set(names)) < len(names):
+        raise InputError(f"policies must name at least one policy, and none twice (got {names}).")
+    tally = Tally(len(cases))
+    if engine == "exact":
+        ledgers = [exact.expect(c, c.scenario.days(run)[1], max_memory_gb) for c in cases]
+        tally.add([digest(*pair, range(1), run) for pair in zip(cases, ledgers, strict=True)])
+    else:
+        simulate = _fast_blocks if engine == "fast" else _simpy_blocks
+        with progress.task("Simulating", run.replications * len(cases)) as advance:
+            for blocks in simulate(cases, run, advance):
+                tally.add(blocks)
+    return Results(tuple(cases), engine, run, tally)
+
+
+def _blocks(cases: Sequence[Case], run: RunSettings) -> Iterator[range]:
+    """Paths in blocks that depend on the scenarios alone, so that sums always round alike."""
+    cells = max(
+        scenario.days(run)[1] * (scenario.product.shelf_life + 8 * len(scenario.decision_hours))
+        for _, scenario, _ in cases
+    )
+    return _split(range(run.replications), min(max(_BLOCK_CELLS // cells, 1), _BLOCK_PATHS))
+
+
+def _split(paths: range, size: int) -> Iterator[range]:
+    return (paths[start : start + size] for start in range(0, len(paths), size))
+
+
+def _fast_blocks(
+    cases: Sequence[Case], run: RunSettings, advance: progress.Advance
+) -> Iterator[list[Block]]:
+    key = seed_key(run.seed)
+    # Plain Python plugins gain nothing from threads, and may not be safe in them.
+    threads = cores(run.workers) if all(hasattr(c.policy, "decide_many") for c in cases) else 1
+
+    def one(job: tuple[range, Case]) -> Block:
+        paths, case = job
+        ledger = fast.simulate(case, key, paths, case.scenario.days(run)[1])
+        advance(len(paths))
+        return digest(case, ledger, paths, run)
+
+    waiting = _blocks(cases, run)
+    while wave := list(islice(waiting, 4 * threads)):
+        done = in_threads(one, [(paths, case) for paths in wave for case in cases], threads)
+        yield from (done[start : start + len(cases)] for start in range(0, len(done), len(cases)))
+
+
+def _simpy_blocks(
+    cases: Sequence[Case], run: RunSettings, advance: progress.Advance
+) -> Iterator[list[Block]]:
+    key = seed_key(run.seed)
+    visits = [(np.mean(s.customers.weekday_means) + 10) * s.days(run)[1] for _, s, _ in cases]
+    worthwhile = run.workers or sum(visits) * run.replications > _WORTH_PROCESSES
+    workers = cores(run.workers) if worthwhile else 1
+    for paths in _blocks(cases, run):
+        blocks = []
+        for case, per_path in zip(cases, visits, strict=True):
+            pieces = min(len(paths), workers * max(1, int(per_path * len(paths) / workers / 1e5)))
+            chunks = list(_split(paths, -(-len(paths) // pieces)))
+            work = partial(store.simulate, case, key, days=case.scenario.days(run)[1])
+            ledgers = []
+            for chunk, ledger in zip(chunks, _in_processes(work, chunks, workers), strict=True):
+                ledgers.append(ledger)
+                advance(len(chunk))
+            blocks.append(digest(case, Ledger.joined(ledgers), paths, run))
+        yield blocks
+
+
+def _in_processes(work: partial[Ledger], chunks: list[range], workers: int) -> Iterator[Ledger]:
+    if workers == 1:
+        return map(work, chunks)
+    from joblib import Parallel, delayed
+
+    return Parallel(workers, return_as="generator")(delayed(work)(chunk) for chunk in chunks)
