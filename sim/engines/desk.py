@@ -75,7 +75,9 @@ class Desk:
         limit = 0 if review else self.scenario.supply.order_limit(day)
         fault, row = _carry_out(stores, decisions, self.rules, limit)
         if fault:
-            raise self._refusal(day, review, stock.broken_rule(fault, self.scenario, decisions, row))
+            raise self._refusal(
+                day, review, stock.broken_rule(fault, self.scenario, decisions, row)
+            )
         return decisions.order
 
     def _refusal(self, day: int, review: int, reason: str) -> IllegalDecision:

@@ -181,7 +181,9 @@ class Results:
         notes, full = [], []
         for case, sums in zip(self.cases, self.tally.day_sums, strict=True):
             first_day, days = case.scenario.days(self.run)
-            order_days = sum(case.scenario.supply.order_limit(d) > 0 for d in range(first_day, days))
+            order_days = sum(
+                case.scenario.supply.order_limit(d) > 0 for d in range(first_day, days)
+            )
             share = sums["full_order"][first_day:].sum() / self.tally.paths / max(order_days, 1)
             if share >= 0.01:
                 full.append(f"{case.name} ({share:.0%} of orders)")

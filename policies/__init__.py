@@ -1,0 +1,25 @@
+"""The built-in policies, and the solver behind them."""
+
+from policies.base_stock import BaseStock
+from policies.planned import KCDP, Auto, Tuned
+from policies.restriction import Restriction
+from policies.rules import Complete, Delayed, Early, Evening, NoMarkdown
+from policies.solver.cost import estimate
+from policies.solver.solution import Solution
+from policies.solver.solve import solve
+
+__all__ = [
+    "KCDP",
+    "Auto",
+    "BaseStock",
+    "Complete",
+    "Delayed",
+    "Early",
+    "Evening",
+    "NoMarkdown",
+    "Restriction",
+    "Solution",
+    "Tuned",
+    "estimate",
+    "solve",
+]

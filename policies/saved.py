@@ -1,0 +1,94 @@
+"""Saved policies: one .npz file each, of plain arrays and a JSON header, with no pickle.
+
+A file is named by a hash of everything that the policy depends on. The zip's checksums reveal
+damage, and the header's copy of the hash reveals a file that belongs to something else.
+"""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from filelock import FileLock
+
+from sim import progress
+from sim.cache import cache_folder
+from sim.files import whole_file
+
+FORMAT_VERSION = 1
+Found = TypeVar("Found")
+
+
+class Record(NamedTuple):
+    facts: Mapping[str, Any]
+    arrays: Mapping[str, np.ndarray]
+
+
+class _NewerFormat(Exception):
+    pass
+
+
+def load_or_find(
+    policy_dir: str | None,
+    key: Mapping[str, Any],
+    find: Callable[[], Found],
+    pack: Callable[[Found], Record],
+    unpack: Callable[[Record], Found],
+    refresh: bool = False,
+) -> tuple[Found, bool]:
+    """The policy, and whether it was loaded. Of workers that want the same one, one finds it."""
+    if policy_dir is None:
+        return find(), False
+    folder = cache_folder("policies") if policy_dir == "cache" else Path(policy_dir).expanduser()
+    digest = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()
+    path, writable = folder / f"{digest[:32]}.npz", True
+    with ExitStack() as turn:
+        for locked in (False, True):
+            try:
+                if not refresh and path.exists():
+                    return unpack(_read(path, digest)), True
+            except _NewerFormat:
+                progress.notice(f"{path} was saved by a newer Sellby. It is left as it is.")
+                return find(), False
+            except Exception:  # Damage shows as any of a dozen errors from zipfile, zlib or numpy.
+                if locked or not writable:
+                    progress.notice(f"{path} is damaged or stale, so the policy is found again.")
+            writable = locked or _take_lock(turn, path)
+            if not writable:
+                break
+        found = find()
+        try:
+            _write(path, digest, key, pack(found))
+        except OSError as error:
+            progress.notice(f"The policy could not be saved in {folder}: {error.strerror}.")
+    return found, False
+
+
+def _take_lock(turn: ExitStack, path: Path) -> bool:
+    try:
+        (path.parent / "locks").mkdir(parents=True, exist_ok=True)
+        # Shared by prefix, so that lock files never outnumber 256.
+        turn.enter_context(FileLock(path.parent / "locks" / f"{path.name[:2]}.lock"))
+    except OSError:
+        return False
+    return True
+
+
+def _read(path: Path, digest: str) -> Record:
+    with open(path, "rb") as file, np.load(file, allow_pickle=False) as saved:
+        header = json.loads(saved["header"].tobytes())
+        if header["format_version"] > FORMAT_VERSION:
+            raise _NewerFormat
+        if header["digest"] != digest:
+            raise ValueError("saved for another scenario")
+        return Record(header["facts"], {name: saved[name] for name in saved if name != "header"})
+
+
+def _write(path: Path, digest: str, key: Mapping[str, Any], record: Record) -> None:
+    header = {"format_version": FORMAT_VERSION, "digest": digest, "key": key, "facts": record.facts}
+    arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    with whole_file(path) as scratch, open(scratch, "wb") as file:
+        np.savez_compressed(file, **arrays, **record.arrays)

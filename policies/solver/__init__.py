@@ -1,0 +1,1 @@
+"""The exact solver. docs/solver.md gives the method and the proofs."""

@@ -1,0 +1,133 @@
+"""What an exact solve will need, worked out before anything is allocated."""
+
+from collections import Counter
+from collections.abc import Mapping
+from math import prod
+from typing import Any, NamedTuple
+
+from policies.restriction import Restriction
+from policies.solver.layouts import Family, family_of
+from policies.solver.problem import counts
+from policies.solver.shapes import Calendar, Shape, calendar_of
+from policies.solver.trading import LANE_CELLS
+from sim.engines.compiled import cores
+from sim.model.errors import TooLarge
+from sim.model.scenario import Scenario
+from sim.model.settings import SolverSettings
+
+# Fixed, not measured here, so that `auto` makes the same choice on every machine.
+_SECONDS_PER_PASS, _PASSES_PER_CELL = 0.3e-9, 15
+_STEADY_DAYS = 70
+_SMALL_TABLES = 100_000
+_BEYOND_COUNTING = 10**200
+
+Solver = SolverSettings | Mapping[str, Any] | None
+
+
+def solver_settings(solver: Solver) -> SolverSettings:
+    if isinstance(solver, SolverSettings):
+        return solver
+    return SolverSettings.parse(dict(solver or {}), "solver.")
+
+
+class Estimate(NamedTuple):
+    memory_gb: float
+    seconds: float  # On one core, with no help from pruning.
+    states: int  # On the fullest morning.
+
+    def fits(self, solver: Solver = None) -> bool:
+        limits = solver_settings(solver)
+        return self.memory_gb <= limits.max_memory_gb and self.seconds <= limits.max_seconds
+
+    def require_memory(self, solver: SolverSettings) -> None:
+        if self.memory_gb > solver.max_memory_gb:
+            raise TooLarge(
+                f"This scenario is too large to solve exactly: its "
+                f"{min(self.states, _BEYOND_COUNTING):.3g} states need {self.memory_gb:.3g} GB of "
+                f"memory, and solver.max_memory_gb is {solver.max_memory_gb:g}. Use policy=auto "
+                "(auto in policies), which tunes a near-optimal policy instead; or lower "
+                "supply.capacity, product.shelf_life or supply.lead_time."
+            )
+
+
+def estimate(
+    scenario: Scenario, solver: Solver = None, restriction: Restriction | None = None
+) -> Estimate:
+    """Peak memory of the tables, a rough time, and the number of states."""
+    settings, restriction = solver_settings(solver), restriction or Restriction()
+    family, calendar = family_of(scenario, restriction), calendar_of(scenario, restriction)
+    horizon, decisions = scenario.horizon, len(scenario.decision_hours)
+    stored = range(horizon or len(calendar.first) + len(calendar.cycle))
+    days = Counter(map(calendar.shape, stored))
+    passes = max(sum(len(pmf) + _PASSES_PER_CELL for pmf, _ in day) for day in counts(scenario))
+    cells = sum(shape.cells * count for shape, count in days.items())
+    if horizon is None:
+        cells += sum(shape.cells for shape in calendar.cycle) * _STEADY_DAYS // len(calendar.cycle)
+    # A rule leaves one full table for each discount.
+    tables = family.layouts if restriction.rule == "free" else family.levels + family.unmarked
+    memory = _peak_bytes(family, calendar, days, horizon, decisions, settings, restriction)
+    return Estimate(
+        min(memory, _BEYOND_COUNTING) / 2**30,
+        min(cells * tables * passes, _BEYOND_COUNTING) * _SECONDS_PER_PASS,
+        max(_states(family, shape.seen_at(0)) for shape in days),
+    )
+
+
+def _states(family: Family, morning: Shape) -> int:
+    """Distinct states: only a batch with stock carries a mark, and a delivery never does."""
+    sizes = morning.stock[1:]
+    if family.oldest_first:
+        freshest = range(max(len(sizes) - family.mark_sets, 0), len(sizes))
+        marked = sum(prod(sizes) // sizes[age] * (sizes[age] - 1) for age in freshest)
+    else:
+        marked = prod(2 * size - 1 for size in sizes) - prod(sizes)
+    return morning.cells // prod(sizes) * (family.unmarked * prod(sizes) + family.levels * marked)
+
+
+def _peak_bytes(
+    family: Family,
+    calendar: Calendar,
+    days: Counter[Shape],
+    horizon: int | None,
+    decisions: int,
+    settings: SolverSettings,
+    restriction: Restriction,
+) -> int:
+    def policy(shape: Shape) -> int:
+        views = [shape.seen_at(review) for review in range(decisions)]
+        return sum(view.cells * _bytes_for(family.layouts * view.orders) for view in views)
+
+    stages = [calendar.shape(day) for day in range(len(calendar.first) + len(calendar.cycle))]
+    stages = list(dict.fromkeys(stages[:horizon])) if len(calendar.cycle) == 1 else stages[:horizon]
+    mornings = [calendar.shape(day + 1).seen_at(0).cells for day in range(len(stages))]
+    post = max(shape.cells for shape in days)
+    morning = max(*mornings, *(shape.seen_at(0).cells for shape in days))
+    # Values: today's, tomorrow's, and the last ones that each stage saw.
+    keeps_values = horizon is None or settings.pruning == "certified"
+    values = (3 if horizon is None else 2) * morning + keeps_values * sum(mornings)
+    per_layout = 8 * values + 8 * post + (12 * post if decisions > 1 else 4 * morning)
+    per_layout += sum(policy(shape) * count for shape, count in days.items())
+    per_layout += 12 * morning * (settings.pruning == "published")
+    per_layout += (
+        8 * sum(decisions * (family.life + 4) + 4 * shape.orders for shape in stages) + 400
+    )
+    lookups = sum(
+        8 * (prod(shape.seen_at(0).stock) + (decisions - 1) * prod(shape.stock))
+        + 8 * decisions * prod(shape.transit)
+        + 4 * shape.seen_at(0).cells * (restriction.base_stock is not None)
+        for shape in stages
+    )
+    tasks = family.layouts * max(prod(shape.transit) for shape in days)
+    scratch = min(cores(settings.threads), tasks) * max(map(_scratch_bytes, days))
+    return family.layouts * per_layout + lookups + scratch + _SMALL_TABLES
+
+
+def _scratch_bytes(shape: Shape) -> int:
+    """One thread's three padded boxes, and its lists of rows and runs."""
+    cells, sizes = prod(shape.stock), [size for size in shape.stock if size > 1] or [1]
+    box = min(shape.cells, max(cells, LANE_CELLS)) + 16 * max(sizes)
+    return 24 * box + 130 * (cells // min(sizes)) + 80 * 2 ** len(sizes)
+
+
+def _bytes_for(codes: int) -> int:
+    return 1 if codes <= 2**8 else 2 if codes <= 2**16 else 4

@@ -1,0 +1,92 @@
+"""How much stock each age can hold on each day, which sizes that day's tables.
+
+Tables are flat, [layout, cell]. Age 0 is the fastest axis, then the older ages, then the orders in
+transit, soonest first. A morning state lacks today's order; every other table has it.
+"""
+
+from math import prod
+from typing import NamedTuple
+
+import numpy as np
+
+from policies.restriction import Restriction
+from sim.model.scenario import Scenario
+from sim.model.stock import order_up_to
+
+
+class Shape(NamedTuple):
+    """Axis lengths after the morning's decision: units by age, and cases by slot in transit."""
+
+    stock: tuple[int, ...]
+    transit: tuple[int, ...]
+    orders: int  # Order sizes to choose from.
+    held: int  # With no lead time, opening stock of age 0, which today's order joins.
+
+    @property
+    def cells(self) -> int:
+        return prod(self.stock) * prod(self.transit)
+
+    def seen_at(self, review: int) -> "Shape":
+        """The shape of the states that a decision starts from."""
+        if review:
+            return Shape(self.stock, self.transit, 1, 0)
+        if self.transit:
+            return self._replace(transit=(*self.transit[:-1], 1))
+        return self._replace(stock=(1, *self.stock[1:]))
+
+    @property
+    def strides(self) -> np.ndarray:
+        return np.cumprod((1, *self.stock, *self.transit))[:-1]
+
+    def contents(self, case_size: int, cells: np.ndarray) -> np.ndarray:
+        """Units [cell, axis] in these cells of a shape from `seen_at`."""
+        units = cells[:, None] // self.strides % np.array(self.stock + self.transit)
+        units[:, len(self.stock) :] *= case_size
+        units[:, 0] += self.held
+        return units
+
+    def stocked(self) -> np.ndarray:
+        """The ages with stock, as a bit mask, for each cell of the stock axes."""
+        ages = np.array([int(self.held > 0)])
+        for age, size in enumerate(self.stock):
+            ages = ((np.arange(size) > 0).astype(np.int64)[:, None] << age | ages).ravel()
+        return ages
+
+
+class Calendar(NamedTuple):
+    """The shapes of the first days, and of the cycle that follows."""
+
+    first: tuple[Shape, ...]
+    cycle: tuple[Shape, ...]
+
+    def shape(self, day: int) -> Shape:
+        return self.first[day] if day < len(self.first) else self.cycle[day % len(self.cycle)]
+
+
+def calendar_of(scenario: Scenario, restriction: Restriction) -> Calendar:
+    """No table has room for stock that the order days, or a finite run's start, rule out."""
+    supply, life, opening = scenario.supply, scenario.product.shelf_life, scenario.opening
+    lead, steady = supply.lead_time, scenario.horizon is None
+
+    def most(day: int, since_opening: bool) -> int:
+        limit = 0 if since_opening and day < 0 else supply.order_limit(day)
+        level = restriction.base_stock
+        return limit if level is None else order_up_to(level, 0, supply.case_size, limit)
+
+    def shape(day: int, start: bool) -> Shape:
+        stock = [most(day - age - lead, start) for age in range(life)]
+        if start:
+            stock = [units + (opening[a - day] if a >= day else 0) for a, units in enumerate(stock)]
+        if start and steady:
+            stock = [max(units, most(day - age - lead, False)) for age, units in enumerate(stock)]
+        cases = [
+            most(day - ago, start and not steady) // supply.case_size + 1 for ago in range(lead)
+        ]
+        held = opening[0] if start and day == 0 and not lead else 0
+        orders = most(day, False) // supply.case_size + 1
+        return Shape(tuple(units + 1 for units in stock), tuple(cases[::-1]), orders, held)
+
+    cycle = tuple(shape(day, False) for day in range(scenario.cycle))
+    first = tuple(shape(day, True) for day in range(life + lead))
+    # A steady state needs days of its own only for opening stock that its tables cannot hold.
+    return Calendar(() if steady and first[0] == cycle[0] else first, cycle)

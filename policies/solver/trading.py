@@ -1,0 +1,196 @@
+"""The expected value of every post-decision state over one part of a day.
+
+With T the effect of one customer, the part is the sum of P(N = k) T^k on the values at its end: a
+pass for each k, in Horner's form. Revenue needs no term in a pass, as it is the price of the stock
+at the start less that of the stock at the end.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba.extending import register_jitable
+
+from policies.solver.layouts import FREE, Family, is_choice, marks_and_level
+from policies.solver.vector import blend
+from sim.engines.boxes import WIDTH, Box, Runs, find_runs, lay_out, row_sums
+from sim.engines.compiled import kernel
+
+# Small boxes are widened to this many cells with lanes, so that their runs fill vectors.
+LANE_CELLS = 2048
+# Passes advance together over as many slabs as fit this many cells, to stay in the L2 cache.
+CACHE_CELLS = 40_000
+
+
+class Part(NamedTuple):
+    """What stays the same each time a part of a day is worked out."""
+
+    strides: np.ndarray  # By age, in the table being filled.
+    lane_cells: int
+    # Where the values at the end of the part are, their weight, and what closing charges per unit.
+    end_layouts: np.ndarray
+    end_strides: np.ndarray
+    end_lanes: np.ndarray
+    end_weight: float
+    end_charges: np.ndarray
+    required: int  # By the rule, at the decision that starts the part.
+    pmf: np.ndarray
+    shortage_costs: np.ndarray  # Weighted by the chance that each customer comes.
+    chances: np.ndarray
+    prices: np.ndarray  # [level, shelf], as the objective weighs them.
+    freshest_share: float
+    substitute: bool
+
+
+@kernel
+def trade(
+    post: np.ndarray,
+    ends: np.ndarray,
+    family: Family,
+    part: Part,
+    work: np.ndarray,
+    batch: int,
+    batches: int,
+    stop: np.ndarray,
+) -> None:
+    """Fill this batch's share of `post` [layout, cell]; -inf where no decision leads.
+
+    A row of `work` is a layout, its number of lanes, then its axis lengths by age.
+    """
+    task, scratch = 0, np.zeros(0)
+    for item in range(len(work)):
+        layout, lanes, sizes = work[item, 0], work[item, 1], work[item, 2:]
+        width = max(1, min(lanes, LANE_CELLS // sizes.prod()))
+        first, task = (batch - task) % batches * width, task + -(-lanes // width)
+        if first >= lanes:
+            continue
+        marked, level = marks_and_level(family, layout)
+        box = lay_out(sizes, marked, part.freshest_share, width)
+        odds = part.chances[level]
+        runs = find_runs(box, sizes, marked, odds, part.freshest_share, part.substitute)
+        cells = box.slabs * box.slab_cells
+        if len(scratch) < 3 * cells + WIDTH:
+            scratch = np.zeros(3 * cells + WIDTH)
+        aligned = scratch[np.int64(scratch.ctypes.data) // -8 % WIDTH :]
+        prices, bits = np.empty(family.life), np.empty(family.life, np.int64)
+        for age in range(family.life):
+            prices[age], bits[age] = part.prices[level, marked >> age & 1], 1 << age
+        reading = _rows(box, sizes, part.end_strides, prices + part.end_charges)
+        writing, stocked = _rows(box, sizes, part.strides, prices), row_sums(box, sizes, bits, 1)
+        for lane in range(first, lanes, batches * width):
+            used, end = min(width, lanes - lane), ends[part.end_layouts[layout]]
+            for slot in range(used):
+                _read(aligned, slot, end, part.end_lanes[lane + slot], part.end_weight, reading)
+            result = _serve(aligned, box, runs, part.pmf, part.shortage_costs, stop)
+            for slot in range(used):
+                start, rule = (lane + slot) * part.lane_cells, (family, marked, part.required)
+                _write(aligned, result + slot, post[layout], start, writing, stocked, rule)
+
+
+class Rows(NamedTuple):
+    """The rows of a box: where each is in the box and in a table, and the worth of its stock."""
+
+    in_box: np.ndarray
+    in_table: np.ndarray
+    worth: np.ndarray
+    age: int  # Along a row: its age, its length, and the steps of the three above.
+    length: int
+    box_step: int
+    table_step: int
+    price: float
+
+
+@register_jitable
+def _rows(box: Box, sizes: np.ndarray, strides: np.ndarray, prices: np.ndarray) -> Rows:
+    age, all_units = box.axes[-1], 1 << 62
+    in_box = row_sums(box, sizes, box.strides, all_units)
+    in_table = row_sums(box, sizes, strides, all_units)
+    worth = row_sums(box, sizes, prices, all_units)
+    return Rows(in_box, in_table, worth, age, sizes[age], box.lanes, strides[age], prices[age])
+
+
+@register_jitable
+def _read(
+    cells: np.ndarray, to: int, table: np.ndarray, start: int, weight: float, rows: Rows
+) -> None:
+    # Unsigned indices spare numba's test for negative ones.
+    for row in range(len(rows.in_box)):
+        target, source, worth = to + rows.in_box[row], start + rows.in_table[row], rows.worth[row]
+        for units in range(rows.length):
+            value = weight * table[np.uint64(source + units * rows.table_step)]
+            cells[np.uint64(target + units * rows.box_step)] = value - worth - units * rows.price
+
+
+@register_jitable
+def _write(
+    cells: np.ndarray,
+    result: int,
+    table: np.ndarray,
+    start: int,
+    rows: Rows,
+    stocked: np.ndarray,
+    rule: tuple[Family, int, int],
+) -> None:
+    family, marked, required = rule
+    for row in range(len(rows.in_box)):
+        source, target = result + rows.in_box[row], start + rows.in_table[row]
+        legal = is_choice(family, marked, stocked[row], required)
+        table[target] = cells[source] + rows.worth[row] if legal else -np.inf
+        legal = is_choice(family, marked, stocked[row] | 1 << rows.age, required)
+        worth = rows.worth[row] if legal else -np.inf
+        for units in range(1, rows.length):
+            value = cells[np.uint64(source + units * rows.box_step)] + worth + units * rows.price
+            table[np.uint64(target + units * rows.table_step)] = value
+
+
+@register_jitable
+def _serve(
+    cells: np.ndarray, box: Box, runs: Runs, pmf: np.ndarray, costs: np.ndarray, stop: np.ndarray
+) -> int:
+    """`cells` holds the end values, then two buffers. Returns where the result starts."""
+    size, passes = box.slabs * box.slab_cells, len(pmf) - 1
+    for at in range(0, size, WIDTH):
+        blend(cells, at, size, 0.0, (0 * size,), (pmf[passes],))
+    depth = max(1, CACHE_CELLS // (3 * box.slab_cells) - 1) if 3 * size > CACHE_CELLS else 1
+    # A cell needs only its own slab and the one below, so a pass can trail the last by one slab.
+    for done in range(0, passes, depth):
+        together = min(depth, passes - done)
+        for front in range(box.slabs + together - 1):
+            for behind in range(max(0, front - box.slabs + 1), min(together, front + 1)):
+                step = done + behind
+                source, target = (1 + step % 2) * size, (2 - step % 2) * size
+                served, slab = passes - 1 - step, front - behind
+                _pass(cells, runs, slab, source, target, pmf[served], costs[served])
+        if stop[0]:
+            break
+    return (1 + passes % 2) * size
+
+
+@register_jitable(inline="always")
+def _pass(
+    cells: np.ndarray, runs: Runs, slab: int, source: int, target: int, last: float, cost: float
+) -> None:
+    """One customer. A vector that overruns a run is put right by the next run."""
+    spans, chance, offset = runs.spans, runs.chances, runs.offsets
+    for index in range(runs.first_of_slab[slab], runs.first_of_slab[slab + 1]):
+        run = np.uint64(index)
+        start, end, effect = spans[run, 0], spans[run, 1], np.uint64(spans[run, 2])
+        base, first, second = -cost * runs.shortage[effect], chance[effect, 0], chance[effect, 1]
+        sources = (0 * source, source, source - offset[effect, 0], source - offset[effect, 1])
+        if chance[effect, 2] == 0:
+            for at in range(start, end, WIDTH):
+                blend(cells, at, target, base, sources, (last, 1 - first - second, first, second))
+        else:  # Customers reach for both ends of a shelf.
+            third, fourth = chance[effect, 2], chance[effect, 3]
+            weights = (last, 1 - first - second - third - fourth, first, second, third, fourth)
+            more = (source - offset[effect, 2], source - offset[effect, 3])
+            for at in range(start, end, WIDTH):
+                blend(cells, at, target, base, sources + more, weights)
+
+
+def axis_lengths(family: Family, layout: int, stock: tuple[int, ...], required: int) -> list[int]:
+    """The part of a layout's table that a decision can lead to; empty if none."""
+    marked = marks_and_level(family, layout)[0]
+    empty = 0 if required == FREE else required ^ marked
+    sizes = [1 if empty >> age & 1 else size for age, size in enumerate(stock)]
+    stocked = sum((size > 1) << age for age, size in enumerate(sizes))
+    return sizes if is_choice(family, marked, stocked, required) else []
