@@ -1,0 +1,16 @@
+defaults:
+  - base
+  - _self_
+
+scenario: paper  # a built-in name, or the path of your YAML file
+
+# Names or YAML files, as in policies=[kcdp,early,mine.yaml]. A policy's own keys are set as
+# policies.early.discount=0.2. The first default is solved exactly where that fits; elsewhere it
+# is tuned, and shown as `tuned`.
+policies:
+  - {policy: auto, name: kcdp}
+  - no_markdown
+  - complete
+  - early
+  - delayed
+baseline: null  # what differences are taken against; null is no_markdown, or else the last policy

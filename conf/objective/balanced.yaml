@@ -1,0 +1,2 @@
+# Half of revenue against costs and half of waste, with alpha 0.5: the paper's EWT.
+name: balanced

@@ -1,0 +1,2 @@
+# Profit less costs.waste for each unit wasted.
+name: net_profit

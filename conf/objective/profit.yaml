@@ -1,0 +1,2 @@
+# Revenue less operating costs: the paper's EPmax.
+name: profit

@@ -1,0 +1,3 @@
+# Never marks anything down.
+_target_: policies.NoMarkdown
+base_stock: null  # order up to this level; null chooses the best orders

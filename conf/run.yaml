@@ -1,0 +1,9 @@
+defaults:
+  - base
+  - _self_
+
+scenario: paper  # a built-in name, or the path of your YAML file
+
+# A name or a YAML file, as in policy=early. Its own keys are set as policy.discount=0.2.
+# The default is solved exactly where that fits; elsewhere it is tuned, and shown as `tuned`.
+policy: {policy: auto, name: kcdp}

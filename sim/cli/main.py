@@ -1,0 +1,105 @@
+"""The `sellby` command. It imports nothing heavy until it knows what to run.
+
+A command is `sim/cli/<command>.py`, with `run(job)` (see sim/cli/job.py), and the primary
+config `conf/<command>.yaml`, whose comments are its `--help`. Its report is `build(folder)` in
+`sim/report/<command>.py`. Tests call `main(["compare", "horizon=3", ...])`, which returns the
+exit code.
+"""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from sim import __version__
+from sim.model.errors import InputError, suggestion
+
+COMMANDS = {
+    "compare": "Compare policies on the same customers",
+    "run": "Run one policy",
+    "solve": "Find the optimal policy and write it out",
+    "whatif": "Set a change against the baseline",
+    "frontier": "Trace profit against waste",
+    "paper": "Rerun the paper's experiments",
+    "calibrate": "Fit scenarios to a sales history",
+    "recommend": "List today's orders and markdowns",
+    "report": "Rebuild the report of a run or a sweep from its folder",
+}
+_OPTIONS = """Options:
+  -m, --multirun     Sweep over values: -m costs.waste=0,0.5,1
+  --cfg job          Print the resolved config and stop
+  --config-dir DIR   Also look in DIR for scenario/, policy/ and other Hydra groups
+  hydra.run.dir=DIR  Write there instead of under outputs/ (hydra.sweep.dir for a sweep)"""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns 0 when done, 1 if a sweep's point failed, 2 for bad input, 130 after Ctrl-C."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    if argv is None:
+        for stream in (sys.stdout, sys.stderr):  # A console that lacks a letter must not end a run.
+            getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
+    try:
+        return _route(arguments)
+    except KeyboardInterrupt:
+        print("Stopped.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (InputError, OSError, MemoryError) as error:
+        if os.environ.get("HYDRA_FULL_ERROR") == "1":
+            raise
+        from sim.report.terminal import warn
+
+        warn(f"Error: {str(error) or 'out of memory.'}")
+        return 2
+
+
+def _route(arguments: list[str]) -> int:
+    command = next((each for each in arguments if each not in ("-m", "--multirun")), "--help")
+    if command in ("-h", "--help", "help"):
+        print(_overview())
+    elif command == "--version":
+        print(f"sellby {__version__}")
+    elif command not in COMMANDS:
+        raise InputError(
+            f"Unknown command {command!r}.{suggestion(command, COMMANDS)} "
+            f"The commands are {', '.join(COMMANDS)}."
+        )
+    elif {"-h", "--help"} & set(arguments):
+        print(_help(command))
+    else:
+        from sim.cli.dispatch import dispatch
+
+        arguments.remove(command)
+        return dispatch(command, arguments)
+    return 0
+
+
+def _overview() -> str:
+    commands = "\n".join(f"  {name:<10} {does}" for name, does in COMMANDS.items())
+    return (
+        "Sellby: ordering and markdowns for perishable goods.\n\n"
+        f"Usage: sellby COMMAND [key=value ...]\n\nCommands:\n{commands}\n\n{_OPTIONS}\n\n"
+        "Start with `sellby compare`. `sellby COMMAND --help` lists a command's keys."
+    )
+
+
+def _help(command: str) -> str:
+    from pathlib import Path
+
+    if command == "report":
+        return f"{COMMANDS[command]}.\n\nUsage: sellby report DIR [DIR ...]"
+    conf = Path(__file__).parents[2] / "conf"
+    parts = [f"{COMMANDS[command]}.", f"Usage: sellby {command} [key=value ...]", _OPTIONS]
+    for title, name in (("Keys", command), ("Keys of every command", "base")):
+        blocks = (conf / f"{name}.yaml").read_text(encoding="utf-8").strip().split("\n\n")
+        lines = "\n\n".join(each for each in blocks if not each.startswith("hydra:")).splitlines()
+        plumbing = ("defaults:", "  - base", "  - _self_", "  - launcher:", "text_keys:")
+        shown = "\n".join(f"  {line}".rstrip() for line in lines if not line.startswith(plumbing))
+        parts.append(f"{title}:\n" + shown.strip("\n"))
+    names = ", ".join(sorted(path.stem for path in (conf / "scenario").glob("*.yaml")))
+    parts.append(
+        f"Built-in scenarios: {names}.\nA scenario's keys go on the line too, as in costs.waste=1; "
+        "`sellby compare --cfg job` lists them."
+    )
+    return "\n\n".join(parts)

@@ -1,0 +1,171 @@
+"""Policies from config: a name or a YAML file becomes a spec, and a spec becomes an object.
+
+A spec is plain data: `name`, `_target_`, the constructor's arguments, and for a user's own
+policy `_path_`, the folders to import it from.
+"""
+
+import importlib
+import inspect
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from sim.model.errors import InputError, suggestion
+from sim.model.policy import Policy
+from sim.model.settings import SolverSettings
+from sim.scenario_files import CONF, find, read_yaml
+
+Spec = dict[str, Any]
+_RESERVED = ("name", "_target_", "_path_")
+
+
+class Catalogue:
+    """Finds policies among the built-ins, in `folders`, or by path."""
+
+    def __init__(self, folders: Sequence[Path] = ()) -> None:
+        self.folders = folders
+        self._files: dict[str, Spec] = {}
+
+    def one(self, entry: Any, arguments: Mapping[str, Any]) -> Spec:
+        """`entry` is a name, a path, or keys that hold `policy` or `_target_`."""
+        keys = dict(entry) if isinstance(entry, Mapping) else {"policy": entry}
+        if "_target_" in arguments:
+            keys = {}
+        keys |= arguments
+        base = keys.pop("policy", None)
+        if "_target_" in keys:
+            name = str(keys["_target_"]).rpartition(".")[2]
+            spec = {"name": name, "_path_": self._import_path()} | keys
+        elif isinstance(base, str):
+            spec = self._file(base) | keys
+        else:
+            raise InputError(
+                f"A policy is a name, a YAML file, or keys such as {{policy: early, discount: 0.2}} "
+                f"(got {entry!r:.60})."
+            )
+        return spec | {"name": str(spec["name"])}
+
+    def many(self, entries: Any, arguments: Mapping[str, Any]) -> list[Spec]:
+        """`arguments` holds further keys for some of the policies, by name."""
+        listed = entries if isinstance(entries, list) else [entries]
+        specs = [self.one(entry, {}) for entry in listed]
+        names = [spec["name"] for spec in specs]
+        if not names:
+            raise InputError("policies must name at least one policy, as in policies=[kcdp,early].")
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(
+                    f"policies lists {name} twice. Give one another name, as in "
+                    "{policy:early,name:early_20,discount:0.2}."
+                )
+        for name, keys in arguments.items():
+            if name not in names or not isinstance(keys, Mapping):
+                raise InputError(
+                    f"Unknown key policies.{name}.{suggestion(name, set(names) - {name})} Write "
+                    f"policies.NAME.KEY=VALUE, where NAME is one of {', '.join(names)}."
+                )
+            specs[names.index(name)] |= keys
+        return specs
+
+    def _file(self, name: str) -> Spec:
+        if name not in self._files:
+            path = find("policy", name, self.folders)
+            spec = {"name": path.stem} | read_yaml(path)
+            if "_target_" not in spec:
+                raise InputError(f"{path} needs a line such as `_target_: my_module.MyPolicy`.")
+            if CONF not in path.parents:
+                spec["_path_"] = self._import_path(path.resolve().parent)
+            self._files[name] = spec
+        return self._files[name]
+
+    def _import_path(self, *first: Path) -> list[str]:
+        return list(dict.fromkeys(map(str, (*first, *self.folders, Path.cwd()))))
+
+
+def beside(entries: Any, scenario_file: Path) -> list[Any]:
+    """A scenario file's `policies`, with paths taken from that file's folder."""
+
+    def placed(entry: Any) -> Any:
+        if isinstance(entry, Mapping):
+            if "_target_" in str(entry):
+                raise InputError(
+                    f"{scenario_file}: a scenario file cannot name code to run. Put _target_ in a "
+                    "policy file, and list that file under policies."
+                )
+            return {**entry, "policy": placed(entry.get("policy"))}
+        is_path = isinstance(entry, str) and entry.endswith((".yaml", ".yml"))
+        return str(scenario_file.parent / entry) if is_path else entry
+
+    return [placed(entry) for entry in (entries if isinstance(entries, list) else [entries])]
+
+
+def build(spec: Spec, solver: SolverSettings, seed: int) -> Policy:
+    """An unprepared policy. A constructor that takes `solver` or `seed` gets the run's."""
+    name, target = spec["name"], _locate(spec)
+    arguments = {key: value for key, value in spec.items() if key not in _RESERVED}
+    try:
+        parameters = inspect.signature(target).parameters
+    except (TypeError, ValueError):
+        raise InputError(f"Policy {name}: _target_ {spec['_target_']} is not a class.") from None
+    takes_any = any(each.kind is each.VAR_KEYWORD for each in parameters.values())
+    for key in () if takes_any else arguments.keys() - parameters:
+        own = [each for each in parameters if each not in ("solver", "seed")]
+        raise InputError(
+            f"Policy {name} has no key {key}.{suggestion(key, own)} "
+            f"Its keys: {', '.join(own) or 'none'}."
+        )
+    shared = {key: it for key, it in (("solver", solver), ("seed", seed)) if key in parameters}
+    try:
+        policy = target(**shared | arguments)
+    except InputError as error:
+        raise InputError(f"Policy {name}: {error}") from error
+    except Exception as error:
+        raise InputError(f"Policy {name} cannot be built: it raised {error!r}.") from error
+    if not isinstance(policy, Policy):
+        raise InputError(f"Policy {name}: {spec['_target_']} has no decide method.")
+    return policy
+
+
+def sources(spec: Spec) -> list[Path]:
+    """The Python files of a user's policy: its module, or its whole package."""
+    top = str(spec["_target_"]).partition(".")[0]
+    for folder in map(Path, spec.get("_path_", ())):
+        if (folder / f"{top}.py").is_file():
+            return [folder / f"{top}.py"]
+        if top.isidentifier() and (found := sorted((folder / top).rglob("*.py"))):
+            return found
+    return []
+
+
+def _locate(spec: Spec) -> Any:
+    name, target = spec["name"], str(spec["_target_"])
+    module_name, _, attribute = target.rpartition(".")
+    if not module_name:
+        raise InputError(f"Policy {name}: _target_ must be module.Class (got {target!r}).")
+    _extend_path(spec.get("_path_", ()))
+    try:
+        module = importlib.import_module(module_name)
+    except Exception as error:
+        raise InputError(
+            f"Policy {name}: cannot import {module_name}: {type(error).__name__}: {error}. Its .py "
+            "file belongs beside its YAML file, or in the working folder."
+        ) from error
+    own, found = sources(spec), Path(getattr(module, "__file__", None) or "built in")
+    if len(own) == 1 and own[0].resolve() != found.resolve():
+        raise InputError(f"Policy {name}: another module is called {module_name}. Rename {own[0]}.")
+    if not hasattr(module, attribute):
+        hint = suggestion(attribute, dir(module))
+        raise InputError(f"Policy {name}: {module_name} has no {attribute}.{hint}")
+    return getattr(module, attribute)
+
+
+def _extend_path(folders: Sequence[str]) -> None:
+    if missing := [folder for folder in folders if folder not in sys.path]:
+        sys.path.extend(missing)  # Last, so that no file of the user's hides a library.
+        importlib.invalidate_caches()
+        if "joblib" in sys.modules:
+            from joblib.externals.loky import get_reusable_executor
+
+            # Workers copy the path when they start, so idle ones would miss the new folders.
+            get_reusable_executor(reuse=True).shutdown()
