@@ -69,8 +69,7 @@ class Backups:
         return Day(values, actions[::-1], scale * (lost + TIE * ties))
 
     def _stage(self, day: int) -> "_Stage":
-        calendar = self.problem.calendar
-        key = (day % len(calendar.cycle), calendar.shape(day), calendar.shape(day + 1))
+        key = self.problem.calendar.stage(day)
         if key not in self._stages:
             self._stages[key] = _Stage(self.problem, day, self.pruning == "certified")
         return self._stages[key]
@@ -155,7 +154,7 @@ class _Stage:
         family, reviews = problem.family, range(len(problem.scenario.decision_hours))
         self.parts = [problem.part(day, review) for review in reviews]
         self.choices = [problem.choice(day, review) for review in reviews]
-        self.slack = np.full((family.layouts, self.shape.orders), -np.inf)
+        self.slack = np.full((family.layouts * self.certified, self.shape.orders), -np.inf)
         self._tomorrow: np.ndarray | None = None
         self._work, self._orders, self.partial = [], [], []
         for review, part in enumerate(self.parts):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from policies.restriction import Restriction
 from policies.solver.layouts import Family, family_of
 from policies.solver.problem import counts
-from policies.solver.shapes import Calendar, Shape, calendar_of
+from policies.solver.shapes import Shape, calendar_of
 from policies.solver.trading import LANE_CELLS
 from sim.engines.compiled import cores
 from sim.model.errors import TooLarge
@@ -18,7 +18,7 @@ from sim.model.settings import SolverSettings
 # Fixed, not measured here, so that `auto` makes the same choice on every machine.
 _SECONDS_PER_PASS, _PASSES_PER_CELL = 0.3e-9, 15
 _STEADY_DAYS = 70
-_SMALL_TABLES = 100_000
+_SMALL_TABLES, _BYTES_PER_RECORD = 60_000, 300
 _BEYOND_COUNTING = 10**200
 
 Solver = SolverSettings | Mapping[str, Any] | None
@@ -56,7 +56,7 @@ def estimate(
     """Peak memory of the tables, a rough time, and the number of states."""
     settings, restriction = solver_settings(solver), restriction or Restriction()
     family, calendar = family_of(scenario, restriction), calendar_of(scenario, restriction)
-    horizon, decisions = scenario.horizon, len(scenario.decision_hours)
+    horizon = scenario.horizon
     stored = range(horizon or len(calendar.first) + len(calendar.cycle))
     days = Counter(map(calendar.shape, stored))
     passes = max(sum(len(pmf) + _PASSES_PER_CELL for pmf, _ in day) for day in counts(scenario))
@@ -65,7 +65,7 @@ def estimate(
         cells += sum(shape.cells for shape in calendar.cycle) * _STEADY_DAYS // len(calendar.cycle)
     # A rule leaves one full table for each discount.
     tables = family.layouts if restriction.rule == "free" else family.levels + family.unmarked
-    memory = _peak_bytes(family, calendar, days, horizon, decisions, settings, restriction)
+    memory = _peak_bytes(scenario, settings, restriction, days)
     return Estimate(
         min(memory, _BEYOND_COUNTING) / 2**30,
         min(cells * tables * passes, _BEYOND_COUNTING) * _SECONDS_PER_PASS,
@@ -85,47 +85,41 @@ def _states(family: Family, morning: Shape) -> int:
 
 
 def _peak_bytes(
-    family: Family,
-    calendar: Calendar,
-    days: Counter[Shape],
-    horizon: int | None,
-    decisions: int,
-    settings: SolverSettings,
-    restriction: Restriction,
+    scenario: Scenario, settings: SolverSettings, restriction: Restriction, days: Counter[Shape]
 ) -> int:
-    def policy(shape: Shape) -> int:
-        views = [shape.seen_at(review) for review in range(decisions)]
-        return sum(view.cells * _bytes_for(family.layouts * view.orders) for view in views)
-
-    stages = [calendar.shape(day) for day in range(len(calendar.first) + len(calendar.cycle))]
-    stages = list(dict.fromkeys(stages[:horizon])) if len(calendar.cycle) == 1 else stages[:horizon]
-    mornings = [calendar.shape(day + 1).seen_at(0).cells for day in range(len(stages))]
+    family, calendar = family_of(scenario, restriction), calendar_of(scenario, restriction)
+    steady, decisions = scenario.horizon is None, len(scenario.decision_hours)
+    certified = settings.pruning == "certified" and restriction.base_stock is None
+    distinct = range(len(calendar.first) + len(calendar.cycle))[: scenario.horizon]
+    stages = {calendar.stage(day) for day in distinct}
+    tomorrows = [tomorrow.seen_at(0).cells for _, _, tomorrow in stages]
     post = max(shape.cells for shape in days)
-    morning = max(*mornings, *(shape.seen_at(0).cells for shape in days))
-    # Values: today's, tomorrow's, and the last ones that each stage saw.
-    keeps_values = horizon is None or settings.pruning == "certified"
-    values = (3 if horizon is None else 2) * morning + keeps_values * sum(mornings)
+    morning = max(*tomorrows, *(shape.seen_at(0).cells for shape in days))
+    # Values of today and tomorrow, and those that each stage keeps to measure the next change.
+    values = (2 + steady) * morning + (steady or certified) * sum(tomorrows)
     per_layout = 8 * values + 8 * post + (12 * post if decisions > 1 else 4 * morning)
-    per_layout += sum(policy(shape) * count for shape, count in days.items())
-    per_layout += 12 * morning * (settings.pruning == "published")
-    per_layout += (
-        8 * sum(decisions * (family.life + 4) + 4 * shape.orders for shape in stages) + 400
-    )
-    lookups = sum(
-        8 * (prod(shape.seen_at(0).stock) + (decisions - 1) * prod(shape.stock))
-        + 8 * decisions * prod(shape.transit)
-        + 4 * shape.seen_at(0).cells * (restriction.base_stock is not None)
-        for shape in stages
-    )
+    per_layout += 12 * morning * (settings.pruning == "published") + 400
+    per_layout += 24 * certified * max(shape.orders for shape in days)
+    for shape, count in days.items():
+        for seen in map(shape.seen_at, range(decisions)):
+            per_layout += count * seen.cells * _bytes_for(family.layouts * seen.orders)
+    lookups = 0
+    for weekday, shape, _ in stages:
+        per_layout += 8 * (decisions * (family.life + 4) + certified * shape.orders)
+        lookups += 8 * (prod(shape.seen_at(0).stock) + (decisions - 1) * prod(shape.stock))
+        lookups += 8 * decisions * prod(shape.transit)
+        lookups += 4 * shape.seen_at(0).cells * (restriction.base_stock is not None)
+        lookups += 24 * sum(len(pmf) for pmf, _ in counts(scenario)[weekday])
     tasks = family.layouts * max(prod(shape.transit) for shape in days)
     scratch = min(cores(settings.threads), tasks) * max(map(_scratch_bytes, days))
-    return family.layouts * per_layout + lookups + scratch + _SMALL_TABLES
+    records = _BYTES_PER_RECORD * decisions * (days.total() + 8 * len(stages))
+    return family.layouts * per_layout + lookups + scratch + records + _SMALL_TABLES
 
 
 def _scratch_bytes(shape: Shape) -> int:
     """One thread's three padded boxes, and its lists of rows and runs."""
     cells, sizes = prod(shape.stock), [size for size in shape.stock if size > 1] or [1]
-    box = min(shape.cells, max(cells, LANE_CELLS)) + 16 * max(sizes)
+    box = min(shape.cells, max(cells, LANE_CELLS)) + 16 * max(sizes) * (len(sizes) > 2)
     return 24 * box + 130 * (cells // min(sizes)) + 80 * 2 ** len(sizes)
 
 

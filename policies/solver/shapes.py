@@ -4,6 +4,7 @@ Tables are flat, [layout, cell]. Age 0 is the fastest axis, then the older ages,
 transit, soonest first. A morning state lacks today's order; every other table has it.
 """
 
+from functools import lru_cache
 from math import prod
 from typing import NamedTuple
 
@@ -62,7 +63,12 @@ class Calendar(NamedTuple):
     def shape(self, day: int) -> Shape:
         return self.first[day] if day < len(self.first) else self.cycle[day % len(self.cycle)]
 
+    def stage(self, day: int) -> tuple[int, Shape, Shape]:
+        """Equal for days that differ only in the next morning's values."""
+        return day % len(self.cycle), self.shape(day), self.shape(day + 1)
 
+
+@lru_cache(maxsize=16)
 def calendar_of(scenario: Scenario, restriction: Restriction) -> Calendar:
     """No table has room for stock that the order days, or a finite run's start, rule out."""
     supply, life, opening = scenario.supply, scenario.product.shelf_life, scenario.opening

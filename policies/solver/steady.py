@@ -52,7 +52,7 @@ def settle(
                 break
             damped |= iteration * length > unsettled_days and high - low > _STALLED * span
             span, latest = high - low, days[0].values
-            del days
+            days = []  # Frees the tables before the next sweep.
             values = latest + _DAMPING * _finite(values - latest) if damped else latest
             values = values - values[0, 0]
             advance(1)

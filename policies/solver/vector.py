@@ -17,7 +17,7 @@ _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 
 
 @intrinsic
-def blend(_: Any, cells: Any, at: Any, target: Any, base: Any, sources: Any, weights: Any) -> Any:
+def _blend(_: Any, cells: Any, at: Any, target: Any, base: Any, sources: Any, weights: Any) -> Any:
     """For WIDTH cells from `at`: cells[target + i] = base + sum of weight * cells[source + i]."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -41,3 +41,6 @@ def blend(_: Any, cells: Any, at: Any, target: Any, base: Any, sources: Any, wei
         builder.store(total, address(to), align=8)
 
     return types.void(cells, at, target, base, sources, weights), generate
+
+
+blend: Any = _blend  # Callers leave out the first argument, which numba supplies.

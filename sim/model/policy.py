@@ -119,7 +119,9 @@ def solved_by(policy: Policy) -> str:
 
 def encode(decisions: Iterable[Decision], shelf_life: int) -> Decisions:
     """Single decisions as arrays. Refuses what the arrays could not hold."""
-    orders, marks, discounts = [], [], []
+    orders: list[int] = []
+    marks: list[int] = []
+    discounts: list[float] = []
     for decision in decisions:
         if not isinstance(decision, Decision):
             raise IllegalDecision(f"decide must return a Decision, not {decision!r:.60}")

@@ -1,0 +1,57 @@
+"""Small random scenarios that mix every option of the model."""
+
+from hypothesis import strategies as st
+
+from sim import Scenario
+
+
+@st.composite
+def scenarios(draw, most_cells=400, longest=9, steady=False):
+    """`most_cells` bounds the stock levels of one table, and so the time that a solve takes."""
+
+    def pick(*options):
+        return draw(st.sampled_from(options))
+
+    life, lead = pick((3, 0), (2, 0), (2, 1), (3, 1), (1, 0), (1, 1), (2, 2), (4, 0))
+    largest = max(1, min(6, int(most_cells ** (1 / (life + lead))) - 1))
+    capacity = pick(*range(largest, 0, -1))
+    reviews = pick([], [19], [], [12, 18.5])
+    crowd = {"arrivals": pick(3, 1.5, [2, 1, 3, 0, 4, 5, 1]), "dispersion": pick(1, 2.5)}
+    if not reviews:
+        crowd |= pick({}, {"max_arrivals": 3}, {"arrivals_pmf": [0.2, 0, 0.5, 0.3]})
+    return Scenario.parse(
+        {
+            "horizon": None if steady else pick(*range(longest, 0, -1)),
+            "opening_stock": pick([], [2], [0, 1], [1, 0, capacity + 1])[:life],
+            "product": {"shelf_life": life, "quality": pick([8, 5], [9, 8, 2], [7])},
+            "supply": {
+                "capacity": capacity,
+                "lead_time": lead,
+                "case_size": min(pick(1, 1, 2), capacity),
+                "order_days": pick(None, None, [0, 2, 3, 5]),
+            },
+            "markdown": {
+                "discounts": pick([0.1, 0.5], [0.3], [0, 0.2, 0.6], []),
+                "ages": pick("any", "oldest_first"),
+                "reset": pick(True, False),
+                "appeal": pick(1, 0.8),
+                "review_hours": reviews,
+            },
+            "store": {"footfall": pick(None, [1, 0, 3, 2])},
+            "customers": crowd
+            | {
+                "quality_seekers": pick(0.5, 0.2, 1),
+                "freshest_share": pick(0, 0.4, 1),
+                "base_utility": pick(0, 1.5),
+                "mu": pick(1.2, 0.5),
+                "similarity": pick(0, 0.7),
+                "substitute": pick(True, False),
+            },
+            "costs": {"order": pick(1, 2.1), "holding": pick(0.01, 0.2), "waste": pick(0.5, 2)},
+            "objective": {
+                "alpha": pick(1, 0.5, 0),
+                "waste_penalty": pick(0, 1),
+                "discount": pick(1, 0.9),
+            },
+        }
+    )
