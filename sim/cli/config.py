@@ -66,6 +66,8 @@ def hydra_errors() -> Iterator[None]:
         text = "\n".join(str(each) for each in (error, error.__cause__) if each and str(each))
         for tail in ("Config search path:", "Search path:", "    full_key:", "See https:"):
             text = text.partition(tail)[0]
+        if "Could not find 'hydra/launcher/ray'" in text:
+            text = "The Ray launcher is an extra. Install it with: pip install 'sellby[ray]'"
         raise InputError(" ".join(text.split())) from None
 
 
@@ -182,11 +184,10 @@ class Composer:
         config = nest(keys)
         config["run"] = RunSettings.parse(config["run"], "run.").model_dump()
         config["solver"] = SolverSettings.parse(config["solver"], "solver.").model_dump()
-        if config["engine"] not in _ENGINES:
-            hint = suggestion(str(config["engine"]), _ENGINES)
-            raise InputError(
-                f"engine must be one of {', '.join(_ENGINES)} (got {config['engine']!r}).{hint}"
-            )
+        engine, engines = config["engine"], dict.fromkeys((self._own["engine"], *_ENGINES))
+        if engine not in list(engines):
+            hint = suggestion(str(engine), engines)
+            raise InputError(f"engine must be one of {', '.join(engines)} (got {engine!r}).{hint}")
         if "policy" in self._open:
             config["policy"] = self._policies.one(chosen.get("policy"), config.get("policy", {}))
         if "policies" in self._open:

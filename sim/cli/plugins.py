@@ -41,7 +41,7 @@ class Catalogue:
             spec = self._file(base) | keys
         else:
             raise InputError(
-                f"A policy is a name, a YAML file, or keys such as {{policy: early, discount: 0.2}} "
+                "A policy is a name, a YAML file, or keys such as {policy: early, discount: 0.2} "
                 f"(got {entry!r:.60})."
             )
         return spec | {"name": str(spec["name"])}
