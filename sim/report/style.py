@@ -97,3 +97,13 @@ def figure_settings() -> dict[Any, Any]:
         "grid.color": "#eceff2",
         "legend.frameon": False,
     }
+
+
+def legend_below(ax: Any) -> None:
+    """Move an axes' legend under the whole figure, where it can hide no data."""
+    handles, labels = ax.get_legend_handles_labels()
+    if ax.get_legend():
+        ax.get_legend().remove()
+    if labels:
+        columns = max(1, min(len(labels), 95 // (max(map(len, labels)) + 5)))
+        ax.figure.legend(handles, labels, loc="outside lower center", ncols=columns)

@@ -1,0 +1,63 @@
+"""The report of `sellby solve`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sim.model.scenario import Scenario
+from sim.report.assumptions import count
+from sim.report.compare_words import read_table
+from sim.report.folder import read_json, read_run
+from sim.report.page import Page
+from sim.report.style import number
+from sim.yaml_files import check_format
+
+_STANDING = {
+    "exact": "The best policy that {name} allows",
+    "published": "The policy that published pruning finds for {name}",
+    "unconverged": "The solver's last policy for {name}, which is not proved best,",
+    "tuned": "{name} was tuned by simulation, so it is approximate and has no proved value. It",
+    "search": "{name} is the best that a search of base-stock levels found. It",
+}
+
+
+def build(folder: Path) -> Path:
+    from sim.report.policy_views import policy_views
+
+    run, facts = read_run(folder), read_json(folder / "solution.json")
+    check_format(facts["format_version"], folder / "solution.json")
+    scenario = run.scenario
+    page = Page(folder, f"The policy {facts['policy']}", conclusion(facts, scenario), scenario.name)
+    page.notes(run.facts["notes"])
+    if (folder / "decisions.csv").exists():
+        policy_views(page, read_table(folder / "decisions.csv"), scenario, facts["optimal"])
+    page.section("How it was found")
+    # Without the time, the same solve gives the same page.
+    page.facts({label: it for label, it in solver_facts(facts).items() if label != "Seconds"})
+    page.assumptions(scenario)
+    return page.write()
+
+
+def conclusion(facts: Mapping[str, Any], scenario: Scenario) -> list[str]:
+    standing = _STANDING.get(facts["solved_by"], "{name} has nothing left to solve. It")
+    subject = "The optimal policy" if facts["optimal"] else standing.format(name=facts["policy"])
+    if facts["value"] is None:
+        error = facts["simulated_objective_se"]
+        return [
+            f"{subject} averages an objective of {number(facts['simulated_objective'])} over "
+            f"{count(facts['simulated_days'], 'simulated day')}"
+            + ("." if error is None else f" (standard error {error:.2g}).")
+        ]
+    period = "a day" if scenario.objective.discount == 1 else "over all days to come, discounted"
+    period = f"over {count(scenario.horizon, 'day')}" if scenario.horizon else period
+    return [f"{subject} has an expected objective of {number(facts['value'], 2)} {period}."]
+
+
+def solver_facts(facts: Mapping[str, Any]) -> dict[str, str]:
+    forms = {"value": ",.6f", "error_bound": ".2g", "loss": ".6g", "states": ","}
+    forms |= {"evaluations": ",", "iterations": ",", "method": "", "pruning": "", "seconds": ".3g"}
+    return {
+        key.replace("_", " ").capitalize(): format(facts[key], form)
+        for key, form in forms.items()
+        if facts.get(key) is not None
+    }

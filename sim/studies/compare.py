@@ -1,0 +1,149 @@
+"""Policies side by side, on the same customers."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import pandas as pd
+
+from sim.engines.evaluate import Case, check_engine, evaluate
+from sim.engines.results import Results
+from sim.model.errors import InputError, suggestion
+from sim.model.policy import Policy, prepared, solved_by
+from sim.model.scenario import Scenario
+from sim.model.settings import RunSettings
+
+_MONEY = ("objective", "profit", "net_profit")
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """What `compare` found. `results` also has the means by day and by part of the day."""
+
+    results: Results
+    baseline: str
+    unprepared: Mapping[str, Policy]
+    max_memory_gb: float
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row for each policy: mean totals per path, with standard errors."""
+        return self.results.summary
+
+    @cached_property
+    def comparison(self) -> pd.DataFrame:
+        """Each policy less the baseline, path by path, with 95% intervals."""
+        return self.results.comparison(self.baseline)
+
+    @property
+    def daily(self) -> pd.DataFrame:
+        return self.results.daily
+
+    @property
+    def notes(self) -> list[str]:
+        return self.results.notes
+
+    @property
+    def policies(self) -> dict[str, Policy]:
+        """The prepared policies, by name."""
+        return {case.name: case.policy for case in self.results.cases}
+
+    @cached_property
+    def best(self) -> str:
+        """The highest objective. A proved optimum keeps the title unless it is clearly beaten."""
+        names = list(self.policies)
+        leader = names[int(self.summary["objective"].to_numpy().argmax())]
+        for at, name in enumerate(names):
+            if getattr(self.policies[name], "optimal", False) and name != leader:
+                reach = self.results.comparison(leader)["objective_diff_high"][at]
+                return leader if reach < -1e-9 * abs(self.summary["objective"][at]) else name
+        return leader
+
+    def gain(self) -> pd.DataFrame | None:
+        """The free policy's gain over `no_markdown`, as `second_shelf` + `price` = `total`.
+
+        `second_shelf` is what the same method earns when the only discount is 0. It costs one
+        more solve. None unless both policies were run and the scenario has a discount.
+        """
+        cases = {case.name: case for case in self.results.cases}
+        free = next((case for case in cases.values() if _follows(case.policy, "free")), None)
+        plain = next(
+            (case for case in cases.values() if _follows(case.policy, "no_markdown")), None
+        )
+        if free is None or plain is None or not any(free.scenario.markdown.discounts):
+            return None
+        sticker = free.scenario.replace({"markdown.discounts": [0]})
+        trio = [
+            Case("plain", *plain[1:]),
+            Case("sticker", sticker, prepared(self.unprepared[free.name], sticker)),
+            Case("free", *free[1:]),
+        ]
+        # The compiled engine keeps SimPy's ledger, so the parts add up to the summary's gap.
+        engine = "exact" if self.results.engine == "exact" else "fast"
+        run = self.results.run.model_copy(update={"keep_paths": 0})
+        results = evaluate(trio, engine, run, self.max_memory_gb)
+        over_plain, over_sticker = results.comparison("plain"), results.comparison("sticker")
+        parts = pd.DataFrame([over_plain.iloc[1], over_sticker.iloc[2], over_plain.iloc[2]])
+        columns = [f"{m}_diff{end}" for m in _MONEY for end in ("", "_se", "_low", "_high")]
+        names = {"part": ["second_shelf", "price", "total"], "policy": free.name}
+        labels = pd.DataFrame(names | {"baseline": plain.name})
+        return labels.join(parts[columns].reset_index(drop=True))
+
+
+def compare(
+    scenario: Scenario,
+    policies: Mapping[str, Policy],
+    engine: str = "simpy",
+    run: RunSettings | None = None,
+    baseline: str | None = None,
+    max_memory_gb: float = 4.0,
+) -> Comparison:
+    """Prepare a copy of each policy for `scenario`, and run them all on the same customers.
+
+    `baseline` defaults to `no_markdown` if that is among them, and else to the last. A policy
+    called `kcdp` that turns out to be tuned is renamed `tuned`.
+    """
+    check_engine(engine)
+    if not isinstance(policies, Mapping) or not policies:
+        raise InputError('policies must map names to policies, as in {"kcdp": KCDP()}.')
+    if baseline is None:
+        baseline = "no_markdown" if "no_markdown" in policies else list(policies)[-1]
+    if baseline not in policies:
+        raise InputError(
+            f"baseline must be one of {', '.join(policies)} (got {baseline!r})."
+            + suggestion(str(baseline), policies)
+        )
+    for policy in policies.values():
+        getattr(policy, "check", lambda scenario: None)(scenario)
+    ready = {name: prepare_named(name, policy, scenario) for name, policy in policies.items()}
+    shown = {name: shown_name(name, ready) for name in ready}
+    cases = [Case(shown[name], scenario, policy) for name, policy in ready.items()]
+    unprepared = {shown[name]: policy for name, policy in policies.items()}
+    results = evaluate(cases, engine, run, max_memory_gb)
+    return Comparison(results, shown[baseline], unprepared, max_memory_gb)
+
+
+def prepare_named(name: str, policy: Policy, scenario: Scenario) -> Policy:
+    """`prepared`, with a fault in a user's policy reported under that policy's name."""
+    try:
+        return prepared(policy, scenario)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        if hasattr(policy, "restriction"):  # A built-in: the fault is ours, so keep its trace.
+            raise
+        raise InputError(f"Policy {name} cannot be prepared: it raised {error!r}.") from error
+
+
+def shown_name(name: str, policies: Mapping[str, Policy]) -> str:
+    """`kcdp` names the exact method, so a policy that was tuned instead may not keep it."""
+    if name != "kcdp" or solved_by(policies[name]) != "tuned":
+        return name
+    return next(each for each in ("tuned", "auto", "auto_tuned") if each not in policies)
+
+
+def _follows(policy: Policy, rule: str) -> bool:
+    """Whether it is a built-in that keeps to `rule`, with orders and discounts left open."""
+    restriction = getattr(policy, "restriction", None)
+    fixed = [getattr(restriction, key, None) for key in ("rule", "discount", "base_stock")]
+    return fixed == [rule, None, None] and solved_by(policy) != "search"
