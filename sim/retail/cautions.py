@@ -1,0 +1,36 @@
+"""The warnings of items.csv: what each means for the advice, and what to do about it."""
+
+ASSUMED_FACTS = {
+    "product.shelf_life": "shelf life assumed",
+    "product.price": "price assumed",
+    "costs.order": "unit cost assumed",
+    "supply.lead_time": "lead time assumed",
+    "supply.case_size": "case size assumed",
+}
+
+CAUTIONS = {
+    "shelf life assumed": "Orders and markdowns rest on a shelf life of 3 days. Give "
+    "product.shelf_life, or a catalogue.",
+    "price assumed": "The file has no prices. Give product.price, or a catalogue.",
+    "unit cost assumed": "Orders and profit rest on a unit cost of half the price. Give "
+    "costs.order, or a catalogue.",
+    "lead time assumed": "Orders are taken to arrive the same morning. Give supply.lead_time, or "
+    "a catalogue.",
+    "case size assumed": "Orders are in single units. Give supply.case_size, or a catalogue.",
+    "no margin": "The unit cost is at or above the price, so nothing will be ordered. Check that "
+    "the cost is for one unit, not a case.",
+    "no markdowns seen": "Markdown advice rests on assumed customers. Try some markdowns, then "
+    "calibrate again.",
+    "few markdowns seen": "Under 30 units were sold marked down, so markdown advice rests mostly "
+    "on assumed customers.",
+    "markdown depth assumed": "The file flags markdowns but not their size, which is taken as 30%.",
+    "markdowns seen by the day": "The response to markdowns comes from comparing whole days. If "
+    "the shop cuts prices on days that it can tell will be slow, the response is understated.",
+    "stock-outs unseen": "Daily rows without a stock-out column hide the days that sold out, so "
+    "demand may be understated. Add the column, or use till lines.",
+    "fractional units": "Quantities are not whole, and each 1.0 is treated as one unit.",
+    "short history": "There are under four weeks of sales, so the weekday pattern is weak.",
+    "absent for a spell": "Spells without a sale, too long to be chance, are left out of the fit.",
+    "not sold lately": "Its last sale is well before the end of the file. Demand is as it was "
+    "then: check that it is still stocked.",
+}

@@ -1,0 +1,156 @@
+"""Which column holds what. Each role lists the names that shops use, likeliest first."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+from sim.model.errors import InputError, suggestion
+
+IGNORED = "none"
+_UNITS = re.compile(r"(in)?(eur|usd|gbp|cny|rmb|chf|kg|pcs|packs|units|days|pct|percent)$")
+_BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
+MONEY = re.compile(r"[$€£¥₹₽₩元]|\b(eur|usd|gbp|cny|rmb|chf)\b", re.IGNORECASE)
+
+_PRODUCT = {
+    "store": "store storeid storeno storenumber storenbr storecode shop shopid branch branchid "
+    "outlet site storename shopname location filiale markt magasin tienda 门店 门店编码 店铺",
+    "item": "item itemid itemcode itemno itemnumber itemnbr sku skuid skucode productid "
+    "productcode productno productnumber stockcode articleno articlenumber articleid plu ean gtin "
+    "upc barcode product article code artikelnummer artikelnr artikel produit producto articulo "
+    "单品编码 商品编码 商品 артикул товар",
+    "name": "itemname productname articlename name description itemdescription "
+    "productdescription product article bezeichnung artikelname libelle 单品名称 商品名称 品名",
+}
+_QUANTITY = (
+    "units quantity qty unitssold quantitysold qtysold soldunits soldqty salesunits salesqty "
+    "salesquantity unitsales count pieces packs menge anzahl stuck quantite cantidad aantal "
+    "销量 数量 销售数量 количество"
+)
+_PRICE = (
+    "unitprice price saleprice salesprice sellingprice sellprice priceperunit pricepaid preis "
+    "einzelpreis prix prixunitaire precio prijs 销售单价 单价 售价 价格 цена"
+)
+_DISCOUNT = (
+    "discount discountrate discountpercentage discountamount markdownpercentage rabatt remise "
+    "descuento korting 折扣 скидка"
+)
+
+
+class Layout(NamedTuple):
+    """One kind of file: its roles, and the keys under which a user names its columns."""
+
+    kind: str
+    key: str
+    roles: Mapping[str, str]
+
+
+SALES = Layout(
+    "sales",
+    "columns",
+    {
+        "date": "date saledate salesdate transactiondate businessdate invoicedate orderdate "
+        "receiptdate dateofsale datetime timestamp soldat dt datum fecha data 销售日期 日期 дата "
+        "day",
+        "time": "time saletime transactiontime timeofday hour hourofday timestamp datetime "
+        "uhrzeit zeit heure hora tijd 扫码销售时间 销售时间 时间 время",
+        **_PRODUCT,
+        "units": _QUANTITY + " hourlysale hourlysales dailysales sold sales saleamount",
+        "price": _PRICE,
+        "regular_price": "regularprice listprice fullprice originalprice normalprice baseprice "
+        "normalpreis 原价",
+        "revenue": "revenue linetotal total totalprice salesvalue turnover amount salesamount "
+        "sales value umsatz betrag montant importe 销售额 金额",
+        "markdown": "markdown markeddown ismarkdown markdownflag marked reduced discounted "
+        "isdiscounted discountflag stickered clearance promo promotion onpromotion reduziert "
+        "是否打折销售 是否打折",
+        "discount": _DISCOUNT,
+        "stockout": "stockout hourlystockout outofstock oos soldout isstockout stockoutflag "
+        "ausverkauft rupture 缺货 是否缺货",
+        "stock": "closingstock endstock stockleft endinginventory",
+        "type": "saletype salestype transactiontype linetype type 销售类型",
+        "returned": "return isreturn returnflag refund isrefund",
+    },
+)
+STOCK = Layout(
+    "stock",
+    "columns",
+    {
+        **_PRODUCT,
+        "expiry": "expiry expirydate expires expireson expiration expirationdate expdate sellby "
+        "sellbydate useby usebydate bestbefore bestbeforedate lastday mhd ablaufdatum dlc "
+        "caducidad 到期日 到期日期 有效期至",
+        "units": f"onhand unitsonhand stock instock stockonhand bestand 库存 库存数量 {_QUANTITY}",
+        "discount": f"discountinforce currentdiscount {_DISCOUNT} markdown",
+        "on_order": "onorder unitsonorder qtyonorder ordered intransit incoming bestellt 在途",
+        "due": "due duedate whendue dueon deliverydate delivery arrives eta lieferdatum 到货日期",
+    },
+)
+CATALOGUE = Layout(
+    "catalogue",
+    "catalogue_columns",
+    {
+        **_PRODUCT,
+        "shelf_life": "shelflife productshelflife life lifetime haltbarkeit 保质期",
+        "unit_cost": "unitcost costsorder cost costprice purchaseprice wholesaleprice "
+        "einkaufspreis 进价 成本 批发价格",
+        "lead_time": "leadtime supplyleadtime lieferzeit 提前期",
+        "case_size": "casesize supplycasesize casepack packsize unitspercase case gebinde 箱规",
+        "order_days": "orderdays supplyorderdays bestelltage",
+        "capacity": "capacity supplycapacity maxorder",
+        "price": f"productprice regularprice listprice retailprice {_PRICE}",
+        "waste_cost": "wastecost costswaste disposalcost",
+        "holding_cost": "holdingcost costsholding",
+        "shortage_cost": "shortagecost costsshortage",
+        "discounts": "discounts markdowndiscounts",
+        "review_hours": "reviewhours markdownreviewhours",
+    },
+)
+
+
+def plain(text: str) -> str:
+    """Letters and digits alone, without case or accents."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
+
+
+def _spellings(header: str) -> set[str]:
+    bare = plain(_BRACKETS.sub("", unicodedata.normalize("NFKC", header)))
+    return {plain(header), bare, _UNITS.sub("", bare)} - {""}
+
+
+def find_named(headers: Sequence[str], name: str) -> list[int]:
+    """The columns that a user's name picks: exactly if any, else as loosely as needed."""
+    for same in (str.strip, plain):
+        if found := [at for at, each in enumerate(headers) if same(each) == same(name) != ""]:
+            return found
+    return [at for at, each in enumerate(headers) if plain(name) in _spellings(each)]
+
+
+def match(headers: Sequence[str], layout: Layout, named: Mapping[str, str]) -> dict[str, list[int]]:
+    """For each role found, the columns with the best claim to it. No column has two roles."""
+    found = {r: find_named(headers, name) for r, name in named.items() if name != IGNORED}
+    found = {role: columns for role, columns in found.items() if columns}
+    spellings = [_spellings(header) for header in headers]
+    for role, names in layout.roles.items():
+        taken = {at for columns in found.values() for at in columns}
+        free = [at for at in range(len(headers)) if at not in taken]
+        if role == "units":  # "Sales ($)" counts money.
+            free = [at for at in free if not MONEY.search(headers[at])]
+        for name in () if role in named else names.split():
+            if claims := [at for at in free if name in spellings[at]]:
+                found[role] = [at for at in claims if plain(headers[at]) == name] or claims
+                break
+    if "item" not in found and "name" in found:
+        found["item"] = found.pop("name")
+    return found
+
+
+def named_columns(layout: Layout, named: Mapping[str, object] | None) -> dict[str, str]:
+    """The user's `columns.*`, checked, less those left at null."""
+    for role in named or {}:
+        if role not in layout.roles:
+            raise InputError(
+                f"Unknown key {layout.key}.{role}. A {layout.kind} file's columns are "
+                f"{', '.join(layout.roles)}.{suggestion(role, layout.roles)}"
+            )
+    return {role: str(name) for role, name in (named or {}).items() if name is not None}
