@@ -3,6 +3,7 @@
 import codecs
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,7 +31,7 @@ _STRAYS = str.maketrans({"\xa0": " ", "\u202f": " ", "\u200b": "", "\ufeff": "",
 class _Loader(yaml.SafeLoader):
     """YAML 1.2's scalars: no octal, no base 60, no dates, and 1e-6 is a number."""
 
-    yaml_implicit_resolvers = {  # noqa: RUF012
+    yaml_implicit_resolvers = {
         first: [it for it in resolvers if it[0].removeprefix(_TAG) in ("null", "bool", "merge")]
         for first, resolvers in yaml.SafeLoader.yaml_implicit_resolvers.items()
     }
@@ -50,6 +51,12 @@ _Loader.add_implicit_resolver(
     ),
     list("-+0123456789."),
 )
+
+
+class _QuickLoader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
+    """The same through libyaml, for a chain that reads thousands of scenarios each morning."""
+
+    yaml_implicit_resolvers = _Loader.yaml_implicit_resolvers
 
 
 def read_yaml(path: str | Path) -> dict[str, Any]:
@@ -123,16 +130,23 @@ def _code_page(data: bytes) -> str:
     return guess.encoding if guess else "cp1252"
 
 
-def _parse(text: str, path: Path) -> Any:
+def _compose(text: str) -> list[yaml.Node]:
+    # libyaml recurses in C, where nesting without end would crash instead of raising.
+    if len(re.findall(r"[\[{]|[-?:]\s", text)) < 1000:
+        with suppress(yaml.YAMLError):  # Python's messages are the clearer.
+            return list(yaml.compose_all(text, _QuickLoader))
     try:
-        documents = list(yaml.compose_all(text, _Loader))
+        return list(yaml.compose_all(text, _Loader))
     except yaml.scanner.ScannerError:
         # YAML forbids tabs. Only indents that mix them with spaces are ambiguous.
         indents = "".join(re.findall(r"^[ \t]+(?=[^\s#])", text, re.MULTILINE))
         if "\t" not in text or ("\t" in indents and " " in indents):
             raise
-        documents = list(yaml.compose_all(text.replace("\t", "  "), _Loader))
-    documents = [each for each in documents if each.tag != _TAG + "null"]
+        return list(yaml.compose_all(text.replace("\t", "  "), _Loader))
+
+
+def _parse(text: str, path: Path) -> Any:
+    documents = [each for each in _compose(text) if each.tag != _TAG + "null"]
     if len(documents) > 1:
         raise InputError(f"{path} holds {len(documents)} documents. Remove the --- between them.")
     if not documents:

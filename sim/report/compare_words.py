@@ -136,6 +136,12 @@ class Findings:
         if len(self.run.facts["tied"]) == len(self.summary) - 1:
             verdict = "All policies do equally well" if self.exact else "No policy is clearly ahead"
             return f"{verdict}: {self._called(self.best)} makes {earns}, and {wastes}."
+        if self.baseline in self.run.facts["tied"]:
+            beats = "beats" if self.exact else "clearly beats"
+            return (
+                f"Nothing {beats} {self.baseline}: even {self._called(self.best)} makes "
+                f"{earns}, against {self.money(base[self.metric])}. It {wastes}."
+            )
         if self.best == self.baseline:
             called = self._called(self.best).removesuffix(",")
             return f"Nothing beats {called}: it makes {earns}, and {wastes}."
@@ -149,7 +155,7 @@ class Findings:
 
     def _rival(self) -> str:
         tied, rest = self.run.facts["tied"], self.summary.drop(index=self.best)
-        if len(tied) == len(rest):
+        if len(tied) == len(rest) or self.baseline in tied:
             return ""
         if tied:
             verb = "would do as well" if self.exact else "cannot be told from it on these paths"

@@ -1,5 +1,6 @@
 """The report of a sweep: lines for one key, heat maps for two, and facets beyond."""
 
+import re
 from collections.abc import Sequence
 from contextlib import suppress
 from itertools import islice, product
@@ -12,6 +13,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
 from sim.model.errors import InputError
+from sim.report.assumptions import count
 from sim.report.compare_words import digits_for
 from sim.report.folder import read_run
 from sim.report.page import Page
@@ -27,7 +29,7 @@ Facets = Sequence[tuple[str, pd.DataFrame]]
 
 def build(folder: Path) -> Path:
     found = Sweep.read(folder)
-    page = Page(folder, "A sweep", found.conclusion(), found.subtitle)
+    page = Page(folder, "Sweep results", found.conclusion(), found.subtitle)
     page.notes(_notes(folder, found))
     if len(found.failed):
         page.section("Points that failed", "Running the sweep again retries them.")
@@ -49,17 +51,17 @@ def build(folder: Path) -> Path:
 
 
 def _notes(folder: Path, found: Sweep) -> list[str]:
-    """The points' notes, with the points that each applies to."""
-    jobs: dict[str, list[str]] = {}
+    """One example of each kind of note that the points left, and how many left one."""
+    kinds: dict[str, tuple[str, set[int]]] = {}
     for point in found.points[found.points["status"] == "done"].itertuples():
         with suppress(InputError):  # The points' folders may have been cleared away.
             for note in read_run(folder / str(point.folder)).facts.get("notes", ()):
-                jobs.setdefault(note, []).append(str(point.job))
-    notes = [
-        f"{note} (job {', '.join(where[:5])}{f' and {len(where) - 5} more' * (len(where) > 5)})"
-        for note, where in islice(jobs.items(), _MAX_NOTES)
+                opening = " ".join(re.findall(r"[A-Za-z_.]{2,}", note)[:2])
+                kinds.setdefault(opening, (f"In job {point.job}: {note}", set()))[1].add(point.job)
+    return [
+        note + f" {count(len(jobs) - 1, 'more point')} had a note like it." * (len(jobs) > 1)
+        for note, jobs in islice(kinds.values(), _MAX_NOTES)
     ]
-    return notes + ["More notes are in each point's run.json."] * (len(jobs) > _MAX_NOTES)
 
 
 def _one_key(page: Page, found: Sweep, key: str) -> None:
@@ -138,14 +140,14 @@ def _several_keys(page: Page, found: Sweep) -> None:
     if found.ranked:
         page.section("Which policy wins where")
         races = {"All policies": winners}
-        races |= {"Without the free policy": found.winners(True)} if found.has_rules else {}
+        races |= {"Fixed rules only": found.winners(True)} if found.has_rules else {}
         if rest:
             for title, rows in races.items():
                 _winner_maps(page, found, facets(rows), frame, f"{title}: the best at each point.")
         else:
             _winner_maps(page, found, list(races.items()), frame, "The best at each point.")
     page.section(f"The {metric} across the grid")
-    if len(found.points.drop_duplicates(rest or None)) > _MAX_FACETS and rest:
+    if rest and len(found.points.drop_duplicates(rest)) > _MAX_FACETS:
         page.text(f"The first {_MAX_FACETS} facets are drawn; the table has every point.")
     if rest:
         _heat_maps(page, found, facets(winners), frame, metric, f"{whose} {metric}.")

@@ -119,9 +119,9 @@ class Sweep:
         lines = [f"{done:,} of {count(len(self.points), 'point')} finished."]
         if self.plottable:
             winners = self.winners()
-            lines = [self._wins(winners) if self.ranked else "", self._range(winners)]
+            lines = [(self._wins(winners) + " " if self.ranked else "") + self._range(winners)]
             if self.has_rules:
-                lines.append("Of the others, " + self._wins(self.winners(True)))
+                lines.append("Of the fixed rules, " + self._wins(self.winners(True)))
             if "solved_by" in self.rows and (self.rows["solved_by"] == "tuned").any():
                 lines.append("Tuned policies are approximate.")
         if failed:
