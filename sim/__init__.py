@@ -20,6 +20,7 @@ _HOMES = {
     "SolverSettings": "sim.model.settings",
     "TooLarge": "sim.model.errors",
     "evaluate": "sim.engines.evaluate",
+    "load_scenario": "sim.scenario_files",
     "trace": "sim.engines.store",
 }
 __all__ = sorted(_HOMES)

@@ -146,7 +146,7 @@ def test_the_iteration_cap_is_never_silent():
 def test_threads_and_cache_blocking_change_nothing(freshest):
     changes = {"supply.capacity": 26, "horizon": 4, "customers.freshest_share": freshest}
     scenario = PAPER.replace(changes | {"markdown.discounts": [0.2]})
-    assert 3 * 27**3 > trading.CACHE_CELLS
+    assert trading.CACHE_CELLS < 3 * 27**3
     one, three = (solve(scenario, {"threads": count}) for count in (1, 3))
     assert one.value == three.value and same_decisions(one, three)
     assert exact(scenario, one).objective == pytest.approx(one.value, abs=1e-8)

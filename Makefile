@@ -1,0 +1,33 @@
+# Each target sets up .venv first, so Python and make are all that a machine needs.
+PYTHON ?= python3
+EXTRAS ?= dev
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+
+.PHONY: run test lint benchmark
+
+run: .venv/installed
+	$(BIN)/sellby compare $(ARGS)
+
+test: .venv/installed-$(EXTRAS)
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
+
+lint: .venv/installed-$(EXTRAS)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+benchmark: .venv/installed
+	$(BIN)/python -m benchmarks $(ARGS)
+
+.venv/created:
+	$(PYTHON) -m venv .venv
+	@touch $@
+
+.venv/installed: pyproject.toml .venv/created
+	$(INSTALL) --editable .
+	@touch $@
+
+.venv/installed-%: pyproject.toml .venv/created
+	$(INSTALL) --editable '.[$*]'
+	@touch $@ .venv/installed
