@@ -1,0 +1,140 @@
+"""Changes to a scenario, as new values or relative to the present ones."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sim.model.errors import InputError, suggestion
+from sim.model.scenario import MAX_CUSTOMERS, Scenario, flatten
+
+WASTE_TAX = "waste_tax"
+_OPERATIONS = ("times", "plus")
+_SIGNED_PERCENT = re.compile(r"\s*([+-]\d*\.?\d+)\s*%\s*")
+_PERCENT = re.compile(r"\s*\+?(\d*\.?\d+)\s*%\s*")
+
+
+def changed(scenario: Scenario, change: Mapping[str, Any]) -> Scenario:
+    """`scenario` after `change`: dotted keys or nested groups, each with one of
+
+    - a new value;
+    - `{"times": x}` or `{"plus": x}`, which apply to each number of a list;
+    - a signed percentage such as `"+30%"`.
+
+    `waste_tax` charges each wasted unit an amount, or a percentage of the price, in the accounts
+    and in full in the objective.
+    """
+    present, tax = flatten(scenario.model_dump()), None
+    values: dict[str, Any] = {}
+    for key, value in flatten(change).items():
+        stem, _, operation = key.rpartition(".")
+        if key == WASTE_TAX:
+            tax = value
+        elif stem in present and operation in _OPERATIONS:
+            values[stem] = _shifted(stem, values.get(stem, present[stem]), operation, value)
+        elif key not in present and key != "objective":
+            raise InputError(_unknown(key, present))
+        elif isinstance(value, str) and (percent := _SIGNED_PERCENT.fullmatch(value)):
+            values[key] = _shifted(key, present[key], "times", 1 + float(percent[1]) / 100)
+        else:
+            values[key] = value
+    try:
+        after = scenario.replace(values)
+    except InputError as error:
+        raise InputError(f"After the change, {error}") from None
+    if "customers.arrivals" in values and "customers.arrivals_pmf" not in values:
+        after = _with_pmf_stretched(scenario, after, change)
+    return after if tax is None else _taxed(after, tax)
+
+
+def merged(change: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
+    """Two changes as one. Where both name a key, `over` replaces the other, and adds nothing."""
+
+    def stem(key: str) -> str:
+        return key.removesuffix(".times").removesuffix(".plus")
+
+    later = flatten(over)
+    replaced = set(map(stem, later))
+    return {key: it for key, it in flatten(change).items() if stem(key) not in replaced} | later
+
+
+def differences(before: Scenario, after: Scenario) -> dict[str, tuple[Any, Any]]:
+    """The keys of the model that differ, each with its value before and after."""
+    old, new = (flatten(s.model_dump(exclude={"name", "description"})) for s in (before, after))
+    return {key: (old[key], new[key]) for key in old if old[key] != new[key]}
+
+
+def _unknown(key: str, present: Mapping[str, Any]) -> str:
+    stem, _, leaf = key.rpartition(".")
+    if stem in present:
+        return (
+            f"Unknown key change.{key}. Give {stem} a value, or use {stem}.times or {stem}.plus."
+            + suggestion(leaf, _OPERATIONS)
+        )
+    if inside := [each for each in present if each.startswith(f"{key}.")]:
+        return f"change.{key} is a group: name one of its keys, such as {inside[0]}."
+    bare = stem if leaf in _OPERATIONS else key
+    misplaced = [each for each in present if each.endswith("." + bare.rpartition(".")[2])]
+    hint = f" Did you mean {misplaced[0]}?" if misplaced else ""
+    return f"Unknown key change.{key}.{hint or suggestion(bare, [*present, WASTE_TAX])}"
+
+
+def _is_number(value: Any) -> bool:
+    real = isinstance(value, int | float | np.number) and not isinstance(value, bool)
+    return real and abs(value) < 1e15
+
+
+def _shifted(key: str, value: Any, operation: str, amount: Any) -> Any:
+    if not _is_number(amount):
+        raise InputError(f"change.{key}.{operation} must be a number (got {amount!r:.60}).")
+    if isinstance(value, tuple | list):
+        return tuple(_shifted(key, each, operation, amount) for each in value)
+    if not _is_number(value):
+        shown = "null" if value is None else repr(value)
+        raise InputError(
+            f"change.{key} is relative, but {key} is {shown}, not a number. Give its new value."
+        )
+    result = value * amount if operation == "times" else value + amount
+    # Twelve digits, so that 15 times 1.3 is the 19.5 that a user would type.
+    return math.floor(result + 0.5) if isinstance(value, int) else float(f"{result:.12g}")
+
+
+def _with_pmf_stretched(before: Scenario, after: Scenario, change: Mapping[str, Any]) -> Scenario:
+    """A pmf replaces `customers.arrivals`, so a change to that key has to move the pmf."""
+    pmf, mean = before.customers.arrivals_pmf, before.customers.weekday_means[0]
+    if pmf is None:
+        return after
+    arrivals = {k: v for k, v in flatten(change).items() if k.startswith("customers.arrivals")}
+    plain = before.replace({"customers.arrivals": mean, "customers.arrivals_pmf": None})
+    wanted = changed(plain, arrivals).customers.arrivals
+    if isinstance(wanted, tuple) or not mean or wanted / mean * len(pmf) > MAX_CUSTOMERS:
+        raise InputError(
+            "customers.arrivals_pmf cannot be stretched to that customers.arrivals. "
+            "Add customers.arrivals_pmf=null to the change."
+        )
+    if not math.isclose(wanted, mean, rel_tol=1e-11):
+        # Each count's chance is split between the two whole numbers around it: the mean is kept.
+        lower, share = np.divmod(np.arange(len(pmf)) * wanted / mean, 1)
+        counts = np.append(lower, lower + 1).astype(int)
+        pmf = tuple(np.bincount(counts, np.append(pmf * (1 - share), pmf * share)).tolist())
+    return after.replace(
+        {"customers.arrivals": before.customers.arrivals, "customers.arrivals_pmf": pmf}
+    )
+
+
+def _taxed(scenario: Scenario, tax: Any) -> Scenario:
+    if isinstance(tax, str) and (percent := _PERCENT.fullmatch(tax)):
+        tax = float(percent[1]) / 100 * scenario.product.price
+    if not _is_number(tax) or tax < 0:
+        raise InputError(
+            f"change.{WASTE_TAX} must be an amount of 0 or more for each wasted unit, or a "
+            f"percentage of the price such as 25% (got {tax!r:.60})."
+        )
+    objective = scenario.objective
+    # The objective already counts 1 - alpha of costs.waste; the penalty adds the rest.
+    penalty = objective.waste_penalty + objective.alpha * tax
+    return scenario.replace(
+        {"costs.waste": scenario.costs.waste + tax, "objective.waste_penalty": penalty}
+    )
