@@ -1,0 +1,3 @@
+description: Each unit costs 20% more to buy
+costs:
+  order: {times: 1.2}

@@ -1,0 +1,3 @@
+description: A day more of shelf life
+product:
+  shelf_life: {plus: 1}

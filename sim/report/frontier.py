@@ -1,0 +1,227 @@
+"""The frontier report: what less waste costs, and the policy that gets there."""
+
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from sim.model.scenario import Scenario
+from sim.report import style
+from sim.report.assumptions import off
+from sim.report.folder import read_run
+from sim.report.page import Page
+from sim.report.style import number, percent
+from sim.report.wording import LABELS, amount, difference, method, noun, period, tuned_caveat
+
+_PRICE, _ALPHA, _RULE = "waste_penalty", "alpha", "rule"
+_POINT = {_PRICE: "waste price {weight:g}", _ALPHA: "α = {weight:g}", _RULE: "{policy}"}
+
+
+def build(folder: Path) -> Path:
+    run = read_run(folder)
+    scenario, cut = run.scenario, run.config["target"]["waste_cut"]
+    parts = [
+        pd.read_csv(folder / name, converters={"policy": str})
+        for name in ("frontier.csv", "rules.csv")
+    ]
+    table = pd.concat([part for part in parts if len(part)], ignore_index=True)
+    subtitle = f"{scenario.name}, over {period(scenario, run.settings)}"
+    page = Page(folder, "Profit against waste", conclusion(table, scenario, cut), subtitle)
+    page.notes(run.facts["notes"])
+    page.section(
+        "The frontier",
+        "Each point on the line is the policy found when every wasted unit is charged a price. "
+        "The price only steers the policy, and is not taken off the money shown. The paper's α "
+        "instead weighs revenue less, which also turns away sales that would waste nothing.",
+    )
+    _draw(page, table, _money(scenario), cut)
+    page.table(overview(table, scenario), f"Differences are from {_start(table)}.")
+    if run.facts["command"]:
+        page.section("The policy that meets the target")
+        page.table(_side_by_side(table))
+        page.text("This runs it. With solve in place of run, it writes out the decisions.")
+        page.code(run.facts["command"])
+    page.section("Is anything better?", _check(table))
+    page.table(_rows(table, scenario), "Every point", folded=True)
+    page.assumptions(scenario, method(table, run.settings))
+    return page.write()
+
+
+def conclusion(table: pd.DataFrame, scenario: Scenario, cut: float | None) -> list[str]:
+    metric, today = _money(scenario), table[table["reference"]].iloc[0]
+    earns = (
+        f"{_start(table).capitalize()} makes {number(today[metric])} in {noun(metric)} and wastes "
+        f"{number(today['units_wasted'])} units, {percent(today['waste_rate'])} of its stock."
+    )
+    if not round(today["units_wasted"], 6):
+        return ["There is no waste to cut.", earns, tuned_caveat(table)]
+    if not cut:
+        return [earns, tuned_caveat(table)]
+    goal = "Halving waste" if cut == 0.5 else f"Cutting waste by {off(cut)}"
+    if not table["target"].any():
+        most = percent(table["waste_cut"].max())
+        return [
+            f"{goal} is out of reach: the largest cut found is {most}.",
+            earns,
+            tuned_caveat(table),
+        ]
+    target = table[table["target"]].iloc[0]
+    loss, saved = -target[f"{metric}_diff"], -target["units_wasted_diff"]
+    size = amount(target, f"{metric}_diff", today[metric])
+    how = (
+        f"A {_point(target)} does it" if target["method"] == _PRICE else f"{_point(target)} does it"
+    ).replace("waste price", "waste price of")
+    each = f", at {number(loss / saved, 2)} for each unit saved" if min(loss, saved) > 0 else ""
+    return [
+        f"{goal} {'costs' if loss >= 0 else 'gains'} {size} in {noun(metric)}.",
+        f"{earns} {how}: waste falls by {percent(target['waste_cut'])}, to "
+        f"{number(target['units_wasted'])} units{each}." + _aside(target, metric),
+        tuned_caveat(table),
+    ]
+
+
+def _aside(target: pd.Series, metric: str) -> str:
+    if not round(target["units_ordered"], 1):
+        return " It orders nothing."
+    if metric == "profit" and round(target["net_profit_diff"] - target["profit_diff"], 1):
+        net = difference(target, "net_profit_diff")
+        return f" Net profit, which counts the waste cost saved, changes by {net}."
+    return ""
+
+
+def overview(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    """The target, the rules, and the waste prices nearest to some round cuts."""
+    priced = table[table["method"] == _PRICE]
+    nearest = [(priced["waste_cut"] - cut).abs().idxmin() for cut in (0.25, 0.75, 0.9)]
+    wanted = table["reference"] | table["target"] | (table["method"] == _RULE)
+    balanced = (table["method"] == _ALPHA) & (table["weight"] == 0.5)
+    return _rows(table[wanted | balanced | table.index.isin(nearest)], scenario)
+
+
+def _rows(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
+    metric = _money(scenario)
+    return pd.DataFrame(
+        {
+            "Point": _point(row) + " (target)" * row["target"],
+            LABELS[metric]: number(row[metric]),
+            "Difference": "" if row["reference"] else difference(row, f"{metric}_diff"),
+            "Wasted": number(row["units_wasted"]),
+            "Waste cut": "" if row["reference"] else percent(row["waste_cut"]),
+            "Ordered": number(row["units_ordered"]),
+            "Fill rate": percent(row["fill_rate"]),
+            "Found by": row["solved_by"],
+        }
+        for _, row in table.iterrows()
+    )
+
+
+def _money(scenario: Scenario) -> str:
+    return (
+        "net_profit" if 0 < scenario.objective.waste_penalty == scenario.costs.waste else "profit"
+    )
+
+
+def _point(row: pd.Series) -> str:
+    return _POINT[row["method"]].format(weight=row["weight"], policy=row["policy"])
+
+
+def _start(table: pd.DataFrame) -> str:
+    proved = table.loc[table["reference"], "optimal"].item()
+    return "the most profitable policy" if proved else "the policy that aims at profit"
+
+
+def _side_by_side(table: pd.DataFrame) -> pd.DataFrame:
+    today, target = (table[table[flag]].iloc[0] for flag in ("reference", "target"))
+    metrics = ["profit", "net_profit", *(metric for metric in LABELS if metric.startswith("units"))]
+    return pd.DataFrame(
+        {
+            "": LABELS[metric],
+            _start(table).capitalize(): number(today[metric]),
+            "The target's": number(target[metric]),
+            "Difference": number(target[metric] - today[metric], signed=True),
+        }
+        for metric in metrics
+    )
+
+
+def _check(table: pd.DataFrame) -> str:
+    """Score every point at each waste price, as that price's own policy is scored."""
+    priced, margins = table[table["method"] == _PRICE], {}
+    for index, point in priced.iterrows():
+        scores = table["scored_profit"] - point["weight"] * table["scored_waste"]
+        # A steady state is solved only to a tolerance.
+        if scores.max() - scores[index] > 1e-3 + 1e-9 * abs(scores[index]):
+            margins[point["weight"]] = scores.max() - scores[index]
+    scored = (
+        f"All {len(table)} points were scored at each of the {len(priced)} waste prices: profit "
+        "less the price of the waste, with any discounting and closing charge. "
+    )
+    if not margins:
+        return scored + "At every price, none beats that price's own policy."
+    reason = (
+        "The days counted are a sample of the long run for which each policy is best."
+        if priced["optimal"].all()
+        else "These policies are not proved best, so the true frontier may lie higher."
+    )
+    return (
+        f"{scored}At {len(margins)} of them another point does better, by up to "
+        f"{number(max(margins.values()), 2)}. {reason}"
+    )
+
+
+def _draw(page: Page, table: pd.DataFrame, metric: str, cut: float | None) -> None:
+    caption = "Up and to the left is better. The right panel is a close-up of the top of the line."
+    today = table[table["reference"]].iloc[0]
+    near = table[(table["method"] == _PRICE) & (table["waste_cut"] <= 0.85) | table["target"]]
+    with page.figure("frontier", caption, (9, 4.8), ncols=2) as (whole, close):
+        for ax in (whole, close):
+            _plot_points(ax, table, metric)
+            if cut:
+                limit = (1 - cut) * today["units_wasted"]
+                ax.axvline(limit, color=style.MUTED, linestyle=":", label=f"{off(cut)} less waste")
+            ax.set(xlabel="Units wasted", ylabel=LABELS[metric])
+        low, high = near[metric].min(), near[metric].max()
+        room = 0.15 * (high - low) or 1
+        close.set(ylim=(low - room, high + room), xlim=(0, 1.12 * near["units_wasted"].max() or 1))
+        _label_prices(close, near[near["method"] == _PRICE], metric)
+        whole.set_title("Every policy")
+        close.set_title("Close up, with waste prices")
+        whole.figure.legend(*whole.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+
+
+def _plot_points(ax: Any, table: pd.DataFrame, metric: str) -> None:
+    def points(rows: pd.DataFrame, form: str, **look: Any) -> None:
+        if len(rows):
+            ax.plot(rows["units_wasted"], rows[metric], form, **look)
+
+    priced, rules = (table[table["method"] == kind] for kind in (_PRICE, _RULE))
+    line = priced.sort_values("units_wasted")
+    # The line leaves out a tuned point that another beats on both counts.
+    points(line[line["optimal"] | (line[metric] == line[metric].cummax())], "-", color=style.BLUE)
+    points(priced, "o", color=style.BLUE, markersize=4, label="price on waste")
+    alphas = table[table["method"] == _ALPHA]
+    points(
+        alphas,
+        "s--",
+        color=style.PINK,
+        markersize=4,
+        linewidth=1,
+        zorder=1.5,
+        label="the paper's α",
+    )
+    for name, colour in style.palette(rules["policy"]).items():
+        # A legend drops labels that start with an underscore.
+        points(rules[rules["policy"] == name], "D", color=colour, label=f"\u200a{name}")
+    points(table[table["target"]], "*", color=style.INK, markersize=13, label="target")
+
+
+def _label_prices(ax: Any, priced: pd.DataFrame, metric: str) -> None:
+    """The target first, then each price that has room."""
+    taken: list[float] = []
+    for _, point in priced.sort_values("target", ascending=False, kind="stable").iterrows():
+        if all(abs(point["waste_cut"] - other) > 0.09 for other in taken):
+            taken.append(point["waste_cut"])
+            at = (point["units_wasted"], point[metric])
+            ax.annotate(
+                f"{point['weight']:.3g}", at, (-4, 6), textcoords="offset points", ha="right"
+            )
