@@ -20,16 +20,17 @@ from sim.model.errors import InputError
 from sim.model.scenario import Scenario
 from sim.retail import diagnostics
 from sim.retail.catalogue import Catalogue, checked
+from sim.retail.cautions import OK
 from sim.retail.dates import as_date
 from sim.retail.drafting import draft_scenario, scenario_of
 from sim.retail.history import Item, facts, history_of, items_of
+from sim.retail.labels import Label
 from sim.retail.sales import read_sales
-from sim.retail.scenario_text import Label, to_yaml
+from sim.retail.scenario_text import spelt, to_yaml
 from sim.retail.settings import Only, Parallel, Reading
 from sim.retail.workers import each_item
 from sim.scenario_files import overlay
 
-OK = "ok"
 ITEM_COLUMNS = [
     *("store", "item", "days", "units", "mean_daily_units", "variance_daily_units"),
     *("regular_price", "markdown_share", "mean_discount", "scenario", "status", "name"),
@@ -163,7 +164,7 @@ def _calibrate_item(task: _Task) -> _Outcome:
         scenario,
         to_yaml(label, description, draft),
         [
-            (key, str(each.value), each.source, each.error, each.remark)
+            (key, spelt(each.value), each.source, each.error, each.remark)
             for key, each in draft.items()
         ],
         daily,

@@ -11,6 +11,7 @@ from sim.model.errors import InputError
 from sim.model.scenario import WEEKDAYS, Scenario
 from sim.retail import values
 from sim.retail.headers import CATALOGUE
+from sim.retail.labels import loosely
 from sim.retail.settings import Reading
 from sim.retail.tables import Table, listing, read_table
 
@@ -70,21 +71,19 @@ class Catalogue:
         for at in np.flatnonzero(table.kept):
             for name in {
                 items[at],
-                values.loosely(items[at]) + "\n",
-                values.loosely(self._names[at]) + "\t",
+                loosely(items[at]) + "\n",
+                loosely(self._names[at]) + "\t",
             }:
-                self._rows.setdefault((values.loosely(stores[at]), name), []).append(at)
+                self._rows.setdefault((loosely(stores[at]), name), []).append(at)
         self._used = np.zeros(len(table.rows), bool)
 
     def facts(self, store: str, item: str, name: str) -> tuple[dict[str, Any], str]:
         """The item's scenario keys, a store's own row over a general one; and its name, if any."""
         found: dict[str, Any] = {}
         listed_name = ""
-        code, name = values.loosely(item), values.loosely(name)
+        code, name = loosely(item), loosely(name)
         stores = {where for where, _ in self._rows} if not store else set()
-        for where in dict.fromkeys(
-            ("", stores.pop() if len(stores) == 1 else values.loosely(store))
-        ):
+        for where in dict.fromkeys(("", stores.pop() if len(stores) == 1 else loosely(store))):
             spellings = (item, code + "\n", name + "\n", code + "\t")
             rows = next(filter(None, (self._rows.get((where, each)) for each in spellings)), [])
             self._used[rows] = True

@@ -1,5 +1,7 @@
 """The warnings of items.csv: what each means for the advice, and what to do about it."""
 
+OK = "ok"
+
 ASSUMED_FACTS = {
     "product.shelf_life": "shelf life assumed",
     "product.price": "price assumed",

@@ -32,12 +32,12 @@ def by_day(found: Fit) -> dict[str, np.ndarray]:
     mean, excess = found.forecasts()
     return {
         "date": found.days.day.astype("datetime64[D]").astype("datetime64[ms]"),
-        "units": found.days.sold,
+        "units": found.sold,
         "forecast": mean,
         "low": quantiles(mean, excess, 0.1),
         "high": quantiles(mean, excess, 0.9),
         "lost": found.lost,
-        "log_likelihood": log_chance(found.days.sold, mean, excess),
+        "log_likelihood": log_chance(found.sold, mean, excess),
     }
 
 
@@ -50,14 +50,16 @@ def by_hour(found: Fit, hours: tuple[float, float]) -> dict[str, np.ndarray]:
     hour = ((history.hour - hours[0]) / (hours[1] - hours[0]) * width).clip(0, width - 1)
     marked = np.maximum(history.units, 0) * history.marked * weights[history.day]
     marked = np.bincount(hour.astype(int), marked, width)
-    shelves = np.einsum("d,dhc,cs->sh", weights * found.demand, found.shelves.hours, found.rates)
+    shelves = (
+        np.einsum("dh,dhc->hc", weights[:, None] * found.crowd, found.shelves.hours) @ found.rates
+    )
     return {
         "hour": np.linspace(*hours, width + 1)[:-1],
         "footfall": found.footfall,
         "regular": weights @ found.trade.by_hour - marked,
         "markdown": marked,
-        "fitted_regular": shelves[0] * found.footfall,
-        "fitted_markdown": shelves[1] * found.footfall,
+        "fitted_regular": shelves[:, 0],
+        "fitted_markdown": shelves[:, 1],
     }
 
 
@@ -100,7 +102,7 @@ def warnings(found: Fit, draft: Draft, last_day: int) -> list[str]:
     marked, daily = trade.marked_units.sum(), history.grain == DAILY
     unknown_depth = np.isnan(history.depth[history.marked])
     fractional = np.mean(history.units[history.units > 0] % 1 > 1e-6) > 0.1
-    recent = found.days.sold[-28:].mean()
+    recent = found.sold[-28:].mean()
     holds = {name: draft[key].source == ASSUMED for key, name in ASSUMED_FACTS.items()} | {
         "no margin": draft["costs.order"].value >= draft["product.price"].value,
         "no markdowns seen": not marked,

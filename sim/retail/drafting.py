@@ -126,11 +126,13 @@ def _crowd(found: Fit) -> Draft:
     arrivals = level.now * level.pattern / buys
     arrivals[list(found.history.closed)] = 0
     error = np.hypot(level.now_error, level.now * level.pattern_error) / buys
+    weights, buyers = found.days.weights, 1 + level.excess
+    spread_error = buyers * np.sqrt(2 * (weights**2).sum()) / weights.sum()  # A sample variance's.
     remark = f"Monday first, given that {buys:.0%} of customers buy at the regular price"
     draft = {
         "customers.arrivals": Value(_rounded(arrivals), FITTED, remark, error),
         "customers.dispersion": Value(
-            _rounded(min(1 + level.excess / buys, 1000)), FITTED, error=level.excess_error / buys
+            _rounded(min(1 + level.excess / buys, 1000)), FITTED, error=spread_error / buys
         ),
         "store.footfall": Value(None, ASSUMED, "flat: the file has no times"),
     }

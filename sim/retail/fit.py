@@ -50,39 +50,42 @@ class Fit(NamedTuple):
         return float(self.response.chances(self.tastes, self.trade.depths)[0, 0])
 
     @property
-    def demand(self) -> np.ndarray:
-        return _demand(self.days, self.level)
+    def sold(self) -> np.ndarray:
+        return self.days.sold.sum(axis=0)
+
+    @property
+    def crowd(self) -> np.ndarray:
+        """Demand [day, hour], given the sales."""
+        return levels.in_hindsight(self.days, self.level).T @ self.trade.parts * self.footfall
 
     @property
     def lost(self) -> np.ndarray:
         """Each day's demand that found the shelves empty."""
-        stocked = self.shelves.hours.sum(axis=2) @ self.footfall
+        empty = np.maximum(1 - self.shelves.hours.sum(axis=2), 0)
         unseen = levels.completed(self.days, self.level) - self.days.sold
-        return self.demand * np.maximum(1 - stocked, 0) + unseen
+        return (self.crowd * empty).sum(axis=1) + unseen.sum(axis=0)
 
-    def forecast(self, day: int) -> tuple[float, float]:
-        """The mean of a later day's sales if the shop goes on as it has, and their dispersion."""
-        mean, excess = self.forecasts(np.array([day]))
-        return float(mean[-1]), 1 + float(excess[-1])
-
-    def forecasts(self, later: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
-        """The mean and the dispersion less 1 of each fitted day's sales given the level before
-        it, and then of `later` days'.
+    def forecasts(self, *later: int) -> tuple[np.ndarray, float]:
+        """The mean of each fitted day's sales given the level before it, then of `later` days';
+        and their dispersion less 1.
 
         Sales are demand as the shop's recent stock-outs and markdowns have bent it.
         """
-        days, level = self.days, self.level
-        later = np.zeros(0, int) if later is None else later
-        demand = np.append(level.expected, level.now * level.pattern[weekday(later)])
+        days, level, count = self.days, self.level, len(self.days.day)
+        demand = np.append(level.expected, level.now * level.pattern[weekday(np.array(later, int))])
         fading = 0.5 ** ((days.day[-1] - days.day) / _RECENT)
+        made = levels.in_hindsight(days, level).T @ days.shares
         sold, due = (
-            np.cumsum(np.append(days.weights @ v / days.weights.sum() * fading[0] * 3, fading * v))
-            for v in (days.sold, level.expected)
+            np.cumsum(np.append(3 * fading[0] * v.mean(), fading * v)) for v in (self.sold, made)
         )
-        mean = demand * (sold / due)[np.minimum(np.arange(len(demand)), len(days.day))] + 1e-9
-        past = days._replace(exposure=np.ones(len(days.day)), sold_out=np.zeros_like(days.sold_out))
-        excess, _ = levels.dispersion(past, mean[: len(days.day)])
-        return mean, np.full(len(mean), excess)
+        mean = demand * (sold / due)[np.minimum(np.arange(len(demand)), count)] + 1e-9
+        whole = _whole_days(days.day, self.sold, days.weights)
+        return mean, levels.dispersion(whole, Level(mean[:count], 1.0))
+
+
+def _whole_days(day: np.ndarray, sold: np.ndarray, weights: np.ndarray) -> Days:
+    never = np.zeros(len(day), bool)
+    return Days(day, sold[None], np.ones((1, len(day))), np.ones(1), never, weights)
 
 
 def fit(
@@ -101,12 +104,9 @@ def fit(
     weights = 0.5 ** ((history.days[-1] - history.days) / MEMORY)
     trade = shelf_states.lay_out(history, hours, weights)
     response = Response(shelf_life, price, trade.whole_price, given)
-    sold_out = np.zeros(len(weights), bool)
+    days = _whole_days(history.days, np.maximum(history.daily_units, 0), weights)
     if history.grain == DAILY and history.stockout is not None:
-        sold_out = np.bincount(history.day, history.stockout, len(weights)) > 0
-    days = Days(
-        history.days, np.maximum(history.daily_units, 0), np.ones(len(weights)), sold_out, weights
-    )
+        days = days._replace(sold_out=np.bincount(history.day, history.stockout, len(weights)) > 0)
     return Fit(history, trade, response, *_alternate(history, trade, response, days), absent_days)
 
 
@@ -116,49 +116,48 @@ def _alternate(history: History, trade: Trade, response: Response, days: Days) -
     tastes, moves = CENTRE.copy(), 0 * trade.prior_moves
     footfall = days.weights @ trade.by_hour + 1
     footfall /= footfall.sum()
+    # A return is no demand, but the hour and the shelf of its sale still count.
+    gross, shares = trade.parts @ trade.by_hour.T, trade.parts @ footfall
+    net = gross * days.sold / (gross.sum(axis=0) + 1e-300)
+    days = days._replace(sold=net, exposure=shares[:, None] + 0 * net, shares=shares)
     rates = response.rates(tastes, trade.depths)
     slopes, marks = response.slopes(tastes, trade.depths, rates), trade.marked_units.any()
     for turn in range(_MOST_ROUNDS):
-        demand = _demand(days, level)
+        demand = levels.in_hindsight(days, level)
         if history.grain == DAILY:
-            shelves = shelf_states.from_daily_rows(trade, rates, demand, days.weights)
+            shelves = shelf_states.from_daily_rows(trade, rates, demand[0], days.weights)
         else:
             shelves = shelf_states.follow(trade, moves, rates, footfall, demand, days.weights)
         before, moves = _summary(level, rates, footfall), shelves.moves
-        days = _exposed(days, shelves, rates, footfall)
+        days = _exposed(days, trade, shelves, rates, footfall)
         level = levels.refit(days, level, open_days)
-        unseen = levels.completed(days, level) - days.sold
-        gross = days._replace(sold=np.maximum(trade.by_hour.sum(axis=1), days.sold))
-        evidence = Evidence(
-            _demand(gross, level), level.expected, level.excess, days.weights, unseen
-        )
+        evidence = _evidence(days._replace(sold=gross), level)
         tastes, footfall, covariance = scoring_step(
             trade, shelves, evidence, rates, slopes, (tastes, footfall)
         )
         footfall /= footfall.sum()
         if marks:
             rates = response.rates(tastes, trade.depths)
-            slopes = (
-                response.slopes(tastes, trade.depths, rates)
-                if turn < 3 or turn % 4 == 0
-                else slopes
-            )
-        days = _exposed(days, shelves, rates, footfall)
+        if marks and (turn < 3 or turn % 4 == 0):
+            slopes = response.slopes(tastes, trade.depths, rates)
+        days = _exposed(days, trade, shelves, rates, footfall)
         if turn > 2 and np.abs(_summary(level, rates, footfall) - before).max() < _SETTLED:
             break
     level = levels.refit(days, level, open_days)
     return days, level, shelves, tastes, footfall, covariance, rates, slopes
 
 
-def _exposed(days: Days, shelves: Shelves, rates: np.ndarray, footfall: np.ndarray) -> Days:
-    exposure = np.einsum("dhc,h,c->d", shelves.hours, footfall, rates.sum(axis=1))
-    return days._replace(exposure=np.maximum(exposure, 1e-9))
+def _exposed(
+    days: Days, trade: Trade, shelves: Shelves, rates: np.ndarray, footfall: np.ndarray
+) -> Days:
+    by_hour = np.einsum("dhc,c->hd", shelves.hours, rates.sum(axis=1))
+    exposure = np.maximum(trade.parts * footfall @ by_hour, 1e-9)
+    return days._replace(exposure=exposure, shares=trade.parts @ footfall)
 
 
-def _demand(days: Days, level: Level) -> np.ndarray:
-    """The mean of each day's demand, given its own sales."""
-    sold = levels.completed(days, level)
-    return (level.expected + level.excess * sold) / (1 + level.excess * days.exposure)
+def _evidence(days: Days, level: Level) -> Evidence:
+    unseen, scale = levels.completed(days, level) - days.sold, levels.beforehand(days, level)[1]
+    return Evidence(levels.in_hindsight(days, level), scale, unseen, days.weights)
 
 
 def _summary(level: Level, rates: np.ndarray, footfall: np.ndarray) -> np.ndarray:

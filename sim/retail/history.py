@@ -8,11 +8,11 @@ import pandas as pd
 
 from sim.model.errors import InputError, suggestion
 from sim.retail.dates import weekday
+from sim.retail.labels import loosely, tidy_name
 from sim.retail.prices import find_markdowns
 from sim.retail.sales import DAILY, Sales
 from sim.retail.settings import Only
 from sim.retail.tables import listing
-from sim.retail.values import loosely, tidy_name
 
 # With fewer rows a day than this, a day without any may well have been open.
 _QUIET_ROWS = 5

@@ -1,11 +1,15 @@
 """Demand from day to day: a moving level, a weekday pattern and a dispersion.
 
-All are in units of what the regular shelf alone would sell in a fully stocked day. A day's
-`exposure` is what its shelves could sell as a multiple of that: less after a stock-out, more under
-a markdown. Given the past, its sales are then negative binomial, as in the model.
+All are in units of what the regular shelf alone would sell in a fully stocked day. `exposure` is
+what the shelves could sell as a multiple of that: less after a stock-out, more under a markdown.
+Given the past, sales are then negative binomial, as in the model.
+
+A shop marks down after a slow morning, so what a markdown did depends on whether the evening would
+have been slow too. A day is therefore cut in two where the shop marks, and the `persistence` of
+its luck from one part to the next is fitted. The model has 0 with reviews and 1 without.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import betainc, gammaln
@@ -21,29 +25,61 @@ _FIRST_DAYS = 7
 _EXCESS = np.log(np.geomspace(0.01, 300, 12))
 
 
+_PERSISTENCE = np.linspace(0, 1, 6)
+# A shorter memory must gain this much log-likelihood, as it makes the level noisier.
+_WORTH_FORGETTING = 2.0
+
+
 class Days(NamedTuple):
     day: np.ndarray
-    sold: np.ndarray
+    sold: np.ndarray  # [part, day], as is exposure.
     exposure: np.ndarray
+    shares: np.ndarray  # Of the footfall, by part.
     sold_out: np.ndarray  # Demand was at least `sold`, and the file does not say when it ran out.
     weights: np.ndarray
 
 
 class Level(NamedTuple):
     expected: np.ndarray  # Each day's demand, as foretold by the days before it.
-    now: float
-    now_error: float
-    pattern: np.ndarray  # Monday first, with a mean of 1.
-    pattern_error: float
     excess: float  # The dispersion less 1.
-    excess_error: float
-    half_life: float
+    persistence: float = 0.5
+    pattern: np.ndarray = np.ones(7)  # Monday first, with a mean of 1.
+    now: float = 0.0
+    half_life: float = 0.0
+    now_error: float = 0.0
+    pattern_error: float = 0.0
 
 
 def first_guess(days: Days) -> Level:
-    mean = max(days.sold.mean(), 1e-3)
-    excess = max(np.mean(np.diff(days.sold, prepend=mean) ** 2) / 2 / mean - 1, 0.1)
-    return Level(np.full(len(days.day), mean), mean, 0.0, np.ones(7), 0.0, excess, 0.0, 28.0)
+    sold = days.sold.sum(axis=0)
+    mean = max(sold.mean(), 1e-3)
+    excess = max(np.mean(np.diff(sold, prepend=mean) ** 2) / 2 / mean - 1, 0.1)
+    return Level(np.full(len(sold), mean), excess)
+
+
+def _scales(days: Days, level: Level) -> tuple[list, Any]:
+    """The gamma scale of each part's demand given what came before, and by how much each unit of
+    surprise in the first part moves the second's mean."""
+    shared = level.excess * level.persistence
+    scales = [shared + (level.excess - shared) / share for share in days.shares]
+    carry = shared / (1 + scales[0] * days.exposure[0])
+    if len(scales) == 2:
+        scales[1] = scales[1] - carry * shared * days.exposure[0]
+    return scales, carry
+
+
+def beforehand(days: Days, level: Level) -> tuple[np.ndarray, np.ndarray]:
+    """The mean and the gamma scale of demand [part, ..., day], given all earlier sales."""
+    scales, carry = _scales(days, level)
+    later = level.expected + carry * (days.sold[0] - level.expected * days.exposure[0])
+    both = np.stack(np.broadcast_arrays(level.expected, later, *scales))
+    return both[: len(scales)], both[2:]
+
+
+def in_hindsight(days: Days, level: Level) -> np.ndarray:
+    """The mean of demand [part, day], given that part's own sales too."""
+    mean, scale = beforehand(days, level)
+    return (mean + scale * completed(days, level)) / (1 + scale * days.exposure)
 
 
 def log_chance(sold: np.ndarray, mean: np.ndarray, excess: np.ndarray | float) -> np.ndarray:
@@ -63,42 +99,59 @@ def completed(days: Days, level: Level) -> np.ndarray:
     """Sales, with each sold-out day's replaced by the demand that they imply."""
     sold, out = days.sold.copy(), days.sold_out
     if out.any():
-        mean, excess = (level.expected * days.exposure)[out], level.excess * days.exposure[out]
-        beyond = at_least(sold[out] - 1, mean + excess, excess) + 1e-300
-        sold[out] = np.maximum(
-            mean * beyond / (at_least(sold[out], mean, excess) + 1e-300), sold[out]
-        )
+        seen, exposure = sold[0, out], days.exposure[0, out]
+        mean, excess = level.expected[out] * exposure, level.excess * exposure
+        beyond = at_least(seen - 1, mean + excess, excess) + 1e-300
+        sold[0, out] = np.maximum(mean * beyond / (at_least(seen, mean, excess) + 1e-300), seen)
     return sold
 
 
-def score(days: Days, expected: np.ndarray, excess: np.ndarray | float) -> np.ndarray:
-    """The weighted log-likelihood, for each row of `expected` or `excess`."""
-    mean, excess = np.broadcast_arrays(expected * days.exposure, excess * days.exposure)
-    logs, out = log_chance(days.sold, mean, excess), days.sold_out
-    if out.any():
-        logs[..., out] = np.log(at_least(days.sold[out], mean[..., out], excess[..., out]) + 1e-300)
-    return (logs * days.weights).sum(axis=-1)
+def score(days: Days, level: Level) -> np.ndarray:
+    """The weighted log-likelihood, for each row of whichever field of `level` has rows."""
+    total, out = np.zeros(()), days.sold_out
+    parts = zip(days.sold, days.exposure, *beforehand(days, level), strict=True)
+    for sold, exposure, mean, scale in parts:
+        mean, excess = mean * exposure, scale * exposure
+        logs = log_chance(sold, mean, excess)
+        if out.any():
+            logs[..., out] = np.log(at_least(sold[out], mean[..., out], excess[..., out]) + 1e-300)
+        total = total + (logs * days.weights).sum(axis=-1)
+    return total
+
+
+def _evidence(days: Days, level: Level) -> tuple[np.ndarray, np.ndarray]:
+    """Each day's units and exposure, weighted so that their ratio estimates the level best."""
+    sold, exposure = completed(days, level), days.exposure
+    scales, carry = _scales(days, level)
+    units, room = np.array([sold[0], exposure[0]]) / (1 + scales[0] * exposure[0])
+    if len(scales) == 2:
+        fresh = 1 - carry * exposure[0]
+        trust = fresh / (1 + scales[1] * exposure[1])
+        units += trust * (sold[1] - carry * sold[0] * exposure[1])
+        room += trust * fresh * exposure[1]
+    return np.maximum(units, 0), room
 
 
 def refit(days: Days, level: Level, open_days: np.ndarray) -> Level:
     """One round of each part in turn. `open_days` flags the weekdays on which the store trades."""
-    days = days._replace(exposure=np.maximum(days.exposure, 1e-9))
-    sold, on = completed(days, level), weekday(days.day)
-    trust = 1 / (1 + level.excess * days.exposure)
+    (units, room), on = _evidence(days, level), weekday(days.day)
     base = level.expected / level.pattern[on]
-    seen, due = (np.bincount(on, days.weights * trust * v, 7) for v in (sold, base * days.exposure))
+    seen, due = (np.bincount(on, days.weights * each, 7) for each in (units, base * room))
     prior = _WEEKDAY_SPREAD**-2
     pattern = (seen + prior * seen.sum() / due.sum()) / (due + prior)
     pattern /= pattern[open_days].mean()
-    paths, errors = _smooth(days.day, trust * sold, trust * pattern[on] * days.exposure)
+    paths, errors = _smooth(days.day, units, pattern[on] * room)
     expected = paths[:, :-1] * pattern[on]
-    best = int(score(days, expected, level.excess).argmax())
-    excess, excess_error = dispersion(days, expected[best])
+    scores = score(days, level._replace(expected=expected))
+    best = np.flatnonzero(scores >= scores.max() - _WORTH_FORGETTING)[-1]
     pattern_error = float(np.mean((seen[open_days] + prior) ** -0.5))
-    now = paths[best, -1], errors[best]
-    return Level(
-        expected[best], *now, pattern, pattern_error, excess, excess_error, HALF_LIVES[best]
-    )
+    now = paths[best, -1], HALF_LIVES[best], errors[best]
+    level = Level(expected[best], level.excess, level.persistence, pattern, *now, pattern_error)
+    if len(days.shares) == 2:
+        trials: Any = _PERSISTENCE[:, None]
+        peak = _peak(_PERSISTENCE, score(days, level._replace(persistence=trials)))
+        level = level._replace(persistence=peak)
+    return level._replace(excess=dispersion(days, level))
 
 
 @kernel
@@ -124,20 +177,24 @@ def _smooth(day: np.ndarray, sold: np.ndarray, exposure: np.ndarray) -> tuple:
     return paths, errors
 
 
-def dispersion(days: Days, expected: np.ndarray) -> tuple[float, float]:
-    grid = _EXCESS
+def dispersion(days: Days, level: Level) -> float:
+    """The likeliest `excess`."""
+    grid: Any = _EXCESS
     for _ in range(2):
-        scores = score(days, expected, np.exp(grid)[:, None])
-        at, step = int(np.clip(scores.argmax(), 1, len(grid) - 2)), grid[1] - grid[0]
-        centre, (low, middle, high) = grid[at], scores[at - 1 : at + 2]
-        grid = np.linspace(centre - step, centre + step, 5)
-    bend = max(2 * middle - low - high, 1e-9) / step**2
-    excess = float(np.exp(centre + np.clip((high - low) / (2 * step * bend), -step, step)))
-    # Near Poisson the bend vanishes, and the error is that of a sample variance.
-    return excess, float((1 + excess) * np.sqrt(2 * (days.weights**2).sum()) / days.weights.sum())
+        peak = _peak(grid, score(days, level._replace(excess=np.exp(grid)[:, None])))
+        grid = peak + (grid[1] - grid[0]) * np.array([-0.3, 0, 0.3])
+    return float(np.exp(peak))
 
 
-def quantiles(mean: np.ndarray, excess: np.ndarray, chance: float) -> np.ndarray:
+def _peak(grid: np.ndarray, scores: np.ndarray) -> float:
+    """The top of a parabola through the best points of an even grid."""
+    at, step = int(np.clip(scores.argmax(), 1, len(grid) - 2)), grid[1] - grid[0]
+    low, middle, high = scores[at - 1 : at + 2]
+    shift = (high - low) / (2 * max(2 * middle - low - high, 1e-9))
+    return float(np.clip(grid[at] + step * np.clip(shift, -1, 1), grid[0], grid[-1]))
+
+
+def quantiles(mean: np.ndarray, excess: float, chance: float) -> np.ndarray:
     """The least whole number that sales stay within with this chance."""
     low, high = (
         np.full(len(mean), -1.0),

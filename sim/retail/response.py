@@ -103,13 +103,47 @@ def _usual_ages(shelf_life: int) -> tuple[float, float]:
 
 
 class Evidence(NamedTuple):
-    """What a scoring step needs of the days."""
+    """What a scoring step needs of the days, [part, day] each."""
 
-    demand: np.ndarray  # Each day's, given that day's own sales too.
-    expected: np.ndarray
-    excess: float
-    weights: np.ndarray
-    unseen: np.ndarray  # Each day's demand beyond its sales, where it sold out at an unknown time.
+    hindsight: np.ndarray  # Demand given the part's own sales.
+    scale: np.ndarray  # The gamma scale of demand beforehand.
+    unseen: np.ndarray  # Demand beyond the sales, where it sold out at an unknown time.
+    weights: np.ndarray  # [day]
+
+
+def _likelihood(
+    trade: Trade,
+    shelves: Shelves,
+    days: Evidence,
+    rates: tuple[np.ndarray, np.ndarray],
+    footfall: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The slope of the log-likelihood in tastes and log footfall, and their Fisher information.
+
+    Each crowd is integrated out. A slow day therefore explains its own low sales, which do not
+    count against the markdown that it brought on.
+    """
+    total, slopes = rates[0].sum(axis=1), rates[1]
+    shares = rates[0] / total[:, None]
+    mean_slope = np.einsum("cs,cst->ct", shares, slopes)
+    exposure = shelves.hours * footfall[:, None] * total
+    slope = np.append(np.einsum("cs,cst->t", shelves.sales, slopes), days.weights @ trade.by_hour)
+    absorbed, cells = np.zeros((len(slope),) * 2), np.zeros(exposure.shape[1:])
+    for part, within in enumerate(trade.parts):
+        by_hour = exposure.sum(axis=2) * within
+        moved = np.hstack([exposure[:, within].sum(axis=1) @ mean_slope, by_hour])
+        whole = by_hour.sum(axis=1) + 1e-300
+        # Unseen demand is shared out as the model expects, so it is taken off what is due.
+        due = days.weights * (days.hindsight[part] - days.unseen[part] / whole)
+        slope -= due @ moved
+        due = due.clip(0)
+        cells[within] = np.einsum("d,dhc->hc", due, exposure[:, within])
+        absorbed += np.einsum(
+            "di,dj->ij", moved * (due / (1 / days.scale[part] + whole))[:, None], moved
+        )
+    own = np.einsum("c,cs,cst,csu->tu", cells.sum(axis=0), shares, slopes, slopes)
+    cross = cells @ mean_slope
+    return slope, np.block([[own, cross.T], [cross, np.diag(cells.sum(axis=1))]]) - absorbed
 
 
 def scoring_step(
@@ -120,34 +154,10 @@ def scoring_step(
     slopes: np.ndarray,
     now: tuple[np.ndarray, np.ndarray],
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Better tastes and footfall than `now`, by Fisher scoring, and their covariance.
-
-    Each day's crowd is integrated out. A slow day therefore explains its own low sales, and does
-    not count against the markdown that it brought on.
-    """
+    """Better tastes and footfall than `now`, by Fisher scoring, and their covariance."""
     x, footfall = now
     tastes, hours = len(x), len(footfall)
-    total = rates.sum(axis=1)
-    mean_slope = np.einsum("cs,cst->ct", rates, slopes) / total[:, None]
-    means = shelves.hours * footfall[:, None] * total * days.expected[:, None, None]
-    by_cell, by_hour = means.sum(axis=1), means.sum(axis=2)
-    day_means = by_hour.sum(axis=1)
-    # Unseen demand is shared out as the model expects, so it is taken off what is due.
-    surprise = days.weights * (days.demand / days.expected - days.unseen / (day_means + 1e-300))
-    slope = np.append(
-        np.einsum("cs,cst->t", shelves.sales, slopes) - surprise @ by_cell @ mean_slope,
-        days.weights @ trade.by_hour - surprise @ by_hour,
-    )
-    cells = np.einsum("d,dhc->hc", surprise.clip(0), means)
-    information = np.zeros((tastes + hours,) * 2)
-    shelf_means = cells.sum(axis=0)[:, None] * rates / total[:, None]
-    information[:tastes, :tastes] = np.einsum("cs,cst,csu->tu", shelf_means, slopes, slopes)
-    information[tastes:, :tastes] = cells @ mean_slope
-    information[:tastes, tastes:] = information[tastes:, :tastes].T
-    information[tastes:, tastes:] = np.diag(cells.sum(axis=1))
-    moved = np.hstack([by_cell @ mean_slope, by_hour])
-    absorbed = surprise.clip(0) / (days.expected / days.excess + day_means)
-    information -= np.einsum("d,di,dj->ij", absorbed, moved, moved)
+    slope, information = _likelihood(trade, shelves, days, (rates, slopes), footfall)
     precision = np.zeros_like(information)
     steps = np.diff(np.eye(hours), axis=0) / _FOOTFALL_STEP
     precision[:tastes, :tastes], precision[tastes:, tastes:] = np.diag(SPREAD**-2), steps.T @ steps

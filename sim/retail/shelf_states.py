@@ -9,6 +9,7 @@ stocked. That is what separates a markdown's effect from the evening crowd that 
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from sim.engines.compiled import kernel
 from sim.retail.history import History
@@ -44,6 +45,7 @@ class Trade(NamedTuple):
     depths: np.ndarray
     marked_units: np.ndarray  # [day, depth]
     by_hour: np.ndarray  # Sales [day, hour].
+    parts: np.ndarray  # [part, hour]: the hours before the shop marks down, and those after.
     slot_hours: np.ndarray
     whole_price: bool  # Markdowns are price cuts on all stock, a day at a time.
     basket: float  # Units to each sale that is counted.
@@ -75,7 +77,22 @@ def lay_out(history: History, hours: tuple[float, float], weights: np.ndarray) -
     prior = _prior_moves(len(slots), history.stockout is None, marked.any(), whole_price)
     if whole_price:
         steps.move[steps.starts[:-1][cut_days]] = len(prior) - 1
-    return Trade(steps, prior, depths, marked_units, by_hour, slots, bool(whole_price), basket)
+    reduced = np.bincount(time.astype(int), counts * basket * marked, width) * (not whole_price)
+    parts = _parts(by_hour.sum(axis=0), reduced)
+    return Trade(
+        steps, prior, depths, marked_units, by_hour, parts, slots, bool(whole_price), basket
+    )
+
+
+def _parts(sold: np.ndarray, reduced: np.ndarray) -> np.ndarray:
+    """Cut the day at the hour in which markdowns' share of sales rises most."""
+    before = (np.cumsum(sold) - sold) / sold.sum()
+    inside = (before > 0.2) & (before < 0.95)
+    if not (reduced.any() and inside.any()):
+        return np.ones((1, len(sold)), bool)
+    rise = np.diff(reduced / (sold + 0.01 * sold.sum()), prepend=0)
+    later = np.arange(len(sold)) >= np.where(inside, rise, -np.inf).argmax()
+    return np.array([~later, later])
 
 
 def _day_of(steps: Steps) -> np.ndarray:
@@ -202,11 +219,12 @@ def follow(
     demand: np.ndarray,
     weights: np.ndarray,
 ) -> Shelves:
-    """`rates` [cell, shelf] are relative to the regular shelf alone, as is each day's `demand`."""
+    """`rates` [cell, shelf] are relative to the regular shelf alone, as is `demand` [part, day]."""
     chances = moves + trade.prior_moves
     chances = chances / chances.sum(axis=2, keepdims=True)
     found = Shelves(np.zeros((*trade.by_hour.shape, len(rates))), 0 * rates, 0 * chances)
-    _forward_backward(trade.steps, chances, rates, footfall, demand / trade.basket, weights, found)
+    crowd = demand.T @ trade.parts * footfall / trade.basket
+    _forward_backward(trade.steps, chances, rates, crowd, weights, found)
     return found._replace(sales=found.sales * trade.basket)
 
 
@@ -215,72 +233,96 @@ def _forward_backward(
     steps: Steps,
     chances: np.ndarray,
     rates: np.ndarray,
-    footfall: np.ndarray,
-    demand: np.ndarray,
+    crowd: np.ndarray,
     weights: np.ndarray,
     found: Shelves,
 ) -> None:
-    depths, longest = len(rates) // 2, np.diff(steps.starts).max()
+    longest = np.diff(steps.starts).max()
     # For each step: the chance of each state given the day so far, and of the step in each state.
     ahead, fits = np.empty((longest, 4)), np.empty((longest, 4))
-    belief, behind, joint = np.empty(4), np.empty(4), np.empty((4, 4))
-    for day in range(len(demand)):
+    for day in range(len(crowd)):
         first, last = steps.starts[day], steps.starts[day + 1]
+        _forward(steps, first, last, chances, rates, crowd[day], ahead, fits)
+        _backward(steps, day, chances, weights[day], ahead, fits, found)
+
+
+@register_jitable
+def _cell(state: int, depth: int, cells: int) -> int:
+    return 0 if state == REGULAR_ONLY else 1 + (state - 1) * (cells // 2) + depth
+
+
+@register_jitable
+def _forward(
+    steps: Steps,
+    first: int,
+    last: int,
+    chances: np.ndarray,
+    rates: np.ndarray,
+    crowd: np.ndarray,
+    ahead: np.ndarray,
+    fits: np.ndarray,
+) -> None:
+    belief = np.zeros(4)
+    belief[REGULAR_ONLY] = 1.0
+    for row, step in enumerate(range(first, last)):
+        kind, count, total = steps.kind[step], steps.count[step], 0.0
+        due = min(crowd[steps.hour[step]] * steps.length[step], 1e6)
+        # In logs and relative to the best state: a busy hour's chances underflow.
+        fits[row, EMPTY] = best = 0.0 if kind == WAIT else -np.inf
+        for state in range(EMPTY):
+            cell = _cell(state, steps.depth[step], len(rates))
+            fits[row, state] = -due * (rates[cell, 0] + rates[cell, 1])
+            if kind != WAIT:
+                fits[row, state] += count * np.log(rates[cell, kind - 1])
+            best = max(best, fits[row, state])
+        for state in range(4):
+            if fits[row, state] > -np.inf:
+                fits[row, state] = max(fits[row, state] - best, -40.0)
+            fits[row, state] = np.exp(fits[row, state])
+            # A sale that no state can reach, such as one of each kind at once, restarts the chain.
+            ahead[row, state] = (belief[state] + 1e-60) * fits[row, state]
+            total += ahead[row, state]
         belief[:] = 0.0
-        belief[REGULAR_ONLY] = 1.0
-        for step in range(first, last):
-            row, kind, total = step - first, steps.kind[step], 0.0
-            crowd = demand[day] * footfall[steps.hour[step]] * steps.length[step]
-            for state in range(EMPTY):
-                cell = 0 if state == REGULAR_ONLY else 1 + (state - 1) * depths + steps.depth[step]
-                log_fit = -crowd * (rates[cell, 0] + rates[cell, 1] - 1)
+        for state in range(4):
+            ahead[row, state] /= total
+            for then in range(4):
+                belief[then] += ahead[row, state] * chances[steps.move[step], state, then]
+
+
+@register_jitable
+def _backward(
+    steps: Steps,
+    day: int,
+    chances: np.ndarray,
+    weight: float,
+    ahead: np.ndarray,
+    fits: np.ndarray,
+    found: Shelves,
+) -> None:
+    first, behind, onward = steps.starts[day], np.ones(4), np.empty(4)
+    for step in range(steps.starts[day + 1] - 1, first - 1, -1):
+        row, move, kind, total, scale = step - first, steps.move[step], steps.kind[step], 0.0, 0.0
+        for state in range(4):
+            onward[state] = 0.0
+            for then in range(4):
+                onward[state] += chances[move, state, then] * behind[then]
+            total += ahead[row, state] * onward[state]
+            scale += fits[row, state] * onward[state]
+        for state in range(4):
+            share = ahead[row, state] / total
+            for then in range(4):
+                moved = share * chances[move, state, then] * behind[then]
+                found.moves[move, state, then] += weight * moved
+            if state != EMPTY:
+                cell, chance = (
+                    _cell(state, steps.depth[step], len(found.sales)),
+                    share * onward[state],
+                )
+                found.hours[day, steps.hour[step], cell] += chance * steps.length[step]
                 if kind != WAIT:
-                    log_fit += (
-                        steps.count[step] * np.log(rates[cell, kind - 1])
-                        if steps.count[step] != 1
-                        else 0.0
-                    )
-                fits[row, state] = np.exp(min(max(log_fit, -200.0), 200.0))
-                if kind != WAIT and (steps.count[step] == 1 or rates[cell, kind - 1] == 0):
-                    fits[row, state] *= rates[cell, kind - 1]
-            fits[row, EMPTY] = np.exp(min(crowd, 200.0)) if kind == WAIT else 0.0
-            for state in range(4):
-                ahead[row, state] = (belief[state] + (1e-100 if kind != WAIT else 0.0)) * fits[
-                    row, state
-                ]
-                total += ahead[row, state]
-            belief[:] = 0.0
-            for state in range(4):
-                ahead[row, state] /= total
-                for then in range(4):
-                    belief[then] += ahead[row, state] * chances[steps.move[step], state, then]
-        behind[:] = 1.0
-        for step in range(last - 1, first - 1, -1):
-            row, move, total, scale = step - first, steps.move[step], 1e-300, 1e-300
-            for state in range(4):
-                belief[state] = 0.0
-                for then in range(4):
-                    onward = chances[move, state, then] * behind[then]
-                    joint[state, then] = ahead[row, state] * onward
-                    belief[state] += onward
-                total += ahead[row, state] * belief[state]
-            for state in range(4):
-                for then in range(4):
-                    found.moves[move, state, then] += weights[day] * joint[state, then] / total
-                behind[state] = belief[state] * fits[row, state]
-                scale += behind[state]
-                if state != EMPTY:
-                    chance = ahead[row, state] * belief[state] / total
-                    cell = (
-                        0 if state == REGULAR_ONLY else 1 + (state - 1) * depths + steps.depth[step]
-                    )
-                    found.hours[day, steps.hour[step], cell] += chance * steps.length[step]
-                    if steps.kind[step] != WAIT:
-                        found.sales[cell, steps.kind[step] - 1] += (
-                            weights[day] * chance * steps.count[step]
-                        )
-            for state in range(4):
-                behind[state] = behind[state] / scale + 1e-200
+                    found.sales[cell, kind - 1] += weight * chance * steps.count[step]
+        for state in range(4):
+            behind[state] = fits[row, state] * onward[state] / scale + 1e-60
 
 
 def from_daily_rows(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sim.model.errors import InputError
 from sim.retail.headers import plain
+from sim.retail.labels import tidy_name
 from sim.retail.tables import Column, Table
 
 _YES = "1 y yes t true x ja j oui si wahr vrai 是 да reduced markdown marked discounted"
@@ -114,15 +115,3 @@ def names(table: Table, role: str) -> pd.Categorical:
     categories, codes = np.unique(tidy, return_inverse=True)
     table.read_as[role] = "text"
     return pd.Categorical.from_codes(codes.astype(np.int32)[column.codes], list(categories))
-
-
-def tidy_name(text: str) -> str:
-    """Single spaces, less the apostrophe that guards a cell and the ".0" that a code can gain."""
-    text = " ".join(unicodedata.normalize("NFC", text).split())
-    text = re.sub(r"^'(?=[=+\-@]|\d+$)", "", "".join(filter(str.isprintable, text)))
-    return re.sub(r"^(\d+)\.0$", r"\1", text)
-
-
-def loosely(name: str) -> str:
-    """What is left of a name that has been retyped, or been through a spreadsheet."""
-    return (name.lstrip("0") or "0") if name.isdecimal() else name.casefold()

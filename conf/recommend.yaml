@@ -1,0 +1,31 @@
+defaults:
+  - base
+  - _self_
+
+text_keys: [read, hour]
+
+scenarios: ???  # calibrate's output folder, a folder of YAML files, or one file
+stock: ???  # a file with a row for each batch: item, expiry date, units
+date: today  # or such as 2025-07-07
+hour: null  # null is at opening; an hour such as 17:30 advises on markdowns alone
+policy: auto
+
+# Name the columns that are not recognised, as in columns.expiry=MHD; `none` ignores one.
+# store, item, name, expiry, units, discount, on_order, due
+columns: {}
+
+read:
+  encoding: null  # such as cp1252 or gbk; null works it out
+  date_order: null  # dmy, mdy or ymd, where the dates do not settle it
+  decimal: null  # point or comma, where the numbers do not settle it
+  sheet: null  # of a workbook with several
+  discount: null  # flag, multiplier, fraction, percent or amount
+
+only:
+  item: null  # a code or a name, or a list of them
+  store: null
+
+parallel:
+  backend: local  # or ray, with the ray extra
+  workers: null  # null uses every core once the work is long enough
+  address: null  # of a Ray cluster; null starts Ray on this machine

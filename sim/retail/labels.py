@@ -1,0 +1,63 @@
+"""Items' names: tidied, matched, shown, and made into file names."""
+
+import hashlib
+import json
+import re
+import unicodedata
+from pathlib import Path
+from typing import NamedTuple
+
+_ITEM_LINE = re.compile(r"^#\s*for:\s*(\{.*\})\s*$", re.MULTILINE)
+
+
+def tidy_name(text: str) -> str:
+    """Single spaces, less the apostrophe that guards a cell and the ".0" that a code can gain."""
+    text = " ".join(unicodedata.normalize("NFC", text).split())
+    text = re.sub(r"^'(?=[=+\-@]|\d+$)", "", "".join(filter(str.isprintable, text)))
+    return re.sub(r"^(\d+)\.0$", r"\1", text)
+
+
+def loosely(name: str) -> str:
+    """What is left of a name that has been retyped, or been through a spreadsheet."""
+    return (name.lstrip("0") or "0") if name.isdecimal() else name.casefold()
+
+
+class Label(NamedTuple):
+    """`store` is "" where the file has no stores, as is `item` where it has no items."""
+
+    store: str
+    item: str
+    name: str
+
+    @property
+    def title(self) -> str:
+        named = self.name if self.name not in ("", self.item) else ""
+        text = f"{named} ({self.item})" if named else self.item or "The item"
+        if self.store:
+            text += f", store {self.store}" if self.store.isdecimal() else f", {self.store}"
+        return text
+
+    @property
+    def file_name(self) -> str:
+        """Safe on every system, and different for different items even where case is ignored."""
+        parts = [part for part in (self.store, self.item) if part] or ["item"]
+        safe = [re.sub(r"[\W_]+", "-", part.lower()).strip("-")[:30] for part in parts]
+        stem = "_".join(filter(None, safe))
+        if safe != parts or re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d", stem):
+            digest = hashlib.sha256(json.dumps(self[:2]).encode()).hexdigest()[:8]
+            stem = f"{stem or 'item'}.{digest}"
+        return stem + ".yaml"
+
+
+def label_of(path: Path, text: str) -> Label:
+    """A file written by hand is for the item that it is named after, in any store."""
+    try:
+        stated = json.loads(_ITEM_LINE.findall(text)[0])
+        return Label(*(str(stated.get(field, "")) for field in Label._fields))
+    except (IndexError, ValueError):
+        return Label("", path.stem, path.stem)
+
+
+def assumed_keys(text: str) -> set[str]:
+    """The last parts of the keys that are still marked as assumed."""
+    return set(re.findall(r"^\s*(\w+):[^#\n]*# assumed", text, re.MULTILINE))
