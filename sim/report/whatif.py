@@ -66,7 +66,7 @@ def conclusion(table: pd.DataFrame, before: Scenario, after: Scenario) -> list[s
 
     def effect(row: pd.Series) -> str:
         change = row[f"{metric}_diff"]
-        if not round(change, 1):
+        if not round(change, 2):
             return f"leaves {noun(metric)} at {number(row[metric])}"
         size = amount(row, f"{metric}_diff", baseline[metric])
         return f"{'raises' if change > 0 else 'lowers'} {noun(metric)} by {size}"
@@ -89,7 +89,7 @@ def conclusion(table: pd.DataFrame, before: Scenario, after: Scenario) -> list[s
 
 def _worth(adapted: pd.Series, metric: str) -> str:
     column = f"{metric}_adapting"
-    if not round(adapted[column], 1):
+    if not round(adapted[column], 2):
         return "Adapting the policy adds nothing."
     if adapted[f"{column}_low"] < 0 < adapted[f"{column}_high"]:
         return f"Adapting the policy makes no clear difference: {difference(adapted, column)}."

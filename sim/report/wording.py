@@ -54,9 +54,10 @@ def difference(row: Mapping[str, Any], column: str) -> str:
 def amount(row: Mapping[str, Any], column: str, base: float) -> str:
     """The size of a difference, for a sentence: 12.0 ± 0.4 (3.1%)."""
     reach = row[f"{column}_high"] - row[column]
-    margin = f" ± {number(reach)}" if round(reach, 1) > 0 else ""
+    digits = 2 if abs(row[column]) < 0.5 else 1
+    margin = f" ± {number(reach, digits)}" if round(reach, digits) > 0 else ""
     share = f" ({percent(abs(row[column]) / base)})" if base > 0 else ""
-    return f"{number(abs(row[column]))}{margin}{share}"
+    return f"{number(abs(row[column]), digits)}{margin}{share}"
 
 
 def period(scenario: Scenario, run: RunSettings) -> str:

@@ -227,7 +227,7 @@ def _strategies(table: pd.DataFrame) -> Iterator[Claim]:
         "EWT blends the strategies, and none dominates.",
         "On the last day: partial and no markdown each cover 20% to 80% of paths; "
         "complete markdown occurs.",
-        f"Paths: {_listed(balanced, '.1%')}.",
+        f"Partial on {partial:.1%} of paths. By strategy: {_listed(balanced, '.1%')}.",
         [0.2 <= partial <= 0.8 and 0.2 <= balanced["none"] <= 0.8, balanced["complete"] > 0],
     )
 

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -123,3 +125,11 @@ def test_a_store_that_never_marks_down_fails_the_markdown_claims():
 def test_bad_settings_are_refused(arguments, message):
     with pytest.raises(InputError, match=message):
         paper(policies.solve, **arguments)
+
+
+def test_the_docs_quote_these_results(tables):
+    page = (Path(__file__).parents[2] / "docs" / "paper.md").read_text(encoding="utf-8")
+    models = tables["models"].query("case < 3")
+    quoted = [f"{row.ours:.2f} / {row.paper:.2f} ({row.gap:+.1%})" for row in models.itertuples()]
+    assert len(quoted) == 42
+    assert [text for text in quoted if text not in page] == []
