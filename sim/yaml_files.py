@@ -63,6 +63,7 @@ def read_yaml(path: str | Path) -> dict[str, Any]:
     """The keys of a user's YAML file, less `format_version`. Raises InputError with the line."""
     path = Path(path)
     text = _decode(_read(path), path).translate(_STRAYS)
+    text = re.sub(r"^```\w*", "", text, flags=re.MULTILINE)  # Pasted from a page of Markdown.
     try:
         content = _parse(text, path)
     except yaml.MarkedYAMLError as error:
@@ -114,17 +115,20 @@ def _decode(data: bytes, path: Path) -> str:
             raise InputError(f"{path} is damaged, or is not text. Save it as UTF-8.") from None
     # Keys and numbers are ASCII, so a wrong guess can garble only a name or a comment.
     encoding = _code_page(data)
-    progress.notice(f"{path} is not UTF-8, so it is read as {encoding}. Check names in it.")
+    progress.notice(f"{path} is not valid UTF-8. It is read as {encoding}: check names in it.")
     return data.decode(encoding, errors="replace")
 
 
 def _code_page(data: bytes) -> str:
+    lenient = data.decode("utf-8", errors="replace")
+    if len(re.findall(r"[^\0-\x7f\ufffd]", lenient)) > 2 * lenient.count("\ufffd"):
+        return "utf-8"  # With a stray byte.
     # Western accents stand among ASCII letters; other scripts fill whole words.
     if not re.search(rb"[\x80-\xff]{3}", data):
         return "cp1252"
     from charset_normalizer import from_bytes
 
-    pages = ["gb18030", "cp1251", "cp932", "big5", "cp949", "cp1253", "cp1250", "cp1252"]
+    pages = ["gb18030", "cp1251", "cp1253", "cp1250", "cp1252"]
     words = b"\n".join(re.findall(rb"[\x80-\xff][^\r\n]*", data))
     guess = from_bytes(words, cp_isolation=pages).best()
     return guess.encoding if guess else "cp1252"

@@ -5,5 +5,5 @@ defaults:
 hydra:
   launcher:
     ray:
-      init: {address: local, include_dashboard: false}
+      init: {address: local, include_dashboard: false, object_store_memory: 100000000}
       remote: {num_cpus: 1}

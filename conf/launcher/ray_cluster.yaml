@@ -5,6 +5,5 @@ defaults:
 hydra:
   launcher:
     ray:
-      # A running cluster refuses the size that Hydra would otherwise pass.
-      init: {address: auto, object_store_memory: null}
+      init: {address: auto}
       remote: {num_cpus: 1}

@@ -10,6 +10,11 @@ from sim.report.terminal import print_notes, print_table, say
 from sim.studies.compare import Comparison, compare
 from sim.studies.compare_decisions import decisions
 
+_FILES = (
+    *("summary.csv", "comparison.csv", "daily.parquet"),
+    *("gain.csv", "decisions.csv", "by_day.parquet", "by_hour.parquet"),
+)
+
 
 def run(job: Job) -> None:
     measure(job, job.policies(), job.config["baseline"])
@@ -18,21 +23,18 @@ def run(job: Job) -> None:
 def measure(job: Job, policies: dict[str, Policy], baseline: str | None) -> None:
     """Run the policies, write the files, and print the table."""
     found = compare(job.scenario, policies, job.engine, job.run, baseline, job.solver.max_memory_gb)
-    tables = {"summary.csv": found.summary, "comparison.csv": None}
+    tables = {"summary.csv": found.summary, "daily.parquet": found.daily}
     if job.command == "compare":
         tables["comparison.csv"] = found.comparison
-    best = next(case for case in found.results.cases if case.name == found.best)
-    # These two serve only the report, and the first costs a solve.
-    tables["gain.csv"] = None if job.in_sweep else found.gain()
-    tables["decisions.csv"] = None if job.in_sweep else decisions(best, job.run.seed)
-    for name, table in tables.items():
-        if table is None:
+    if not job.in_sweep:  # These serve only the report, and would slow each point.
+        best = next(case for case in found.results.cases if case.name == found.best)
+        tables |= {"gain.csv": found.gain(), "decisions.csv": decisions(best, job.run.seed)}
+        tables |= {"by_day.parquet": found.results.by_day, "by_hour.parquet": found.results.by_part}
+    for name in _FILES:
+        if tables.get(name) is None:
             (job.folder / name).unlink(missing_ok=True)  # An earlier run's would mislead.
         else:
-            write_csv(job.folder / name, table)
-    write_parquet(job.folder / "daily.parquet", found.daily)
-    write_parquet(job.folder / "by_day.parquet", found.results.by_day)
-    write_parquet(job.folder / "by_hour.parquet", found.results.by_part)
+            (write_csv if name.endswith(".csv") else write_parquet)(job.folder / name, tables[name])
     facts = _facts(found)
     if not job.in_sweep:
         job.record(**facts)
@@ -45,12 +47,10 @@ def measure(job: Job, policies: dict[str, Policy], baseline: str | None) -> None
 
 def _facts(found: Comparison) -> dict[str, Any]:
     policies = found.policies
-    behind = found.results.comparison(found.best)
-    tied = behind["objective_diff_high"] >= -1e-9 * found.summary["objective"].abs()
     return {
         "policies": list(policies),
         "best": found.best,
-        "tied": [name for name in behind["policy"][tied] if name != found.best],
+        "tied": found.level_with(found.best),
         "baseline": found.baseline,
         "optimal": [name for name, each in policies.items() if getattr(each, "optimal", False)],
         "notes": [str(note) for note in found.notes],

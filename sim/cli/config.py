@@ -1,9 +1,9 @@
 """From a command line to resolved configs, as plain values.
 
-Hydra composes the primary config and its groups. Over that go the scenario's file, then the
-command line's values. Those two layers are applied here, for three reasons: a user's file must
-never be interpolated, unknown keys must be refused even after a `+`, and a sweep should compose
-once, not once a point.
+Hydra composes the primary config. Over that go the scenario's file, any Hydra groups chosen on
+the line, and then the line's values. The layers are applied here, for three reasons: a user's
+file must never be interpolated, unknown keys must be refused even after a `+`, and a sweep should
+compose once, not once a point.
 
 A primary config starts with `defaults: [base, _self_]` and then lists the command's own keys:
 
@@ -23,6 +23,7 @@ from typing import Any
 from hydra import version
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.utils import JobRuntime, setup_globals
 from hydra.errors import HydraException
 from hydra.types import RunMode
@@ -81,7 +82,7 @@ class Composer:
         JobRuntime().set("name", command)
         search_path = create_config_search_path(f"file://{CONF}")
         for folder in folders:
-            search_path.append("command-line", f"file://{folder}")
+            search_path.prepend("command-line", f"file://{folder}", SearchPathQuery("schema"))
         self.loader = ConfigLoaderImpl(search_path)
         self._composed = cache(self._compose)
         self._scenario_file = cache(lambda name: read_scenario(name, self.folders))
@@ -117,22 +118,18 @@ class Composer:
 
     def resolve(self, changes: Changes) -> tuple[dict[str, Any], dict[str, Any]]:
         """The resolved config, and the scenario keys among `changes`. Groups keep their `+`."""
-        groups = tuple(f"{k}={v}" for k, v in changes.items() if self.is_group(k.lstrip("+")))
-        typed = {k: v for k, v in changes.items() if not self.is_group(k.lstrip("+"))}
-        if isinstance(typed.get("objective"), str):
-            chosen = self._objective_file(typed.pop("objective"))
-            typed = {f"objective.{key}": value for key, value in chosen.items()} | typed
-        keys = {k: v for k, v in self._composed(self.name, groups).items() if k != "text_keys"}
-        live = {k for k, v in (keys | typed).items() if "${" in str(v) and not self._is_label(k)}
-        keys, file = overlay({}, keys), None
+        typed = self._typed(changes)
+        keys, file = overlay({}, self._own), None
         if "scenario" in keys:
             file = self._scenario_file(str(typed.get("scenario", keys["scenario"])))
             settings = {k: v for k, v in file.settings.items() if k in self._own}
             if "policies" in settings:
                 settings["policies"] = plugins.beside(settings["policies"], file.path)
-            live -= {*settings, *file.keys} - set(typed)
             keys = overlay(keys | settings, file.keys)
-        keys = _interpolated(self._overlay(keys, typed), live)
+        if "policy" in typed:  # Another policy takes none of the default's arguments.
+            keys = {key: value for key, value in keys.items() if not _within(key, ["policy"])}
+        live = {k for k, value in typed.items() if "${" in str(value) and not self._is_label(k)}
+        keys = _interpolated(overlay(keys, typed), live)
         for key in keys:
             self._check(key)
         given = {k: keys[k] for k in overlay({}, typed) if k in SCENARIO_KEYS and k in keys}
@@ -141,6 +138,17 @@ class Composer:
         if file is None:
             return config | nest(model), given
         return config | file.scenario(model).model_dump(mode="json"), given
+
+    def _typed(self, changes: Changes) -> dict[str, Any]:
+        """The values on the line, over whatever its Hydra groups add to the primary config."""
+        groups = tuple(f"{k}={v}" for k, v in changes.items() if self.is_group(k.lstrip("+")))
+        typed = {k: v for k, v in changes.items() if not self.is_group(k.lstrip("+"))}
+        if isinstance(typed.get("objective"), str):
+            chosen = self._objective_file(typed.pop("objective"))
+            typed = {f"objective.{key}": value for key, value in chosen.items()} | typed
+        own, composed = (self._composed(*it) for it in ((self.command, ()), (self.name, groups)))
+        added = {k: v for k, v in composed.items() if k not in own or own[k] != v}
+        return overlay(overlay({}, added), typed)
 
     def _compose(self, name: str, groups: tuple[str, ...]) -> dict[str, Any]:
         with hydra_errors():
@@ -169,11 +177,6 @@ class Composer:
         if key not in self._known and (inside := [k for k in self._known if _within(k, [key])]):
             raise InputError(f"{key} is a group. Set one of its keys, such as {inside[0]}.")
         check_key(key, self._known)
-
-    def _overlay(self, keys: dict[str, Any], typed: Changes) -> dict[str, Any]:
-        if "policy" in typed:  # Another policy takes none of the default's arguments.
-            keys = {key: value for key, value in keys.items() if not _within(key, ["policy"])}
-        return overlay(keys, typed)
 
     def _settings(self, keys: dict[str, Any]) -> dict[str, Any]:
         """Everything but the scenario, nested and checked."""
@@ -215,7 +218,7 @@ def _interpolated(keys: dict[str, Any], live: set[str]) -> dict[str, Any]:
     """Resolve `${...}` in the `live` keys alone, as in `costs.waste=${costs.order}`."""
     if not (live := live & set(keys)):
         return keys
-    every = flatten(Scenario().model_dump(mode="json")) | keys
+    every = flatten(Scenario.parse({}).model_dump(mode="json")) | keys
     sources = {
         key: value if key in live else overrides.escaped(value)
         for key, value in every.items()

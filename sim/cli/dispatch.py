@@ -2,8 +2,8 @@
 
 import argparse
 import os
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from typing import Any, NoReturn
@@ -75,16 +75,24 @@ def _run(command: str, options: argparse.Namespace) -> int:
         from sim.cli.sweep import sweep
 
         key = _FOLDER_KEYS[typed & set(_FOLDER_KEYS) != {"hydra.run.dir"}]
-        return sweep(composer, root, axes, _folder(root, key, {}, ours, key in typed))
+        with _tidied(_folder(root, key, {}, ours, key in typed), key in typed) as folder:
+            return sweep(composer, root, axes, folder)
     config, changes = composer.resolve({key: values[0] for key, values in axes.items()})
     if options.cfg:
         return _show(config, root, options)
-    folder = _folder(root, "hydra.run.dir", config, ours, "hydra.run.dir" in typed)
-    try:
+    key = "hydra.run.dir"
+    with _tidied(_folder(root, key, config, ours, key in typed), key in typed) as folder:
         return Job(command, config, changes, folder, folders).execute()
+
+
+@contextmanager
+def _tidied(folder: Path, typed: bool) -> Iterator[Path]:
+    """Remove a folder of our own making if the run wrote nothing to it."""
+    try:
+        yield folder
     finally:
-        if "hydra.run.dir" not in typed:
-            with suppress(OSError):  # Succeeds only if the run wrote nothing.
+        if not typed:
+            with suppress(OSError):
                 folder.rmdir()
                 folder.parent.rmdir()
 

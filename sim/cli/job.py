@@ -42,6 +42,7 @@ class Job:
     config_dirs: tuple[Path, ...] = ()
     in_sweep: bool = False
     facts: dict[str, Any] = field(default_factory=dict)
+    _recorded: bool = False
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -80,7 +81,7 @@ class Job:
 
     def record(self, **facts: Any) -> None:
         """Write run.json, with `facts` (JSON values) added to those recorded before."""
-        self.facts |= facts
+        self.facts, self._recorded = self.facts | facts, True
         write_run(self.folder, self.command, self.config, self.facts)
 
     def finish(self, **facts: Any) -> None:
@@ -91,7 +92,8 @@ class Job:
 
     def execute(self) -> int:
         code = import_module(f"sim.cli.{self.command}").run(self)
-        self.record()
+        if not self._recorded:
+            self.record()
         return int(code or 0)
 
     def _build(self, spec: plugins.Spec) -> Policy:

@@ -1,4 +1,4 @@
-"""`-m`: plan a grid of points, run those that the folder lacks, and gather them from their files."""
+"""`-m`: plan a grid of points, run those that the folder lacks, and gather their files."""
 
 import json
 import math

@@ -26,6 +26,7 @@ TABLES = {
     "solve": "solution.json",
     "whatif": "whatif.csv",
     "frontier": "frontier.csv",
+    "paper": "claims.csv",
     "calibrate": "items.csv",
     "recommend": "orders.csv",
 }

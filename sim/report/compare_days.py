@@ -22,6 +22,8 @@ _UNITS = {
 
 def day_by_day(page: Page, found: Findings) -> None:
     days, caption = _typical_days(page, found)
+    if days.empty:
+        return
     shown = days[days["day"] < days["day"].min() + _DAYS_SHOWN]
     if len(shown) < len(days):
         caption += f" The first {_DAYS_SHOWN} counted days are shown."
@@ -36,9 +38,9 @@ def day_by_day(page: Page, found: Findings) -> None:
 
 
 def weekdays(page: Page, found: Findings) -> None:
-    if found.scenario.cycle == 1:
+    if found.scenario.cycle == 1 or (days := _mean_days(page)).empty:
         return
-    days, panels = pd.read_parquet(page.folder / "by_day.parquet"), _panels(found)
+    panels = _panels(found)
     week = days.groupby(["policy", "weekday"], sort=False)[list(panels)].mean().reset_index()
     page.section("Through the week")
     caption = "Means for each weekday. An order is counted, and paid, on the day it is placed."
@@ -52,7 +54,7 @@ def weekdays(page: Page, found: Findings) -> None:
 
 def hours(page: Page, found: Findings) -> None:
     scenario = found.scenario
-    if not scenario.markdown.review_hours:
+    if not (scenario.markdown.review_hours and (page.folder / "by_hour.parquet").exists()):
         return
     panels = {
         "on_sale": "Days with a markdown on, %",
@@ -88,11 +90,20 @@ def _panels(found: Findings) -> dict[str, str]:
     return units | {found.metric: f"The day's {found.measure}"}
 
 
+def _mean_days(page: Page) -> pd.DataFrame:
+    if (page.folder / "by_day.parquet").exists():
+        return pd.read_parquet(page.folder / "by_day.parquet")
+    daily = pd.read_parquet(page.folder / "daily.parquet")  # All that a sweep's point keeps.
+    if daily.empty:
+        return daily
+    return daily[~daily["warmup"]].groupby(["policy", "day"], sort=False).mean().reset_index()
+
+
 def _typical_days(page: Page, found: Findings) -> tuple[pd.DataFrame, str]:
     """The kept path on which the best policy does as it usually does; else the mean day."""
     if found.exact or not found.run.settings.keep_paths:
         how = "Expected values for each day." if found.exact else "Means over all paths."
-        return pd.read_parquet(page.folder / "by_day.parquet"), how
+        return _mean_days(page), how
     columns = ["policy", "replication", "day", *_panels(found)]
     counted = [("replication", "<", _PATHS_SEARCHED), ("warmup", "==", False)]
     daily = pd.read_parquet(page.folder / "daily.parquet", columns=columns, filters=counted)

@@ -13,11 +13,9 @@ from sim.report.style import number, percent
 
 
 def read_table(path: Path) -> pd.DataFrame:
-    """One of our CSV files, to the last digit. A policy called NA or 007 keeps its name."""
+    """One of our CSV files. A policy called NA or 007 keeps its name."""
     text = {"policy": str, "baseline": str}
-    return pd.read_csv(
-        path, dtype=text, keep_default_na=False, na_values=[""], float_precision="round_trip"
-    )
+    return pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
 
 
 def digits_for(values: Any) -> int:

@@ -105,17 +105,18 @@ def _pin_up(page: Page, reviews: pd.DataFrame, scenario: Scenario, name: str) ->
         intro += " The tables assume that other stock and orders are at their usual level."
     page.section(f"To pin up: markdowns for {scenario.name}", intro, new_sheet=True)
     for hour, rows in reviews.groupby("hour"):
-        page.heading(f"At {clock(hour)}")
         for in_force, part in rows.groupby(rows["discount_in_force"].fillna(-1)):
             table = review_table(part, scenario)
             starred = table.map(lambda text: text.endswith("*")).any().any()
-            star = " * Mark younger batches too: decisions.csv says which." if starred else ""
+            star = "* Mark younger batches too: decisions.csv says which." if starred else ""
             if in_force < 0:
-                page.table(table, "If nothing is marked yet." + star)
+                page.heading(f"At {clock(hour)}, if nothing is marked yet")
+                page.table(table, star)
             elif (part["discount"] > in_force).any() or starred:
-                page.table(table, f"If it is already {off(in_force)} off." + star)
+                page.heading(f"At {clock(hour)}, if it is already {off(in_force)} off")
+                page.table(table, star)
             else:
-                page.text(f"If it is already {off(in_force)} off, leave it.")
+                page.text(f"At {clock(hour)}, if it is already {off(in_force)} off, leave it.")
 
 
 def review_table(rows: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:

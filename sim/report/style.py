@@ -78,7 +78,8 @@ def cell(value: Any, form: Any = None) -> str:
 def figure_settings() -> dict[Any, Any]:
     """Matplotlib settings under which `$` is plain text and Chinese is legible."""
     import seaborn as sns
-    from matplotlib import cycler, font_manager
+    from cycler import cycler
+    from matplotlib import font_manager
 
     installed = {font.name for font in font_manager.fontManager.ttflist}
     return {
@@ -105,5 +106,6 @@ def legend_below(ax: Any) -> None:
     if ax.get_legend():
         ax.get_legend().remove()
     if labels:
-        columns = max(1, min(len(labels), 95 // (max(map(len, labels)) + 5)))
+        widths = [len(label) + 8 for label in labels]  # In letters, of which a line holds 115.
+        columns = len(labels) if sum(widths) <= 115 else max(1, 115 // max(widths))
         ax.figure.legend(handles, labels, loc="outside lower center", ncols=columns)

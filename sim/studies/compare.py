@@ -51,13 +51,21 @@ class Comparison:
     @cached_property
     def best(self) -> str:
         """The highest objective. A proved optimum keeps the title unless it is clearly beaten."""
-        names = list(self.policies)
-        leader = names[int(self.summary["objective"].to_numpy().argmax())]
-        for at, name in enumerate(names):
-            if getattr(self.policies[name], "optimal", False) and name != leader:
-                reach = self.results.comparison(leader)["objective_diff_high"][at]
-                return leader if reach < -1e-9 * abs(self.summary["objective"][at]) else name
-        return leader
+        leader = list(self.policies)[int(self.summary["objective"].to_numpy().argmax())]
+        proved = [name for name, it in self.policies.items() if getattr(it, "optimal", False)]
+        if not proved or leader in proved:
+            return leader
+        return next((name for name in self.level_with(leader) if name in proved), leader)
+
+    def level_with(self, rival: str) -> list[str]:
+        """The other policies whose objective is not clearly below that of `rival`."""
+        names, objective = list(self.policies), self.summary["objective"].to_numpy()
+        if self.results.engine == "exact" or self.results.run.replications == 1:
+            reach = objective - objective[names.index(rival)]
+        else:
+            reach = self.results.comparison(rival)["objective_diff_high"].to_numpy()
+        level = reach >= -1e-9 * abs(objective)
+        return [name for name, tied in zip(names, level, strict=True) if tied and name != rival]
 
     def gain(self) -> pd.DataFrame | None:
         """The free policy's gain over `no_markdown`, as `second_shelf` + `price` = `total`.

@@ -47,7 +47,8 @@ def decisions(case: Case, seed: int = 0) -> pd.DataFrame | None:
     fast.simulate(Case(case.name, scenario, witness), seed_key(seed), range(_PATHS), days[-1] + 1)
     slices = list(_mornings(scenario, witness.seen))
     if scenario.markdown.discounts:
-        slices += [it for seen in witness.seen.values() for it in _reviews(scenario, seen)]
+        for review in range(1, len(scenario.decision_hours)):
+            slices += _reviews(scenario, [witness.seen[day, review] for day in days])
     frames = [frame for states in slices for frame in _asked(case, states)]
     return pd.concat(frames, ignore_index=True) if frames else None
 
@@ -83,14 +84,15 @@ def _mornings(scenario: Scenario, seen: dict[tuple[int, int], Observations]) -> 
     yield _states(met, stock)
 
 
-def _reviews(scenario: Scenario, met: Observations) -> Iterator[Observations]:
-    if not met.review:
-        return
-    oldest = _counts(met.stock[:, -1], scenario.supply.largest_order, _REVIEW_STEPS)[1:]
-    stock = np.tile(met.stock[_typical(met)], (len(oldest), 1))
-    stock[:, -1] = oldest
-    for discount in sorted({NO_DISCOUNT, *met.discount.tolist()}):
-        yield _states(met, stock, discount)
+def _reviews(scenario: Scenario, days: Sequence[Observations]) -> Iterator[Observations]:
+    """One review on each day of the cycle, all with the same counts and discounts in force."""
+    left = np.concatenate([met.stock[:, -1] for met in days])
+    oldest = _counts(left, scenario.supply.largest_order, _REVIEW_STEPS)[1:]
+    in_force = np.unique(np.concatenate([[NO_DISCOUNT], *(met.discount for met in days)]))
+    for met in days:
+        stock = np.tile(met.stock[_typical(met)], (len(oldest), 1))
+        stock[:, -1] = oldest
+        yield from (_states(met, stock, discount) for discount in in_force)
 
 
 def _typical(met: Observations) -> int:
