@@ -27,7 +27,7 @@ def policy_views(page: Page, decisions: pd.DataFrame, scenario: Scenario, optima
     mornings, reviews = decisions[decisions["review"] == 0], decisions[decisions["review"] > 0]
     if len(mornings):
         page.section(f"What {name} does in the morning")
-        if scenario.product.shelf_life == 1 and not scenario.supply.lead_time:
+        if scenario.product.shelf_life == 1:
             _orders(page, mornings, scenario)
         else:
             _heat_maps(page, mornings, scenario)
@@ -46,7 +46,9 @@ def _orders(page: Page, mornings: pd.DataFrame, scenario: Scenario) -> None:
         "Order": mornings["order"].to_numpy(),
         "Price at opening": [_sticker(row, 1) for row in mornings.itertuples()],
     }
-    page.table(pd.DataFrame(table), "Nothing keeps overnight, so each day starts afresh.")
+    lead_time = scenario.supply.lead_time
+    arrives = f" An order arrives after {count(lead_time, 'day')}." if lead_time else ""
+    page.table(pd.DataFrame(table), "Nothing keeps overnight, so each day starts afresh." + arrives)
 
 
 def _heat_maps(page: Page, rows: pd.DataFrame, scenario: Scenario) -> None:
@@ -101,7 +103,7 @@ def _context(rows: pd.DataFrame, scenario: Scenario) -> str:
 def _pin_up(page: Page, reviews: pd.DataFrame, scenario: Scenario, name: str) -> None:
     life = scenario.product.shelf_life
     intro = f"What {name} does. Count the units that expire tonight, and read off the discount."
-    if life > 1 or scenario.supply.lead_time:
+    if life > 1:
         intro += " The tables assume that other stock and orders are at their usual level."
     page.section(f"To pin up: markdowns for {scenario.name}", intro, new_sheet=True)
     for hour, rows in reviews.groupby("hour"):

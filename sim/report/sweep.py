@@ -67,7 +67,7 @@ def _notes(folder: Path, found: Sweep) -> list[str]:
 def _one_key(page: Page, found: Sweep, key: str) -> None:
     rows, metric = found.rows, found.metric
     page.section(f"As {key} changes")
-    sampled = f"{metric}_se" in rows and rows[f"{metric}_se"].gt(0).any()
+    sampled = f"{metric}_se" in rows and bool(rows[f"{metric}_se"].gt(0).any())
     caption = f"The {metric} at each point" + (", with 95% intervals." if sampled else ".")
     with page.figure("sweep_objective", caption) as ax:
         _lines(ax, found, rows, key, metric)
@@ -77,7 +77,7 @@ def _one_key(page: Page, found: Sweep, key: str) -> None:
     if found.ranked and "objective_diff" in rows:
         panels = {"objective_diff": f"Objective less that of {_baseline(found)}"} | panels
     if panels:
-        caption = "; ".join(panels.values()) + "."
+        caption = ". ".join(panels.values()) + "."
         caption += " Intervals of differences are paired." * (sampled and len(panels) > 1)
         with page.figure(
             "sweep_waste", caption, (9, 3.6), ncols=len(panels), squeeze=False

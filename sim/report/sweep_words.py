@@ -41,7 +41,8 @@ class Sweep:
             for name in ("summary.csv", "points.csv")
         )
         blank = dict.fromkeys(run.facts["sweep"], "")
-        return cls(run, rows.fillna(blank), points.fillna(blank))
+        # The copy joins the columns' blocks, of which pandas warns past a hundred.
+        return cls(run, rows.fillna(blank).copy(), points.fillna(blank))
 
     @property
     def series(self) -> str:

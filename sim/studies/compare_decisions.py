@@ -37,8 +37,9 @@ class _Witness(ArrayPolicy):
 def decisions(case: Case, seed: int = 0) -> pd.DataFrame | None:
     """A row for each state asked about; None for a policy that may have a memory.
 
-    Morning rows are one order day's grid of `younger` against `last_day` stock. Review rows
-    vary `last_day` for each review, weekday, and discount that can be in force.
+    Morning rows are one order day's grid of `younger` against `last_day` stock, or for a
+    one-day life a row for each weekday. Review rows vary `last_day` for each review, weekday, and discount
+    that can be in force.
     """
     if not hasattr(case.policy, "decide_many"):
         return None
@@ -65,17 +66,17 @@ def _days(scenario: Scenario) -> range:
 def _mornings(scenario: Scenario, seen: dict[tuple[int, int], Observations]) -> Iterator[Any]:
     supply, life = scenario.supply, scenario.product.shelf_life
     mornings = [each for (_, review), each in seen.items() if not review]
-    if life == 1 and not supply.lead_time:  # The shelf is always empty, so only the day matters.
-        yield from (_states(each, each.stock[:1]) for each in mornings)
+    if life == 1:  # Nothing keeps overnight, so only the day matters.
+        yield from (_states(each, np.sort(each.stock, axis=0)[[_PATHS // 2]]) for each in mornings)
         return
     # The order day whose last-day stock is largest has most to show.
     met = max(mornings, key=lambda it: (supply.order_limit(it.day) > 0, it.stock[:, -1].sum()))
     ages = np.arange(1, life - 1) if life > 2 else np.arange(life - 1 if supply.lead_time else 0)
     shares = met.stock[:, ages].sum(axis=0) + 1e-9
-    whole_cases = [supply.case_size if life == n else 1 for n in (1, 2)]
-    oldest = _counts(met.stock[:, -1], supply.capacity, _MAP_STEPS, whole_cases[0])
+    step = supply.case_size if life == 2 else 1  # Then `younger` is the delivery.
+    oldest = _counts(met.stock[:, -1], supply.capacity, _MAP_STEPS)
     totals = met.stock[:, ages].sum(axis=1)
-    younger = _counts(totals, supply.capacity * len(ages), _MAP_STEPS, whole_cases[1])
+    younger = _counts(totals, supply.capacity * len(ages), _MAP_STEPS, step)
     stock = np.tile(met.stock[_typical(met)], (len(oldest) * len(younger), 1))
     stock[:, -1] = np.tile(oldest, len(younger))
     if len(ages):

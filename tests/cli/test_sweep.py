@@ -107,17 +107,19 @@ def test_a_scenario_is_solved_once(sellby, ran_jobs, no_report, monkeypatch):
 
 
 SHAPES = {
-    "compare policies=[kcdp,early] costs.order=range(0.1,0.35,0.1)": (
+    "compare engine=exact policies=[kcdp,early] costs.order=range(0.1,0.35,0.1)": (
         "sweep_waste",
         "(costs.order=0.3)",
     ),
     "compare policies=[early] markdown.discounts=[],[0.1,0.2]": ("sweep_objective", "[0.1,0.2]"),
     "run policy=early,delayed horizon=2,3": ("sweep_objective", "early does best"),
     "run costs.order=1,2 horizon=2,3 run.seed=0,1": ("sweep_waste_rate", "at 8 points"),
+    "whatif engine=auto +change.costs.order=1,2": ("sweep_waste", "With policy_adapted"),
     "solve solver.pruning=none,certified": ("sweep_objective", "at every point"),
 }
 
 
+@pytest.mark.filterwarnings("error::pandas.errors.PerformanceWarning")
 @pytest.mark.parametrize("line", SHAPES)
 def test_the_report_suits_the_keys(sellby, ran_jobs, no_figures, line):
     command, _, keys = line.partition(" ")
