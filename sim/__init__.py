@@ -11,17 +11,28 @@ __version__ = "0.1.0"
 _HOMES = {
     "Case": "sim.engines.evaluate",
     "Decision": "sim.model.policy",
+    "Decisions": "sim.model.policy",
     "IllegalDecision": "sim.model.errors",
     "InputError": "sim.model.errors",
     "Observation": "sim.model.policy",
+    "Observations": "sim.model.policy",
     "Policy": "sim.model.policy",
     "RunSettings": "sim.model.settings",
     "Scenario": "sim.model.scenario",
     "SolverSettings": "sim.model.settings",
     "TooLarge": "sim.model.errors",
+    "calibrate": "sim.retail.calibration",
+    "compare": "sim.studies.compare",
     "evaluate": "sim.engines.evaluate",
+    "frontier": "sim.studies.frontier",
     "load_scenario": "sim.scenario_files",
+    "paper": "sim.studies.paper",
+    "prepared": "sim.model.policy",
+    "recommend": "sim.retail.recommendation",
+    "sweep": "sim.studies.sweep",
+    "tornado": "sim.studies.whatif",
     "trace": "sim.engines.store",
+    "whatif": "sim.studies.whatif",
 }
 __all__ = sorted(_HOMES)
 

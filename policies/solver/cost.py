@@ -2,15 +2,16 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from math import prod
+from itertools import pairwise
+from math import prod, sqrt
 from typing import Any, NamedTuple
 
 from policies.restriction import Restriction
 from policies.solver.layouts import Family, family_of
-from policies.solver.problem import counts
 from policies.solver.shapes import Shape, calendar_of
 from policies.solver.trading import LANE_CELLS
 from sim.engines.compiled import cores
+from sim.model.arrivals import arrivals_cap, part_bounds
 from sim.model.errors import TooLarge
 from sim.model.scenario import Scenario
 from sim.model.settings import SolverSettings
@@ -59,18 +60,30 @@ def estimate(
     horizon = scenario.horizon
     stored = range(horizon or len(calendar.first) + len(calendar.cycle))
     days = Counter(map(calendar.shape, stored))
-    passes = max(sum(len(pmf) + _PASSES_PER_CELL for pmf, _ in day) for day in counts(scenario))
+    customers = _most_customers(scenario)
+    passes = customers + _PASSES_PER_CELL * len(scenario.decision_hours)
     cells = sum(shape.cells * count for shape, count in days.items())
     if horizon is None:
         cells += sum(shape.cells for shape in calendar.cycle) * _STEADY_DAYS // len(calendar.cycle)
     # A rule leaves one full table for each discount.
     tables = family.layouts if restriction.rule == "free" else family.levels + family.unmarked
-    memory = _peak_bytes(scenario, settings, restriction, days)
+    memory = _peak_bytes(scenario, settings, restriction, days, customers)
     return Estimate(
         min(memory, _BEYOND_COUNTING) / 2**30,
         min(cells * tables * passes, _BEYOND_COUNTING) * _SECONDS_PER_PASS,
         max(_states(family, shape.seen_at(0)) for shape in days),
     )
+
+
+def _most_customers(scenario: Scenario) -> int:
+    """About where the busiest day's counts are cut, without the cost of working them out."""
+    customers, bounds = scenario.customers, part_bounds(scenario).tolist()
+    if customers.arrivals_pmf is not None:
+        return len(customers.arrivals_pmf)
+    spread, cap = customers.dispersion, arrivals_cap(scenario)
+    means = (max(customers.weekday_means) * (end - start) for start, end in pairwise(bounds))
+    most = int(sum(mean + 7 * sqrt(mean * spread) + 7 + 20 * (spread - 1) for mean in means))
+    return most if cap is None else min(most, cap + 1)
 
 
 def _states(family: Family, morning: Shape) -> int:
@@ -85,7 +98,11 @@ def _states(family: Family, morning: Shape) -> int:
 
 
 def _peak_bytes(
-    scenario: Scenario, settings: SolverSettings, restriction: Restriction, days: Counter[Shape]
+    scenario: Scenario,
+    settings: SolverSettings,
+    restriction: Restriction,
+    days: Counter[Shape],
+    customers: int,
 ) -> int:
     family, calendar = family_of(scenario, restriction), calendar_of(scenario, restriction)
     steady, decisions = scenario.horizon is None, len(scenario.decision_hours)
@@ -104,12 +121,12 @@ def _peak_bytes(
         for seen in map(shape.seen_at, range(decisions)):
             per_layout += count * seen.cells * _bytes_for(family.layouts * seen.orders)
     lookups = 0
-    for weekday, shape, _ in stages:
+    for _, shape, _ in stages:
         per_layout += 8 * (decisions * (family.life + 4) + certified * shape.orders)
         lookups += 8 * (prod(shape.seen_at(0).stock) + (decisions - 1) * prod(shape.stock))
         lookups += 8 * decisions * prod(shape.transit)
         lookups += 4 * shape.seen_at(0).cells * (restriction.base_stock is not None)
-        lookups += 24 * sum(len(pmf) for pmf, _ in counts(scenario)[weekday])
+        lookups += 32 * customers
     tasks = family.layouts * max(prod(shape.transit) for shape in days)
     scratch = min(cores(settings.threads), tasks) * max(map(_scratch_bytes, days))
     records = _BYTES_PER_RECORD * decisions * (days.total() + 8 * len(stages))

@@ -1,6 +1,5 @@
 """A scenario in the solver's terms: what the kernels need for each kind of day."""
 
-from functools import lru_cache
 from math import prod
 
 import numpy as np
@@ -22,7 +21,6 @@ from sim.model.stock import order_up_to
 LOST_CUSTOMERS = 1e-11
 
 
-@lru_cache(maxsize=16)
 def counts(scenario: Scenario) -> list[list[tuple[np.ndarray, float]]]:
     """For each day of the cycle and each part: the cut chances, and the mean customers lost."""
     days = (count_chances(scenario, day) for day in range(scenario.cycle))
