@@ -4,7 +4,8 @@
 
 Each seed draws a product and a shopkeeper's habit. The till lines show neither stock nor
 stock-outs. Calibration is told only what a shop knows: shelf life, costs, supply, and when and by
-how much it may mark down. Every policy is then valued in the true scenario, without sampling.
+how much it may mark down. Both policies are then valued in the true scenario without sampling, and
+the habit by simulation.
 """
 
 import argparse
@@ -68,10 +69,13 @@ def recover(seed: int) -> dict[str, float]:
     cases = [
         Case("best", truth, prepared(KCDP(), truth)),
         Case("fitted", truth, prepared(KCDP(), fitted)),
-        Case("habit", truth, prepared(habit, truth)),
     ]
     run = RunSettings(days=28, warmup=28)
-    best, got, before = evaluate(cases, "exact", run).summary["net_profit"]
+    best, got = evaluate(cases, "exact", run).summary["net_profit"]
+    as_before = [Case("habit", truth, prepared(habit, truth))]
+    before = evaluate(as_before, "fast", RunSettings(days=28, replications=50)).summary[
+        "net_profit"
+    ][0]
     return {
         "seed": seed,
         "shelf_life": truth.product.shelf_life,

@@ -76,9 +76,8 @@ def _conclusion(items: pd.DataFrame) -> list[str]:
     demand = fitted["current_daily_demand"]
     who = "The item" if len(items) == 1 else counted(len(fitted), "item")
     of = f" of {len(items):,}" if len(fitted) < len(items) else ""
-    lines = [
-        f"{who}{of} {'is' if len(fitted) == 1 else 'are'} fitted, with demand now of {demand.sum():,.1f} units a day."
-    ]
+    verb = "is" if len(fitted) == 1 else "are"
+    lines = [f"{who}{of} {verb} fitted, with demand now of {demand.sum():,.1f} units a day."]
     unmet = np.average(fitted["lost_share"], weights=fitted["fitted_daily_demand"])
     if unmet >= 0.005:
         lines.append(f"About {unmet:.0%} of past demand found the shelf empty.")
@@ -107,7 +106,7 @@ def _draw_days(ax: Any, daily: pd.DataFrame) -> None:
 
 
 def _draw_weekdays(ax: Any, daily: pd.DataFrame) -> None:
-    means = daily.groupby(daily["date"].dt.weekday)[["units", "forecast"]].mean()
+    means = daily.groupby(daily["date"].dt.day_of_week)[["units", "forecast"]].mean()
     names = [WEEKDAYS[day][:3] for day in means.index]
     ax.bar(names, means["units"], color=style.RULE, label="Observed")
     ax.plot(names, means["forecast"], "o", color=style.BLUE, label="Fitted")
@@ -134,18 +133,28 @@ def _draw_hours(ax: Any, hourly: pd.DataFrame) -> None:
     ax.legend(ncols=4, loc="upper left", fontsize="x-small", columnspacing=0.8, handlelength=1.2)
 
 
+def _story(item: Any, hourly: pd.DataFrame) -> str:
+    demand, error = item.current_daily_demand, item.current_daily_demand_se
+    said = [f"Demand is now {demand:,.1f} ± {error:,.1f} a day."]
+    if not np.isnan(lift := item.markdown_lift):
+        said.append(f"A markdown changes sales by {lift:+z.0%} ± {item.markdown_lift_se:.0%}.")
+    if len(hourly):
+        peak = hourly["hour"][hourly["footfall"].idxmax()]
+        said.append(f"Footfall peaks in the hour from {style.clock(peak)}.")
+    if len(hourly) and (marked := hourly["markdown"]).any():
+        start = hourly["hour"][marked.cumsum() > marked.sum() / 4].min()
+        if start > hourly["hour"].median():
+            said.append(f"Most marked-down sales come after {style.clock(start)}.")
+    return " ".join([*said, f"Its scenario is scenarios/{item.scenario}."])
+
+
 def _item(page: Page, title: str, item: Any, tables: dict[str, pd.DataFrame]) -> None:
     values, daily, hourly = (
         table[(table["store"] == item.store) & (table["item"] == item.item)]
         for table in tables.values()
     )
     page.heading(title)
-    said = f"Demand is now {item.current_daily_demand:,.1f} ± {item.current_daily_demand_se:,.1f} a day."
-    if item.markdown_lift == item.markdown_lift:
-        said += f" A markdown changes sales by {item.markdown_lift:+z.0%} ± {item.markdown_lift_se:.0%}."
-    if len(hourly):
-        said += f" Footfall peaks in the hour from {style.clock(hourly['hour'][hourly['footfall'].idxmax()])}."
-    page.text(f"{said} Its scenario is scenarios/{item.scenario}.")
+    page.text(_story(item, hourly))
     caption = "Observed sales against the fit. Grey bars are observed; blue is fitted."
     with page.figure(item.scenario.removesuffix(".yaml"), caption, (9, 5)) as whole:
         figure = whole.figure

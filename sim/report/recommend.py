@@ -63,7 +63,8 @@ def _conclusion(orders: pd.DataFrame, markdowns: pd.DataFrame, hour: float | Non
     if ordered := (advised["order_units"] > 0).sum():
         units, cases = (advised[f"order_{each}"].sum() for each in ("units", "cases"))
         actions.append(
-            f"Order {counted(units, 'unit')} ({counted(cases, 'case')}) of {counted(ordered, 'item')}."
+            f"Order {counted(units, 'unit')} ({counted(cases, 'case')}) "
+            f"of {counted(ordered, 'item')}."
         )
     elif hour is None:
         actions.append("Order nothing.")

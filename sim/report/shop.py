@@ -59,9 +59,8 @@ def _summary(account: dict[str, Any]) -> str:
         f"{count:,} ({reason})" for reason, count in account["rows_skipped"].items()
     )
     grain = f" as {account['grain']}" if "grain" in account else ""
-    used = (
-        f"{account['file']} ({account['form']}): {counted(account['rows_used'], 'row')} used{grain}"
-    )
+    rows = counted(account["rows_used"], "row")
+    used = f"{account['file']} ({account['form']}): {rows} used{grain}"
     return (
         f"{used}. Left out, and listed in skipped.csv: {skipped}."
         if skipped

@@ -82,10 +82,14 @@ class Catalogue:
         found: dict[str, Any] = {}
         listed_name = ""
         code, name = loosely(item), loosely(name)
-        stores = {where for where, _ in self._rows} if not store else set()
+        stores = set() if store else {where for where, _ in self._rows}
         for where in dict.fromkeys(("", stores.pop() if len(stores) == 1 else loosely(store))):
             spellings = (item, code + "\n", name + "\n", code + "\t")
             rows = next(filter(None, (self._rows.get((where, each)) for each in spellings)), [])
+            if (
+                not item and len(self._used[self.table.kept]) == 1
+            ):  # One item, unnamed in its sales.
+                rows = np.flatnonzero(self.table.kept).tolist()
             self._used[rows] = True
             read = [self._row(at) for at in rows]
             for at, other in zip(rows[1:], read[1:], strict=True):

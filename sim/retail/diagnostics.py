@@ -8,6 +8,7 @@ from sim.retail.cautions import ASSUMED_FACTS
 from sim.retail.drafting import ASSUMED, Draft
 from sim.retail.fit import Fit
 from sim.retail.level import log_chance, quantiles
+from sim.retail.prices import SLIGHT
 from sim.retail.sales import DAILY
 
 SCORES = (
@@ -48,7 +49,8 @@ def by_hour(found: Fit, hours: tuple[float, float]) -> dict[str, np.ndarray]:
     history, weights, width = found.history, found.days.weights, len(found.footfall)
     weights = weights / weights.sum()
     hour = ((history.hour - hours[0]) / (hours[1] - hours[0]) * width).clip(0, width - 1)
-    marked = np.maximum(history.units, 0) * history.marked * weights[history.day]
+    cheaper = history.marked & ~(history.depth <= SLIGHT)
+    marked = np.maximum(history.units, 0) * cheaper * weights[history.day]
     marked = np.bincount(hour.astype(int), marked, width)
     shelves = (
         np.einsum("dh,dhc->hc", weights[:, None] * found.crowd, found.shelves.hours) @ found.rates
@@ -69,8 +71,8 @@ def scores(found: Fit, daily: dict[str, np.ndarray]) -> dict[str, Any]:
     values = (
         len(sold),
         (sold + lost).mean(),
-        level.now,
-        level.now_error,
+        level.now * found.usual,
+        level.now_error * found.usual,
         lost.sum() / (sold + lost).sum(),
         1 + level.excess,
         *_lift(found),
@@ -90,10 +92,11 @@ def _lift(found: Fit) -> tuple[float, float]:
     if not found.trade.marked_units.any():
         return np.nan, np.nan
     time = np.einsum("d,dhc,h->c", found.days.weights, found.shelves.hours, found.footfall)
-    time = time[1:] / (time[1:].sum() + 1e-300)
-    slope = np.einsum("c,cs,cst->t", time, found.rates[1:], found.slopes[1:])
+    # Unmarked, that stock would have stood at the front of the regular shelf: the last cell.
+    shares = time[1:-1, None] / (time[1:-1].sum() + 1e-300) * found.rates[1:-1] / found.rates[-1, 0]
+    slope = np.einsum("cs,cst->t", shares, found.slopes[1:-1] - found.slopes[-1, 0])
     covariance = found.covariance[: len(slope), : len(slope)]
-    return time @ found.rates[1:].sum(axis=1) - 1, np.sqrt(slope @ covariance @ slope)
+    return shares.sum() - 1, np.sqrt(slope @ covariance @ slope)
 
 
 def warnings(found: Fit, draft: Draft, last_day: int) -> list[str]:

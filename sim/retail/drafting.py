@@ -13,7 +13,7 @@ from sim.retail import response
 from sim.retail.fit import Fit, fit
 from sim.retail.history import History
 from sim.retail.sales import DAILY
-from sim.retail.shelf_states import BOTH, MARKDOWN_ONLY, REGULAR_ONLY
+from sim.retail.shelf_states import BOTH, MARKDOWN_ONLY, REGULAR_ONLY, STALE
 from sim.scenario_files import nest
 
 FITTED, GIVEN, ASSUMED = "fitted", "given", "assumed"
@@ -178,7 +178,8 @@ def _review(found: Fit, draft: Draft) -> Value:
         or closes - opens < 3
     ):
         return Value((), ASSUMED)
-    marks = found.shelves.moves[: len(slots), REGULAR_ONLY, [BOTH, MARKDOWN_ONLY]].sum(axis=1)
+    marks = found.shelves.moves[: len(slots), [REGULAR_ONLY, STALE]]
+    marks = marks[..., [BOTH, MARKDOWN_ONLY]].sum(axis=(1, 2))
     later = marks * (slots >= 1) * (slots < slots[-1])
     if not found.trade.whole_price and later.sum() >= max(0.25 * marks.sum(), 3):
         share = slots[np.argmax(np.cumsum(later) >= later.sum() / 2)] / slots[-1]

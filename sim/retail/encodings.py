@@ -13,6 +13,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "gb18030", "cp932"]
+# Letters of Polish and Czech where they stand, which the West would read as signs or rarities.
+_CENTRAL = re.compile(rb"[a-z][\xb3\xb9\xbf\x9f\x9d]|[\xa3\xb3\xbf][a-z]{2}|[\x9a\x9e\xfd]")
 _BLOCK = 1 << 20
 _FOREIGN_WORD = re.compile(rb"[A-Za-z\x80-\xff]*[\x80-\xff][\x40-\x7e\x80-\xff]*")
 
@@ -37,10 +39,25 @@ def find_encoding(path: Path, stated: str | None) -> tuple[str, bool]:
                 f"read.encoding={stated} is no encoding. Try cp1252, cp1250, cp1251 or gbk."
             ) from None
         raise InputError(f"{path.name} is not in {stated}. Correct or remove read.encoding.")
-    for encoding in _likeliest(_foreign_words(path)):
+    words = _foreign_words(path)
+    _refuse_damaged_utf8(path, words)
+    for encoding in (*_likeliest(words), *_CODE_PAGES):
         if _decodes(path, encoding):
             return encoding, True
     raise InputError(f"{path.name} is not text in a known encoding. Name it with read.encoding.")
+
+
+def _refuse_damaged_utf8(path: Path, words: list[bytes]) -> None:
+    """A stray byte must not garble every other name by passing the file off as a code page."""
+    text = b" ".join(words).decode("utf-8", "replace")
+    strays = text.count("\ufffd")
+    if sum(not letter.isascii() for letter in text) > 3 * strays:
+        with path.open(encoding="utf-8", errors="replace") as file:
+            row = next((at for at, line in enumerate(file, 1) if "\ufffd" in line), 1)
+        raise InputError(
+            f"{path.name} looks like UTF-8, but line {row} has a byte that is not. Correct that "
+            "line, or name another encoding with read.encoding."
+        )
 
 
 def _decodes(path: Path, encoding: str) -> bool:
@@ -74,19 +91,11 @@ def _likeliest(words: list[bytes]) -> list[str]:
         return ["gb18030"]
     if in_runs and _russian(sample):
         return ["cp1251"]
-    # Inside a word, these are letters of Central Europe and mere signs in the West.
-    if not in_runs and not re.search(
-        rb"[a-z][\xa3\xb3\xb9\xbf\x9f\x9d]|[\xa3\xb3\xbf][a-z]", sample
-    ):
-        western = not re.search(rb"[\xec\xf8\xf9]", sample) or not re.search(
-            rb"[\x9a\x9e\xfd]", sample
-        )
-        return ["cp1252", "cp1250"] if western else ["cp1250"]
     if not in_runs:
-        return ["cp1250", "cp1252"]
+        return ["cp1250", "cp1252"] if _CENTRAL.search(sample) else ["cp1252", "cp1250"]
     from charset_normalizer import from_bytes
 
-    return [guess.encoding for guess in from_bytes(sample, cp_isolation=_CODE_PAGES)] + ["cp1252"]
+    return [guess.encoding for guess in from_bytes(sample, cp_isolation=_CODE_PAGES)]
 
 
 def _russian(sample: bytes) -> bool:

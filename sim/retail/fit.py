@@ -50,6 +50,12 @@ class Fit(NamedTuple):
         return float(self.response.chances(self.tastes, self.trade.depths)[0, 0])
 
     @property
+    def usual(self) -> float:
+        """What the regular shelf sells with its usual share of last-day stock, relative to none."""
+        time = np.einsum("d,dhc,h->c", self.days.weights, self.shelves.hours, self.footfall)
+        return float(np.average(self.rates[[0, -1], 0], weights=(time[0] + 1e-9, time[1:].sum())))
+
+    @property
     def sold(self) -> np.ndarray:
         return self.days.sold.sum(axis=0)
 
@@ -102,8 +108,8 @@ def fit(
     if not np.maximum(history.daily_units, 0).any():
         raise InputError("it has no sales that were not returned")
     weights = 0.5 ** ((history.days[-1] - history.days) / MEMORY)
-    trade = shelf_states.lay_out(history, hours, weights)
-    response = Response(shelf_life, price, trade.whole_price, given)
+    trade = shelf_states.lay_out(history, hours, weights, shelf_life > 1)
+    response = Response(shelf_life, price, trade.whole_price, trade.stale, given)
     days = _whole_days(history.days, np.maximum(history.daily_units, 0), weights)
     if history.grain == DAILY and history.stockout is not None:
         days = days._replace(sold_out=np.bincount(history.day, history.stockout, len(weights)) > 0)
@@ -138,7 +144,6 @@ def _alternate(history: History, trade: Trade, response: Response, days: Days) -
         footfall /= footfall.sum()
         if marks:
             rates = response.rates(tastes, trade.depths)
-        if marks and (turn < 3 or turn % 4 == 0):
             slopes = response.slopes(tastes, trade.depths, rates)
         days = _exposed(days, trade, shelves, rates, footfall)
         if turn > 2 and np.abs(_summary(level, rates, footfall) - before).max() < _SETTLED:
@@ -168,8 +173,7 @@ def _summary(level: Level, rates: np.ndarray, footfall: np.ndarray) -> np.ndarra
 
 def _on_sale(history: History) -> tuple[History, int]:
     """The last two years less the spells when the item was not listed, and those spells' days."""
-    start = int(np.searchsorted(history.days, history.days[-1] - WINDOW_DAYS, "right"))
-    history = history.between(start, len(history.days))
+    history = history.on(history.days > history.days[-1] - WINDOW_DAYS)
     sold = np.bincount(history.day, np.maximum(history.units, 0), len(history.days))
     selling, keep = np.flatnonzero(sold), np.ones(len(sold), bool)
     keep[: selling[0] if len(selling) else None] = False
@@ -179,12 +183,4 @@ def _on_sale(history: History) -> tuple[History, int]:
         gap = selling[at + 1] - selling[at] - 1
         pace = np.minimum(sold[near], 3).sum() / (near[-1] - near[0] + 1 - gap)
         keep[selling[at] + 1 : selling[at + 1]] = gap * pace < _ABSENT_UNITS
-    lines, index = keep[history.day], np.cumsum(keep) - 1
-    return History(
-        *history[:2],
-        history.days[keep],
-        history.regular_price[keep],
-        index[history.day[lines]],
-        *(column[lines] for column in history[5:9]),  # type: ignore[index]
-        None if history.stockout is None else history.stockout[lines],
-    ), int((~keep).sum())
+    return history.on(keep), int((~keep).sum())

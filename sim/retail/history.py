@@ -14,8 +14,9 @@ from sim.retail.sales import DAILY, Sales
 from sim.retail.settings import Only
 from sim.retail.tables import listing
 
-# With fewer rows a day than this, a day without any may well have been open.
-_QUIET_ROWS = 5
+# In units a day. A store that sells fewer may well have been open on a day without rows; one
+# that sells more was closed on a day without sales.
+_QUIET, _NEVER_NOTHING = 5, 30
 _STRAY_SALES = 0.001
 
 
@@ -55,16 +56,16 @@ class History(NamedTuple):
     def daily_units(self) -> np.ndarray:
         return np.bincount(self.day, self.units, len(self.days))
 
-    def between(self, start: int, stop: int) -> "History":
-        """The same for `days[start:stop]`."""
-        lines = slice(*np.searchsorted(self.day, (start, stop)))
-        return History(
-            *self[:2],
-            self.days[start:stop],
-            self.regular_price[start:stop],
-            self.day[lines] - start,
-            *(column[lines] for column in self[5:9]),  # type: ignore[index]
-            None if self.stockout is None else self.stockout[lines],
+    def on(self, kept: np.ndarray) -> "History":
+        """The same for the days that `kept` flags."""
+        lines = kept[self.day]
+        by_line = ("hour", "units", "marked", "depth", "stockout")
+        columns = {name: getattr(self, name) for name in by_line}
+        return self._replace(
+            days=self.days[kept],
+            regular_price=self.regular_price[kept],
+            day=(np.cumsum(kept) - 1)[self.day[lines]],
+            **{name: column[lines] for name, column in columns.items() if column is not None},
         )
 
 
@@ -115,11 +116,10 @@ def _calendar(lines: pd.DataFrame, grain: str) -> Calendar:
     takings = np.bincount(weekday(listed), totals, 7)
     enough = len(span) >= 14 and totals.sum() >= 50
     closed = tuple(int(d) for d in range(7) if enough and takings[d] == 0)
-    busy = totals.mean() >= _QUIET_ROWS
-    if busy:  # Some exports give a closed day a row of zeros.
-        trading = listed[totals > 0] if len(np.unique(day[sold > 0])) and _many(at) else listed
-    else:
+    if totals.mean() < _QUIET:
         trading = listed if (lines["units"] == 0).any() else span
+    else:  # Some exports give a closed day its rows, all zero.
+        trading = listed[totals > 0] if np.median(totals) >= _NEVER_NOTHING else listed
     trading = trading[~np.isin(weekday(trading), closed)]
     hours = None
     if grain != DAILY and sold.any():
@@ -129,17 +129,12 @@ def _calendar(lines: pd.DataFrame, grain: str) -> Calendar:
     return Calendar(listed, trading, closed, hours)
 
 
-def _many(at: np.ndarray) -> bool:
-    """Whether a day has so many rows that all being zero means a closed store."""
-    return bool(np.median(np.bincount(at)) > 24)
-
-
 def history_of(item: Item) -> History:
     lines, calendar = item.lines, item.calendar
     sold_on = lines["day"][lines["units"] > 0]
     if sold_on.empty:
         raise InputError("it has no sales")
-    days = np.union1d(calendar.trading, sold_on)
+    days = np.union1d(calendar.trading, sold_on).astype(np.int64)
     days = days[(days >= sold_on.min()) & (days <= sold_on.max())]
     lines = lines[lines["day"].isin(days)]
     day = np.searchsorted(days, lines["day"])
@@ -162,6 +157,10 @@ def facts(item: Item, history: History) -> dict[str, float]:
     sold = np.maximum(history.units, 0)
     marked = sold * history.marked
     priced = marked * np.isfinite(history.depth)
+    if lines.columns.intersection(["share_off", "amount_off", "regular_price"]).empty:
+        # A price carried over from another day is a guess, so it is used only for want of better.
+        measured = priced * (np.bincount(history.day, sold - marked) > 0)[history.day]
+        priced = measured if measured.sum() > 0.9 * priced.sum() else priced
     return {
         "days": len(days),
         "units": round(daily.sum(), 9),

@@ -7,19 +7,29 @@ import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
+# Colour codes, control characters and marks of direction.
+_UNSEEN = re.compile(
+    r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f-\x9f\u200b\u200e\u200f\u202a-\u202e\ufeff\ufffe\uffff]"
+)
 _ITEM_LINE = re.compile(r"^#\s*for:\s*(\{.*\})\s*$", re.MULTILINE)
 
 
 def tidy_name(text: str) -> str:
     """Single spaces, less the apostrophe that guards a cell and the ".0" that a code can gain."""
-    text = " ".join(unicodedata.normalize("NFC", text).split())
-    text = re.sub(r"^'(?=[=+\-@]|\d+$)", "", "".join(filter(str.isprintable, text)))
+    text = " ".join(_UNSEEN.sub("", unicodedata.normalize("NFC", text)).split())
+    text = re.sub(r"^'(?=[=+\-@]|\d+$)", "", text)
     return re.sub(r"^(\d+)\.0$", r"\1", text)
+
+
+def folded(name: str) -> str:
+    """Equal for one name in another case or width, or with a full stop."""
+    return unicodedata.normalize("NFKC", name).casefold().rstrip(".") or name
 
 
 def loosely(name: str) -> str:
     """What is left of a name that has been retyped, or been through a spreadsheet."""
-    return (name.lstrip("0") or "0") if name.isdecimal() else name.casefold()
+    name = folded(name)
+    return (name.lstrip("0") or "0") if name.isdecimal() else name
 
 
 class Label(NamedTuple):

@@ -25,6 +25,7 @@ _FIRST_DAYS = 7
 _EXCESS = np.log(np.geomspace(0.01, 300, 12))
 
 
+_EXCESS_SPREAD = 1.5  # Of its prior, in logs and round 1: a few weeks should not rule it out.
 _PERSISTENCE = np.linspace(0, 1, 6)
 # A shorter memory must gain this much log-likelihood, as it makes the level noisier.
 _WORTH_FORGETTING = 2.0
@@ -181,7 +182,8 @@ def dispersion(days: Days, level: Level) -> float:
     """The likeliest `excess`."""
     grid: Any = _EXCESS
     for _ in range(2):
-        peak = _peak(grid, score(days, level._replace(excess=np.exp(grid)[:, None])))
+        scores = score(days, level._replace(excess=np.exp(grid)[:, None]))
+        peak = _peak(grid, scores - (grid / _EXCESS_SPREAD) ** 2 / 2)
         grid = peak + (grid[1] - grid[0]) * np.array([-0.3, 0, 0.3])
     return float(np.exp(peak))
 

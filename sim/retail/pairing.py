@@ -1,6 +1,7 @@
 """Which scenario goes with which item of a stock file."""
 
 from collections import defaultdict
+from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -53,24 +54,15 @@ def paired(
 ) -> list[Entry]:
     """Every counted item, and every other that has a scenario in a store that was counted."""
     known = [each.label for each in entries] + [Label(*key, c.name) for key, c in counts.items()]
-    picked = {
-        key: {
-            label
-            for label, keep in zip(known, chosen(key, getattr(only, key), names), strict=True)
-            if keep
-        }
-        for key, names in (
-            ("store", [each[:1] for each in known]),
-            ("item", [each[1:] for each in known]),
-        )
-    }
-    stores = {each.label.store for each in entries if each.label in picked["store"]} - {""}
+    in_store = chosen("store", only.store, [label[:1] for label in known])
+    picked = compress(known, chosen("item", only.item, [label[1:] for label in known]))
+    stores = {each.label.store for each in compress(entries, in_store)} - {""}
     stores = _counted_stores(stores, counts, table)
-    shelf = _Shelf(entries, stores)
+    shelf, spelt = _Shelf(entries, stores), {loosely(store): store for store in stores}
     for (store, item), count in counts.items():
-        for where in [store] if store else stores:
+        for where in [spelt[loosely(store)]] if store else stores:
             shelf.put(Label(where, item, count.name), count)
-    items = {loosely(name) for label in picked["item"] for name in label[1:]}
+    items = {loosely(name) for label in picked for name in label[1:]}
     wanted = {loosely(name) for name in only.store}
     return [
         each
@@ -81,10 +73,14 @@ def paired(
 
 def _counted_stores(stores: set[str], counts: dict, table: Table) -> list[str]:
     if counted := {store for store, _ in counts} - {""}:
-        return sorted(counted)
+        if any(not store for store, _ in counts) and len(counted) > 1:
+            row = next(count.rows[0] for (store, _), count in counts.items() if not store)
+            raise InputError(f"{table.place('store', row)} names no store, as other rows do.")
+        return sorted({loosely(store): store for store in sorted(counted)}.values())
     if len(stores) > 1:
         raise InputError(
-            f"{table.name} names no store, and there are scenarios for {listing(sorted(stores), 8)}. "
+            f"{table.name} names no store, and there are scenarios for "
+            f"{listing(sorted(stores), 8)}. "
             "Add a store column, or say which with only.store=NAME."
         )
     return sorted(stores) or [""]

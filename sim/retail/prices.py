@@ -32,9 +32,11 @@ def discount_kind(table: Table, role: str, values: np.ndarray, price: np.ndarray
         kind = "percent"
     elif not len(some) or some.min() == some.max() == 1 and len(some) < table.kept.sum():
         kind = "flag"
-    elif column.matches(MONEY.pattern).any() or MONEY.search(column.header):
-        kind = "amount"
-    elif re.search("amount|betrag|金额", column.header.lower()):
+    elif (
+        column.matches(MONEY.pattern).any()
+        or MONEY.search(column.header)
+        or re.search("amount|betrag|金额", column.header.lower())
+    ):
         kind = "amount"
     elif len(some) == table.kept.sum() and 0.9 < some.max() < 1.2 and np.median(some) > 0.5:
         kind = "multiplier"

@@ -20,6 +20,7 @@ from sim.model.errors import InputError
 from sim.model.policy import Policy, prepared, solved_by
 from sim.model.scenario import Scenario
 from sim.model.validation import Hour, Settings
+from sim.report.style import clock
 from sim.retail.catalogue import checked
 from sim.retail.cautions import ASSUMED_FACTS, OK
 from sim.retail.dates import as_date, as_day, weekday
@@ -95,16 +96,10 @@ def recommend(
     counts, table = read_stock(stock, request.today, columns, reading)
     entries = paired(entries, counts, table, limits)
     done = list(each_item(partial(_advise, request), entries, len(entries), workers, "Advising"))
-    used = np.zeros(len(table.rows), bool)
+    used, spoilt = np.zeros((2, len(table.rows)), bool)
     for entry, (order, _, _) in zip(entries, done, strict=True):
-        rows = (
-            np.isin(np.arange(len(used)), entry.count.rows)
-            if entry.count and order["status"] != OK
-            else None
-        )
-        used[entry.count.rows if entry.count else []] = True
-        if rows is not None:
-            table.skip(rows, "its item has no advice: see its status", "item")
+        (used if order["status"] == OK else spoilt)[entry.count.rows if entry.count else []] = True
+    table.skip(spoilt, "its item has no advice", "item")
     table.skip(~used, "left out by only.item or only.store", "item")
     orders = pd.DataFrame([order for order, _, _ in done], columns=ORDER_COLUMNS)
     return Advice(
@@ -186,7 +181,7 @@ def _order_row(
         "expected_sales": round(seen.sales, 2),
         "expected_markdown_sales": round(seen.markdown_sales, 2),
         "expected_waste": round(seen.waste, 2),
-        "next_review": "{}:{:02d}".format(*divmod(round(later[0] * 60), 60)) if later else "",
+        "next_review": clock(later[0]) if later else "",
     }
 
 

@@ -22,10 +22,11 @@ PRIORS = {
     "log_mu": (np.log(0.3), 0.5),
     "logit_similarity": (0.0, 1.5),
     "log_quality": (np.log(2.0), 0.25),
-    "logit_kept": (0.8, 1.0),  # The share of fresh quality that a marked unit keeps.
+    "logit_kept": (0.8, 0.7),  # The share of fresh quality that a marked unit keeps.
 }
 CENTRE, SPREAD = np.array(list(PRIORS.values())).T
 BASE, MU, SIMILARITY, QUALITY, KEPT = range(len(PRIORS))
+_STICKER_ALONE = 2.0  # Added to logit_kept where a marked unit is no older than the rest.
 _FOOTFALL_STEP = 0.5  # The prior's spread for the change in log footfall from hour to hour.
 _LONGEST_STEP = 0.7
 _NUDGE = 1e-4
@@ -41,12 +42,14 @@ class Response(NamedTuple):
     shelf_life: int
     price: float
     whole_price: bool
+    stale: bool
     given: Mapping[str, Any]
 
     def keys(self, x: np.ndarray) -> dict[str, Any]:
         """The scenario's keys at these tastes, in money."""
-        fresh, kept = self.price * np.exp(x[QUALITY]), _logistic(x[KEPT])
         ages = self.shelf_life > 1
+        fresh = self.price * np.exp(x[QUALITY])
+        kept = _logistic(x[KEPT] + (0 if ages else _STICKER_ALONE))
         keys = {
             "customers.base_utility": self.price * x[BASE],
             "customers.mu": self.price * np.exp(x[MU]),
@@ -62,10 +65,11 @@ class Response(NamedTuple):
         keys, usual = self.keys(x), Customers.model_fields
         freshest = self.given.get("customers.freshest_share", 0.0)
         alone, beside = (age * (1 - freshest) for age in _usual_ages(self.shelf_life))
+        alone, oldest = (beside, 1 - freshest) if self.stale else (alone, alone)
         curve = keys["product.quality"]
         marked_age = float(self.shelf_life > 1)
         taste = Tastes(
-            np.interp((alone, beside, marked_age), np.linspace(0, 1, len(curve)), curve),
+            np.interp((alone, beside, marked_age, oldest), np.linspace(0, 1, len(curve)), curve),
             self.price,
             *(keys[key] for key in ("markdown.appeal", "customers.base_utility", "customers.mu")),
             keys["customers.similarity"],
@@ -75,8 +79,10 @@ class Response(NamedTuple):
         )
         table = choice_chances(taste, depths.tolist())
         only_marked = table[:, NO_AGE, 0 if self.whole_price else 2]
-        found = np.vstack([table[0, 0, NO_AGE], table[:, 1, 2], only_marked])
-        return found + 1e-9 * np.vstack([(1, 0), *[(1, 1)] * len(depths), *[(0, 1)] * len(depths)])
+        found = np.vstack([table[0, 0, NO_AGE], table[:, 1, 2], only_marked, table[0, 3, NO_AGE]])
+        return found + 1e-9 * np.vstack(
+            [(1, 0), *[(1, 1)] * len(depths), *[(0, 1)] * len(depths), (1, 0)]
+        )
 
     def rates(self, x: np.ndarray, depths: np.ndarray) -> np.ndarray:
         """Sales relative to those of the regular shelf alone."""

@@ -16,13 +16,18 @@ from sim.retail.history import History
 from sim.retail.prices import SLIGHT
 from sim.retail.sales import DAILY, TILL
 
-REGULAR_ONLY, BOTH, MARKDOWN_ONLY, EMPTY = range(4)
+# STALE is the regular shelf alone, with a last-day batch in front.
+REGULAR_ONLY, BOTH, MARKDOWN_ONLY, STALE, EMPTY = range(5)
+STATES = 5
 WAIT, REGULAR_SALE, MARKDOWN_SALE = range(3)
 UNKNOWN_DEPTH = 0.3
 # The chance of selling out is learnt for each of these bands of the day's sales so far, as a share
 # of the usual.
 _BANDS = np.array([0.15, 0.3, 0.5, 0.7, 0.85, 1.0, 1.15, 1.3, 1.6])
 _MOST_DEPTHS = 6
+# The prior count of a move that is allowed, but never learnt. A shelf that could learn to refill
+# would explain every pause as a stock-out.
+_RARE = 1e-3
 
 
 class Steps(NamedTuple):
@@ -48,11 +53,12 @@ class Trade(NamedTuple):
     parts: np.ndarray  # [part, hour]: the hours before the shop marks down, and those after.
     slot_hours: np.ndarray
     whole_price: bool  # Markdowns are price cuts on all stock, a day at a time.
+    stale: bool  # The chain tells a regular shelf with a last-day batch from one without.
     basket: float  # Units to each sale that is counted.
 
 
-def lay_out(history: History, hours: tuple[float, float], weights: np.ndarray) -> Trade:
-    """`weights` says how much each day counts."""
+def lay_out(history: History, hours: tuple[float, float], weights: np.ndarray, ages: bool) -> Trade:
+    """`weights` says how much each day counts, and `ages` whether stock outlives a day."""
     days, sold = len(history.days), history.units > 0
     depth = np.where(np.isnan(history.depth), UNKNOWN_DEPTH, history.depth)
     offered = history.marked & (depth > SLIGHT) & (history.units >= 0)
@@ -63,24 +69,36 @@ def lay_out(history: History, hours: tuple[float, float], weights: np.ndarray) -
     depths, level = _depth_classes(depth, offered, weights[history.day] * (history.units + 1e-6))
     marked_units = np.zeros((days, len(depths)))
     np.add.at(marked_units, (history.day[offered], level[offered]), history.units[offered] + 1e-9)
-    # Several units on one till line are one customer's visit.
-    counts = sold * (1.0 if history.grain == TILL else history.units)
+    counts = _visits(history, marked) if history.grain == TILL else sold * history.units
     basket = history.units[sold].sum() / counts.sum()
     width = 1 if history.grain == DAILY else max(int(np.ceil(hours[1] - hours[0])), 1)
     time = _time_from_opening(history, hours, width)
     by_hour = np.zeros((days, width))
-    np.add.at(by_hour, (history.day, time.astype(int)), counts * basket)
+    np.add.at(by_hour, (history.day, time.astype(int)), sold * history.units)
     per_hour = 2 if history.grain == TILL else 1
     slots = np.arange(width * per_hour + 1) / per_hour
     steps = _steps(history, time, slots, counts, (marked, offered, level), marked_units)
     steps.length[:] *= _in_stock(history, time, by_hour)[_day_of(steps), steps.hour]
     prior = _prior_moves(len(slots), history.stockout is None, marked.any(), whole_price)
+    # Only markdowns betray which days had old stock, and only the hours tell it from a slow day.
+    stale = ages and marked.any() and not whole_price and history.grain != DAILY
+    if stale:
+        _allow_stale(prior, len(slots))
     if whole_price:
         steps.move[steps.starts[:-1][cut_days]] = len(prior) - 1
-    reduced = np.bincount(time.astype(int), counts * basket * marked, width) * (not whole_price)
+    reduced = np.bincount(time.astype(int), history.units * marked, width) * (not whole_price)
     parts = _parts(by_hour.sum(axis=0), reduced)
     return Trade(
-        steps, prior, depths, marked_units, by_hour, parts, slots, bool(whole_price), basket
+        steps,
+        prior,
+        depths,
+        marked_units,
+        by_hour,
+        parts,
+        slots,
+        bool(whole_price),
+        bool(stale),
+        basket,
     )
 
 
@@ -102,9 +120,19 @@ def _day_of(steps: Steps) -> np.ndarray:
 def _time_from_opening(history: History, hours: tuple[float, float], width: int) -> np.ndarray:
     if history.grain == DAILY:
         return np.full(len(history.day), 0.5)
-    hour = history.hour if history.grain == TILL else history.hour + 0.5
-    edge = 1e-6 if history.grain == TILL else 0.5
-    return np.clip((hour - hours[0]) / (hours[1] - hours[0]) * width, edge, width - edge)
+    # An hour's sales go at its end, so that the shelf cannot run out before it has made them.
+    earliest = 1e-6 if history.grain == TILL else 1 - 1e-6
+    hour = history.hour + earliest
+    return np.clip((hour - hours[0]) / (hours[1] - hours[0]) * width, earliest, width - 1e-6)
+
+
+def _visits(history: History, marked: np.ndarray) -> np.ndarray:
+    """Lines from one shelf at one moment are one customer's, however many units they hold."""
+    at = np.flatnonzero(history.units > 0)
+    moments = (history.day[at] * 100.0 + history.hour[at]) * np.where(marked[at], -1, 1)
+    visits = np.zeros(len(marked))
+    visits[at[np.unique(moments, return_index=True)[1]]] = 1
+    return visits
 
 
 def _depth_classes(
@@ -183,8 +211,8 @@ def _in_stock(history: History, time: np.ndarray, by_hour: np.ndarray) -> np.nda
 
 def _prior_moves(slots: int, hidden_stockouts: bool, marks: bool, whole_price: bool) -> np.ndarray:
     """For each slot, each band of regular sales, each of marked ones, and a price cut's opening."""
-    bands, rare = len(_BANDS) + 1, 1e-3
-    prior = np.tile(4 * np.eye(4), (slots + 2 * bands + 1, 1, 1))
+    bands, rare = len(_BANDS) + 1, _RARE
+    prior = np.tile(4 * np.eye(STATES), (slots + 2 * bands + 1, 1, 1))
     clock, regular, reduced = prior[:slots], prior[slots : slots + bands], prior[slots + bands : -1]
     if marks:
         chance = rare if whole_price else 0.1
@@ -193,7 +221,7 @@ def _prior_moves(slots: int, hidden_stockouts: bool, marks: bool, whole_price: b
         clock[:, MARKDOWN_ONLY, BOTH] = clock[:, MARKDOWN_ONLY, REGULAR_ONLY] = rare
         regular[:, BOTH, MARKDOWN_ONLY] = chance
         reduced[:, BOTH, REGULAR_ONLY] = 0.5
-    prior[-1, REGULAR_ONLY] = rare, rare, 4, 0
+    prior[-1, REGULAR_ONLY] = rare, rare, 4, 0, 0
     if hidden_stockouts:
         clock[0, REGULAR_ONLY, EMPTY] = prior[-1, REGULAR_ONLY, EMPTY] = 0.02
         clock[:, EMPTY, REGULAR_ONLY] = rare
@@ -202,9 +230,19 @@ def _prior_moves(slots: int, hidden_stockouts: bool, marks: bool, whole_price: b
     return prior
 
 
+def _allow_stale(prior: np.ndarray, slots: int) -> None:
+    """A day may open with last-day stock, which then sells out or is marked."""
+    clock, regular = prior[:slots], prior[slots : slots + len(_BANDS) + 1]
+    for marked in (BOTH, MARKDOWN_ONLY):
+        clock[1:, STALE, marked] = clock[1:, REGULAR_ONLY, marked]
+        clock[1:, REGULAR_ONLY, marked] = 0
+    clock[0, REGULAR_ONLY, STALE] = 4
+    regular[:, STALE, REGULAR_ONLY] = 1
+
+
 class Shelves(NamedTuple):
     """What the chain expects. A state's cell is 0 for the regular shelf alone, then one for each
-    depth with both shelves, then one for each with the markdown shelf alone."""
+    depth with both shelves, then one for each with the markdown shelf alone; the last is STALE."""
 
     hours: np.ndarray  # [day, hour, cell]: time spent.
     sales: np.ndarray  # [cell, shelf]: units, with days weighted.
@@ -220,11 +258,11 @@ def follow(
     weights: np.ndarray,
 ) -> Shelves:
     """`rates` [cell, shelf] are relative to the regular shelf alone, as is `demand` [part, day]."""
-    chances = moves + trade.prior_moves
+    chances = moves * (trade.prior_moves > _RARE) + trade.prior_moves
     chances = chances / chances.sum(axis=2, keepdims=True)
     found = Shelves(np.zeros((*trade.by_hour.shape, len(rates))), 0 * rates, 0 * chances)
     crowd = demand.T @ trade.parts * footfall / trade.basket
-    _forward_backward(trade.steps, chances, rates, crowd, weights, found)
+    _forward_backward(trade.steps, chances, rates, np.ascontiguousarray(crowd), weights, found)
     return found._replace(sales=found.sales * trade.basket)
 
 
@@ -239,7 +277,7 @@ def _forward_backward(
 ) -> None:
     longest = np.diff(steps.starts).max()
     # For each step: the chance of each state given the day so far, and of the step in each state.
-    ahead, fits = np.empty((longest, 4)), np.empty((longest, 4))
+    ahead, fits = np.empty((longest, STATES)), np.empty((longest, STATES))
     for day in range(len(crowd)):
         first, last = steps.starts[day], steps.starts[day + 1]
         _forward(steps, first, last, chances, rates, crowd[day], ahead, fits)
@@ -248,7 +286,9 @@ def _forward_backward(
 
 @register_jitable
 def _cell(state: int, depth: int, cells: int) -> int:
-    return 0 if state == REGULAR_ONLY else 1 + (state - 1) * (cells // 2) + depth
+    if state in (BOTH, MARKDOWN_ONLY):
+        return 1 + (state - 1) * (cells // 2 - 1) + depth
+    return 0 if state == REGULAR_ONLY else cells - 1
 
 
 @register_jitable
@@ -262,7 +302,7 @@ def _forward(
     ahead: np.ndarray,
     fits: np.ndarray,
 ) -> None:
-    belief = np.zeros(4)
+    belief = np.zeros(STATES)
     belief[REGULAR_ONLY] = 1.0
     for row, step in enumerate(range(first, last)):
         kind, count, total = steps.kind[step], steps.count[step], 0.0
@@ -275,7 +315,7 @@ def _forward(
             if kind != WAIT:
                 fits[row, state] += count * np.log(rates[cell, kind - 1])
             best = max(best, fits[row, state])
-        for state in range(4):
+        for state in range(STATES):
             if fits[row, state] > -np.inf:
                 fits[row, state] = max(fits[row, state] - best, -40.0)
             fits[row, state] = np.exp(fits[row, state])
@@ -283,9 +323,9 @@ def _forward(
             ahead[row, state] = (belief[state] + 1e-60) * fits[row, state]
             total += ahead[row, state]
         belief[:] = 0.0
-        for state in range(4):
+        for state in range(STATES):
             ahead[row, state] /= total
-            for then in range(4):
+            for then in range(STATES):
                 belief[then] += ahead[row, state] * chances[steps.move[step], state, then]
 
 
@@ -299,18 +339,18 @@ def _backward(
     fits: np.ndarray,
     found: Shelves,
 ) -> None:
-    first, behind, onward = steps.starts[day], np.ones(4), np.empty(4)
+    first, behind, onward = steps.starts[day], np.ones(STATES), np.empty(STATES)
     for step in range(steps.starts[day + 1] - 1, first - 1, -1):
         row, move, kind, total, scale = step - first, steps.move[step], steps.kind[step], 0.0, 0.0
-        for state in range(4):
+        for state in range(STATES):
             onward[state] = 0.0
-            for then in range(4):
+            for then in range(STATES):
                 onward[state] += chances[move, state, then] * behind[then]
             total += ahead[row, state] * onward[state]
             scale += fits[row, state] * onward[state]
-        for state in range(4):
+        for state in range(STATES):
             share = ahead[row, state] / total
-            for then in range(4):
+            for then in range(STATES):
                 moved = share * chances[move, state, then] * behind[then]
                 found.moves[move, state, then] += weight * moved
             if state != EMPTY:
@@ -321,7 +361,7 @@ def _backward(
                 found.hours[day, steps.hour[step], cell] += chance * steps.length[step]
                 if kind != WAIT:
                     found.sales[cell, kind - 1] += weight * chance * steps.count[step]
-        for state in range(4):
+        for state in range(STATES):
             behind[state] = fits[row, state] * onward[state] / scale + 1e-60
 
 
@@ -332,7 +372,7 @@ def from_daily_rows(
     taken to have lasted as long as its sales needed."""
     marked, depths = trade.marked_units, len(trade.depths)
     regular = np.maximum(trade.by_hour[:, 0] - marked.sum(axis=1), 0)
-    cells = slice(1 + depths, None) if trade.whole_price else slice(1, 1 + depths)
+    cells = slice(1 + depths, -1) if trade.whole_price else slice(1, 1 + depths)
     needed = marked / (demand[:, None] * rates[cells, 1] + 1e-300)
     lasted = needed.sum(axis=1, keepdims=True)
     whole_day = trade.whole_price & (regular[:, None] < 1e-6)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from sim.model.errors import InputError
 from sim.retail.headers import plain
-from sim.retail.labels import tidy_name
-from sim.retail.tables import Column, Table
+from sim.retail.labels import folded, tidy_name
+from sim.retail.tables import Column, Table, listing
 
 _YES = "1 y yes t true x ja j oui si wahr vrai 是 да reduced markdown marked discounted"
 _NO = "0 n no f false nein non falsch faux 否 нет regular normal none"
@@ -112,6 +112,22 @@ def names(table: Table, role: str) -> pd.Categorical:
             "so its last digits are lost. Export the column again, as text."
         )
     tidy = np.array([tidy_name(text) for text in column.values.to_pylist()], object)
+    if role != "name":
+        tidy = _one_spelling(
+            table, tidy, np.bincount(column.codes[table.kept], minlength=len(tidy))
+        )
     categories, codes = np.unique(tidy, return_inverse=True)
     table.read_as[role] = "text"
     return pd.Categorical.from_codes(codes.astype(np.int32)[column.codes], list(categories))
+
+
+def _one_spelling(table: Table, spellings: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Each name as it is most often spelt, so that "milk" and "Milk" stay one item."""
+    usual: dict[str, str] = {}
+    for _, name in sorted(zip(-rows, spellings, strict=True)):
+        usual.setdefault(folded(name), name)
+    chosen = np.array([usual[folded(name)] for name in spellings], object)
+    if len(changed := np.flatnonzero((chosen != spellings) & (rows > 0))):
+        pairs = listing([f"{spellings[at]} as {chosen[at]}" for at in changed], 5)
+        table.notes.append(f"Other spellings in {table.name} are read as the usual: {pairs}.")
+    return chosen

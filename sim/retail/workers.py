@@ -1,11 +1,18 @@
 """One function over many items: here, in this machine's other processes, or on Ray."""
 
+import multiprocessing
+import os
+import signal
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ProcessPoolExecutor
 from functools import partial
 from itertools import islice
 from typing import Any, TypeVar
+
+import numba
 
 from sim import progress
 from sim.engines.compiled import cores
@@ -15,10 +22,14 @@ from sim.retail.settings import Parallel
 Task = TypeVar("Task")
 Result = TypeVar("Result")
 
-# Starting processes takes seconds, so they start only once this much work is seen to remain.
-_WORTH_PROCESSES = 12.0
-_TRIAL_SECONDS = 1.5
-_BATCH = 4
+# A forked worker has the imports and kernels already, which take a fresh one seconds to load.
+_FORKS = sys.platform == "linux"
+# In seconds: the work that must remain for workers to pay, how long to time items to find out,
+# and how much to send a worker at once.
+_WORTH_WORKERS = 1.0 if _FORKS else 12.0
+_TRIAL = 0.2
+_BATCH = 0.1
+_RAY_BATCH = 4
 
 
 def each_item(
@@ -36,41 +47,64 @@ def each_item(
             yield result
 
 
-class _NoticesOnly(progress.Listener):
+class _Silence(progress.Listener):
     """A bar for each item's own steps would bury the one for all items."""
 
 
 def _quietly(work: Callable[[Task], Result], task: Task) -> Result:
-    with progress.listening(_NoticesOnly()):
+    with progress.listening(_Silence()):
         return work(task)
 
 
 def _on_this_machine(work: Callable, tasks: Iterator, count: int, parallel: Parallel) -> Iterator:
-    workers = min(cores(parallel.workers), count)
-    if workers > 1 and parallel.workers is None:
-        # The first item pays for imports and kernels, so it is not timed.
-        yield from map(work, islice(tasks, 1))
-        start = time.monotonic()
-        for done, task in enumerate(tasks, 1):
-            yield work(task)
-            spent = time.monotonic() - start
-            if spent > _TRIAL_SECONDS and spent / done * (count - 1 - done) > _WORTH_PROCESSES:
-                break
-        else:
-            return
+    workers, size = min(cores(parallel.workers), count - 1), 1
+    yield from map(work, islice(tasks, 1))  # It pays for imports and kernels, so it is not timed.
     if workers <= 1:
         yield from map(work, tasks)
         return
-    import joblib
+    start = time.monotonic()
+    for done, task in enumerate(tasks if parallel.workers is None else (), 1):
+        yield work(task)
+        each = (time.monotonic() - start) / done
+        if each * done > _TRIAL and each * (count - 1 - done) > _WORTH_WORKERS:
+            size = int(_BATCH / each) + 1
+            break
+    pool = _pool(workers)
+    try:
+        yield from _in_batches(partial(pool.submit, _batch, work), tasks, size, 8 * workers)
+    finally:
+        pool.shutdown()
 
-    # Each worker has one core, and the solver's threads heed the same limit.
-    with joblib.parallel_config("loky", inner_max_num_threads=1):
-        pool = joblib.Parallel(workers, return_as="generator", max_nbytes=None)
-        yield from pool(joblib.delayed(work)(task) for task in tasks)
+
+def _pool(workers: int) -> Any:
+    if _FORKS:
+        return ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _end_quietly)
+    from joblib.externals import loky  # Unlike spawn, it needs no guard in the caller's script.
+
+    return loky.ProcessPoolExecutor(workers, initializer=_end_quietly)
+
+
+def _end_quietly() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker without a traceback.
 
 
 def _batch(work: Callable, tasks: list) -> list:
+    """Runs in a worker, which has one core. Numba objects if its own copy of that differs."""
+    os.environ["NUMBA_NUM_THREADS"] = "1"
+    numba.config.NUMBA_NUM_THREADS = 1  # type: ignore[attr-defined]
     return [work(task) for task in tasks]
+
+
+def _in_batches(
+    submit: Callable[[list], Future], tasks: Iterator, size: int, room: int
+) -> Iterator:
+    waiting: deque[Future] = deque()
+    while batch := list(islice(tasks, size)):
+        waiting.append(submit(batch))
+        if len(waiting) >= room:
+            yield from waiting.popleft().result()
+    while waiting:
+        yield from waiting.popleft().result()
 
 
 def _on_ray(work: Callable, tasks: Iterator, count: int, parallel: Parallel) -> Iterator:
@@ -88,16 +122,10 @@ def _on_ray(work: Callable, tasks: Iterator, count: int, parallel: Parallel) -> 
         except (ConnectionError, ValueError) as error:
             raise InputError(f"parallel.address={address}: {error}") from None
     try:
-        one_core = {"env_vars": {"NUMBA_NUM_THREADS": "1"}}
-        remote = ray.remote(num_cpus=1, runtime_env=one_core)(_batch)
+        remote = ray.remote(num_cpus=1)(_batch)
         room = 4 * int(parallel.workers or ray.cluster_resources().get("CPU", 1))
-        size, waiting = min(_BATCH, -(-count // room)), deque[Any]()
-        while batch := list(islice(tasks, size)):
-            waiting.append(remote.remote(work, batch))
-            if len(waiting) >= room:
-                yield from ray.get(waiting.popleft())
-        for pending in waiting:
-            yield from ray.get(pending)
+        size = min(_RAY_BATCH, -(-count // room))
+        yield from _in_batches(lambda batch: remote.remote(work, batch).future(), tasks, size, room)
     finally:
         if ours:
             ray.shutdown()

@@ -1,0 +1,173 @@
+import html
+import importlib.util
+import os
+import re
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from sim.cli.main import main
+from sim.report import shop
+from sim.retail import synthetic
+from sim.retail.calibration import calibrate
+from sim.retail.labels import Label
+from sim.scenario_files import load_scenario
+
+HOSTILE = ["=1+1", "<script>", "${oc.env:HOME}", "$5 deal$", "../x", "云南生菜"]
+
+
+@pytest.fixture(autouse=True)
+def in_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def test_the_tutorial():
+    tutorial = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text()
+    make, *commands = (block.split() for block in re.findall(r"```sh\n(.*?)```", tutorial, re.S))
+    assert make[:3] == ["python", "-m", synthetic.__name__] and len(commands) == 3
+    synthetic.main(make[3:])
+    for command in commands:
+        assert main([*command[1:], "solver.policy_dir=saved"]) == 0
+    orders, stickers = (
+        shop.read_csv(Path(f"shop/morning/{n}.csv")) for n in ("orders", "markdowns")
+    )
+    assert orders["item"].tolist() == ["0101", "0205", "0310", "0422"]
+    assert (orders["order_units"] == orders["order_cases"] * [1, 4, 2, 2]).all()
+    assert orders["order_units"][0] > 15
+    assert "Mixed salad" in stickers["name"].tolist()
+    assert Path("shop/morning/orders.csv").read_bytes().startswith(b"\xef\xbb\xbf")
+    assert not shop.read_csv(Path("shop/evening/orders.csv"))["order_units"].any()
+    page = Path("shop/morning/report.html")
+    before = page.read_text()
+    assert f"Order {orders['order_units'].sum()} units" in before
+    page.unlink()
+    assert main(["report", "shop/morning"]) == 0 and page.read_text() == before
+
+
+def test_names_stay_plain_text_everywhere(till, tmp_path):
+    lines = till[till["Unit price"] < 3].drop(columns="Name")
+    pd.concat([lines.assign(Item=name) for name in HOSTILE]).to_csv("sales.csv", index=False)
+    pd.DataFrame({"item": HOSTILE, "expiry": "2025-07-07", "units": 9}).to_csv("stock.csv")
+    assert (
+        main(["calibrate", "sales=sales.csv", "product.shelf_life=2", "hydra.run.dir=a/fit"]) == 0
+    )
+    files = ["scenarios=a/fit", "stock=stock.csv", "solver.policy_dir=null"]
+    assert main(["recommend", *files, "date=2025-07-07", "hydra.run.dir=a/list"]) == 0
+    for table in ("fit/items", "list/orders", "list/markdowns"):
+        cells = pd.read_csv(f"a/{table}.csv")["item"].tolist()
+        assert sorted(cells) == sorted("'" * name.startswith("=") + name for name in HOSTILE)
+    for folder in ("fit", "list"):
+        page = Path(f"a/{folder}/report.html").read_text()
+        assert "<script>" not in page and all(name in html.unescape(page) for name in HOSTILE)
+    written = sorted(Path("a/fit/scenarios").iterdir())
+    assert sorted(load_scenario(path).name for path in written) == sorted(HOSTILE)
+    assert {path.name for path in Path("a").iterdir()} == {"fit", "list"}
+    assert len(list(Path("a/fit/figures").iterdir())) == len(HOSTILE)
+    home = next(path for path in written if "home" in path.name)
+    assert main(["solve", f"scenario={home}", "solver.policy_dir=null", "hydra.run.dir=b"]) == 0
+    assert '"name": "${oc.env:HOME}"' in Path("b/run.json").read_text()
+
+
+@given(st.lists(st.tuples(st.text(max_size=5), st.text()), min_size=2, max_size=2, unique=True))
+def test_file_names_are_safe_and_distinct(pairs):
+    one, other = (Label(store, item, "").file_name for store, item in pairs)
+    assert one.lower() != other.lower()
+    assert re.fullmatch(r"\w[\w.-]*\.yaml", one) and len(one.encode()) < 255
+
+
+def test_bad_input_exits_with_2(capsys):
+    Path("sales.csv").write_text("date,qty\n2025-01-01,3\n2025-01-02,4\n")
+    for line, message in [
+        ("calibrate sales=missing.csv", "sales=missing.csv cannot be read"),
+        ("calibrate sales=sales.csv", "needs 7 days"),
+        ("calibrate sales=sales.csv read.date_order=dym", "Did you mean"),
+        ("calibrate sales=sales.csv columns.unit=qty", "Did you mean units"),
+        ("recommend scenarios=nowhere stock=sales.csv", "does not exist"),
+    ]:
+        assert main(line.split()) == 2
+        assert message in capsys.readouterr().err
+
+
+@settings(max_examples=40)
+@given(
+    seed=st.integers(0, 10**6),
+    mean=st.sampled_from([0.05, 0.5, 4, 60, 3000]),
+    days=st.sampled_from([8, 20, 70]),
+    step=st.sampled_from(["D", "2h", "170min"]),
+    marked=st.sampled_from([0, 0.02, 0.5, 1]),
+    out=st.sampled_from([None, 0.1, 1]),
+    life=st.sampled_from([1, 2, 30]),
+)
+def test_any_history_is_fitted_or_explained(
+    tmp_path_factory, seed, mean, days, step, marked, out, life
+):
+    random = np.random.default_rng(seed)
+    when = pd.date_range(
+        "2025-03-01", pd.Timestamp("2025-03-01") + pd.Timedelta(days, "D"), freq=step
+    )
+    units = random.poisson(random.gamma(0.5, 2 * mean * days / len(when), len(when)))
+    reduced = random.random(len(when)) < marked
+    price = np.where(reduced, random.choice([0, 1, 1.9, 2.5], len(when)), 2)
+    sales = pd.DataFrame({"date": when, "units": units, "price": price, "reduced": reduced})
+    if out:
+        sales["stockout"] = random.random(len(when)) < out
+    path = tmp_path_factory.mktemp("odd") / "sales.csv"
+    sales.to_csv(path, index=False)
+    with np.errstate(divide="raise", invalid="raise", over="raise"):
+        row = calibrate(path, given={"product.shelf_life": life}).items.iloc[0]
+    if row["status"] == "ok":
+        assert 0 < row["current_daily_demand"] < np.inf
+        assert out or row["fitted_daily_demand"] < 3 * units.sum() / row["fitted_days"]
+    else:
+        assert re.search("needs 7 days|no sales|out of stock", row["status"])
+
+
+ON_RAY = """
+import sys, ray
+from policies import Auto
+from sim.retail.calibration import calibrate
+from sim.retail.recommendation import recommend
+
+ray.init("local", num_cpus=1, include_dashboard=False, _temp_dir=sys.argv[1])
+for backend in ("local", "ray"):
+    parallel = {"backend": backend}
+    calibrate("sales.csv", given={"product.shelf_life": 2}, parallel=parallel).write(backend)
+    recommend(backend, "stock.csv", Auto(), "2025-07-07", parallel=parallel).write(backend)
+ray.shutdown()
+"""
+
+
+def loopback_only():
+    """A command prefix for a network namespace, so that Ray can reach nothing but itself."""
+    raise_loopback = (
+        "import fcntl, os, socket, struct, sys;"
+        "fcntl.ioctl(socket.socket(), 0x8914, struct.pack('16sH14x', b'lo', 0x41));"
+        "os.execvp(sys.argv[1], sys.argv[1:])"
+    )
+    prefixes = [["unshare", flags, sys.executable, "-c", raise_loopback] for flags in ("-n", "-rn")]
+    for prefix in prefixes if shutil.which("unshare") else ():
+        if not subprocess.run([*prefix, "true"], capture_output=True).returncode:
+            return prefix
+    pytest.skip("no network namespace can be made here")
+
+
+@pytest.mark.skipif(not importlib.util.find_spec("ray"), reason="the ray extra is not installed")
+def test_ray_gives_the_same_results(till):
+    till.to_csv("sales.csv", index=False)
+    Path("stock.csv").write_text("item,expiry,units\n00123,2025-07-07,9\n")
+    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as home:
+        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
+        quiet = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
+        command = [*loopback_only(), sys.executable, "-c", ON_RAY, home]
+        subprocess.run(command, env=os.environ | quiet | {"HOME": home}, check=True, timeout=300)
+    assert pd.read_csv("ray/orders.csv")["status"].tolist() == ["ok", "ok"]
+    for name in ("items.csv", "orders.csv", "markdowns.csv", "scenarios/00123.yaml"):
+        assert Path("ray", name).read_bytes() == Path("local", name).read_bytes()
