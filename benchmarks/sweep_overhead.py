@@ -2,14 +2,13 @@
 
     python -m benchmarks.sweep_overhead [--points 200] [--rounds 3] [key=value ...]
 
-The sweep should take at most 1.5 times those, plus one start-up and report, which is timed as
-`sellby report` on the sweep's folder. Memory is the peak of the largest process, set beside
-that of a sweep a tenth the size. The sweep saves its policies, as by default, in an empty
-folder; the bare work saves nothing. Both must give the same objectives.
+The sweep should take at most 1.5 times those, plus one start-up and report, which is timed as a
+sweep of two points less their bare work. Memory is the peak of the largest process, set beside
+that small sweep's. The sweep saves its policies, as by default, in an empty folder; the bare
+work saves nothing. Both must give the same objectives.
 """
 
 import argparse
-import os
 import statistics
 import subprocess
 import sys
@@ -75,13 +74,12 @@ def main() -> None:
     bare(costs[:1], options.keys)  # Compile and load the kernels.
     ratios, peaks = [], []
     with tempfile.TemporaryDirectory() as scratch:
-        few = costs[: max(2, len(costs) // 10)]
-        _, small_peak = swept(few, options.keys, Path(scratch, "few"))
         for turn in range(options.rounds):
             folder = Path(scratch, str(turn))
             work, objectives = bare(costs, options.keys)
             whole, peak = swept(costs, options.keys, folder)
-            once, _ = sellby("report", os.fspath(folder))
+            small, small_peak = swept(costs[:2], options.keys, Path(scratch, f"two-{turn}"))
+            once = small - 2 * work / len(costs)
             gathered = pd.read_csv(folder / "summary.csv")["objective"]
             np.testing.assert_allclose(gathered, objectives, rtol=1e-12)
             print(f"sweep {whole:.1f} s, bare work {work:.1f} s, start-up and report {once:.1f} s")
@@ -90,9 +88,7 @@ def main() -> None:
     print(
         f"(sweep - start-up and report) / bare work: {statistics.median(ratios):.2f} (at most 1.5)"
     )
-    print(
-        f"Peak memory: {max(peaks):.0f} MB at {len(costs)} points, {small_peak:.0f} at {len(few)}"
-    )
+    print(f"Peak memory: {max(peaks):.0f} MB at {len(costs)} points, {small_peak:.0f} at 2")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from hydra._internal.callbacks import Callbacks
 from hydra.core.plugins import Plugins
-from hydra.core.utils import JobStatus
+from hydra.core.utils import JobStatus, env_override
 from hydra.types import HydraContext
 from joblib import cpu_count, effective_n_jobs
 from omegaconf import DictConfig, OmegaConf
@@ -30,7 +30,10 @@ def launch(composer: Composer, hydra: DictConfig, desk: Path, points: int) -> st
     for name in ("claimed", "ended"):
         (desk / name).mkdir()
     kind = hydra.launcher._target_.rpartition(".")[2]
-    with _progress(desk / "ended", points):
+    # Loky's tracker would warn of the semaphores that it clears up after Ctrl-C.
+    filters = [os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker"]
+    hushed = env_override({"PYTHONWARNINGS": ",".join(filter(None, filters))})
+    with hushed, _progress(desk / "ended", points):
         if kind == "BasicLauncher":
             work(desk, None, None)
             return ""

@@ -88,6 +88,8 @@ def _results(page: Page, found: Findings) -> None:
         caption.append(
             "The objective, which ranks the policies, charges for stock left at the end."
         )
+    if scenario.objective.discount < 1:
+        caption.append("The objective alone is discounted.")
     kinds = [_FOUND_BY[kind] for kind in found.summary["solved_by"].unique() if kind in _FOUND_BY]
     caption += [f"Found by: {'; '.join(kinds)}."] if kinds else []
     page.table(found.table(), " ".join(caption), highlight=[names.index(found.best)])
@@ -133,7 +135,8 @@ def _gain(page: Page, found: Findings, gain: pd.DataFrame) -> None:
     table[found.measure.capitalize()] = [found.money(gap, True) for gap in gaps]
     if found.has_intervals:
         table["95% interval"] = [found.interval(row) for _, row in gain.iterrows()]
-    negative = gaps["price"] < 0 and found.money(gaps["price"]) != found.money(0)
+    at_most = gain[f"{found.metric}_diff_high"]["price"]
+    negative = at_most < 0 and found.money(at_most) != found.money(0)
     caption = "The price's part is negative: a sticker alone beats the discounts on the list."
     page.table(pd.DataFrame(table), caption if negative else "", highlight=[2])
     if found.shelf_or_price():

@@ -131,6 +131,8 @@ def _lines(frame: pd.DataFrame, x: str, y: str, found: Findings, ax: Any) -> Non
         estimator=None,
         ax=ax,
     )
+    ax.update_datalim([(frame[x].min(), 0)])  # Else a steady state's flat lines look far apart.
+    ax.autoscale_view()
 
 
 def _one_legend(axes: Any) -> None:

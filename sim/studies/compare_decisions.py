@@ -38,8 +38,8 @@ def decisions(case: Case, seed: int = 0) -> pd.DataFrame | None:
     """A row for each state asked about; None for a policy that may have a memory.
 
     Morning rows are one order day's grid of `younger` against `last_day` stock, or for a
-    one-day life a row for each weekday. Review rows vary `last_day` for each review, weekday, and discount
-    that can be in force.
+    one-day life a row for each weekday. Review rows vary `last_day` for each review, weekday, and
+    discount that can be in force.
     """
     if not hasattr(case.policy, "decide_many"):
         return None
