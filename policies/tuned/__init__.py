@@ -1,5 +1,6 @@
-"""A policy for products too large for exact tables."""
+"""A policy for products too large for exact tables: fitted value iteration on small networks."""
 
-from policies.tuned.policy import METHOD_VERSION, TunedPolicy, tune
+from policies.tuned.policy import METHOD_VERSION, TunedPolicy
+from policies.tuned.tuning import tune
 
 __all__ = ["METHOD_VERSION", "TunedPolicy", "tune"]

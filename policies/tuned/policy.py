@@ -1,54 +1,81 @@
-"""Order up to the demand that an order must cover, and mark by a fixed rule."""
+"""The tuned policy: a small network that values decisions, and a search for the best."""
+
+from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 
 from policies.restriction import Restriction
-from sim.model.choice import choice_chances
+from policies.tuned.features import width
+from policies.tuned.network import Weights, shapes
+from policies.tuned.plan import Plan, make_plan
+from policies.tuned.search import as_decisions, best_trials
 from sim.model.errors import IllegalDecision
-from sim.model.policy import NO_DISCOUNT, ArrayPolicy, Decisions, Observations
+from sim.model.policy import ArrayPolicy, Decisions, Observations
 from sim.model.scenario import Scenario
-from sim.model.shelves import NO_AGE, tastes
-from sim.model.stock import order_up_to
+from sim.model.stock import Stores
 
-METHOD_VERSION = 0
+# Saved policies are keyed by this. Raise it whenever tuning, or the meaning of a weight, changes.
+METHOD_VERSION = 1
+_LAYERS = ("layer_1", "layer_2", "layer_3")
 
 
 class TunedPolicy(ArrayPolicy):
+    """Has a legal decision for any stock, marks and day. Never proved optimal."""
+
     solved_by = "tuned"
 
-    def __init__(self, scenario: Scenario, restriction: Restriction, level: np.ndarray) -> None:
-        self.scenario, self.restriction, self.level = scenario, restriction, level
+    def __init__(self, scenario: Scenario, restriction: Restriction, weights: Weights) -> None:
+        self.scenario, self.restriction, self.weights = scenario, restriction, weights
         self.weekly_from = 0 if scenario.horizon is None else None
 
+    @cached_property
+    def _plan(self) -> Plan:
+        return make_plan(self.scenario, self.restriction)
+
     def to_arrays(self) -> dict[str, np.ndarray]:
-        return {"level": self.level}
+        layers = {name: layer.copy() for name, layer in zip(_LAYERS, self.weights, strict=True)}
+        discount = self.restriction.discount
+        return layers | {"fixed_discount": np.array([] if discount is None else [discount], float)}
 
     @classmethod
     def from_arrays(
-        cls, scenario: Scenario, restriction: Restriction, arrays: dict[str, np.ndarray]
+        cls, scenario: Scenario, restriction: Restriction, arrays: Mapping[str, np.ndarray]
     ) -> "TunedPolicy":
-        return cls(scenario, restriction, arrays["level"])
+        """Raises ValueError if the arrays are damaged, or shaped for another scenario."""
+        layers = [np.array(arrays.get(name, ()), np.float32, order="C") for name in _LAYERS]
+        for name, layer, shape in zip(_LAYERS, layers, shapes(width(scenario)), strict=True):
+            if layer.shape != shape or not np.isfinite(layer).all():
+                raise ValueError(f"A tuned policy's {name} must hold {shape} finite numbers.")
+        for discount in arrays.get("fixed_discount", np.empty(0)).tolist():
+            restriction = restriction.model_copy(update={"discount": discount})
+        restriction.discounts(scenario)
+        return cls(scenario, restriction, (layers[0], layers[1], layers[2]))
 
     def decide_many(self, seen: Observations) -> Decisions:
-        supply, life = self.scenario.supply, self.scenario.product.shelf_life
-        if (seen.stock.shape[1], seen.in_transit.shape[1]) != (life, supply.lead_time):
-            raise IllegalDecision("it was tuned for another shelf life or lead time")
-        limit = 0 if seen.review else supply.order_limit(seen.day)
-        positions = (seen.stock.sum(axis=1) + seen.in_transit.sum(axis=1)).tolist()
-        level = int(self.level[0])
-        order = np.array([order_up_to(level, each, supply.case_size, limit) for each in positions])
-        stocked = (seen.stock > 0) @ (1 << np.arange(life))
-        stocked |= (order > 0) & (supply.lead_time == 0)
-        ages = self.restriction.ages(self.scenario, seen.review)
-        mark = stocked & (1 << life - 1 if ages is None else ages)
-        shallowest = (*self.restriction.discounts(self.scenario), NO_DISCOUNT)[0]
-        return Decisions(order, mark, np.maximum(seen.discount, shallowest))
+        self._check(seen)
+        plan, kinds = self._plan, (np.int64, np.int64, float, np.int64)
+        stores = Stores(*map(_plain, seen[3:], kinds))
+        if plan.ratchet:
+            np.maximum(stores.discount, plan.discounts[0], out=stores.discount)
+        days = np.full(len(stores.marked), seen.day, np.int64)
+        # By the hour, not the number, of the review: the store may keep other review hours now.
+        passed = sum(hour <= seen.hour for hour in self.scenario.markdown.review_hours)
+        part = passed if seen.review else 0
+        best, _ = best_trials(plan, self.weights, days, part, not seen.review, stores)
+        return as_decisions(plan, best, stores.discount)
+
+    def _check(self, seen: Observations) -> None:
+        for key, tuned_for, found in (
+            ("product.shelf_life", self.scenario.product.shelf_life, seen.stock.shape[1]),
+            ("supply.lead_time", self.scenario.supply.lead_time, seen.in_transit.shape[1]),
+        ):
+            if found != tuned_for:
+                raise IllegalDecision(
+                    f"it was tuned for {key}={tuned_for}, and here that is {found}"
+                )
 
 
-def tune(
-    scenario: Scenario, restriction: Restriction, seed: int = 0, threads: int | None = None
-) -> TunedPolicy:
-    buys = choice_chances(tastes(scenario), [0.0])[0, 0, NO_AGE, 0]
-    cover = buys * np.mean(scenario.customers.weekday_means) * (scenario.supply.lead_time + 1)
-    level = cover + 2 * cover**0.5 if restriction.base_stock is None else restriction.base_stock
-    return TunedPolicy(scenario, restriction, np.array([round(level)]))
+def _plain(column: np.ndarray, kind: type) -> np.ndarray:
+    # Any other type or layout would compile the search again.
+    return np.array(column, kind, order="C")

@@ -1,0 +1,63 @@
+"""Fitted value iteration on the stores that the policy itself leads to.
+
+Two networks learn from each other. `after` values a store just after a decision: it is fitted to
+samples of what the trading that follows earns, plus what `before` says of the store that it
+leaves. `before` values a store that awaits a decision: it is fitted to the best of `after`, and
+spares a search in every sample. Only `after` is kept.
+"""
+
+import numpy as np
+
+from policies.tuned.features import width
+from policies.tuned.network import Learner, Weights
+from policies.tuned.plan import Plan
+from policies.tuned.practice import SIBLINGS, Practice, stores_at_once
+from sim.engines.compiled import in_threads
+from sim.engines.draws import seed_key
+from sim.model.scenario import Scenario
+
+_TRAINING_CUSTOMERS = 2  # The purpose of their seed: no evaluation meets them.
+_ROUNDS_PER_DECISION, _FEWEST_ROUNDS, _MOST_ROUNDS = 24, 240, 900
+_STEPS_AFTER, _STEPS_BEFORE, _RATE = 18, 10, 0.006
+_REMEMBERED_ROUNDS = 64
+
+
+def rounds_needed(plan: Plan) -> int:
+    """A decision's effects travel back one decision every few rounds."""
+    decisions = min(plan.memory, plan.horizon) * len(plan.rule_ages)
+    return int(np.clip(_ROUNDS_PER_DECISION * decisions, _FEWEST_ROUNDS, _MOST_ROUNDS))
+
+
+class Training:
+    """Both networks, and the stores that they practise on: a set for each plan."""
+
+    def __init__(self, scenario: Scenario, plans: list[Plan], seed: int, threads: int) -> None:
+        rng = np.random.default_rng(seed_key(seed, _TRAINING_CUSTOMERS))
+        self.practices = [Practice(scenario, plan, *rng.spawn(1)) for plan in plans]
+        self.per_round = stores_at_once(plans[0]) * len(plans[0].rule_ages)
+        self.after, self.before = (
+            Learner(width(scenario), siblings, _REMEMBERED_ROUNDS * self.per_round, *rng.spawn(1))
+            for siblings in (SIBLINGS, 1)
+        )
+        self.threads, self.rounds = threads, 0
+
+    @property
+    def weights(self) -> Weights:
+        return self.after.weights
+
+    def one_round(self, progress: float) -> None:
+        """Trade for a day and learn from it. `progress` runs from 0 to 1 over all rounds.
+
+        Early rounds learn fast from the latest samples; late ones average out their noise.
+        """
+        practice = self.practices[self.rounds % len(self.practices)]
+        self.rounds += 1
+        for lesson in practice.one_day(self.after.weights, self.before.weights):
+            best, sampled = lesson.before_values, lesson.after_values[::SIBLINGS]
+            self.before.add(lesson.before_rows, best + max(0.7 - progress, 0) * (sampled - best))
+            self.after.add(lesson.after_rows, lesson.after_values)
+        rate = _RATE * min(1, self.rounds / 3, 0.02 + 1.5 * (1 - progress))
+        window = max(2 + (_REMEMBERED_ROUNDS - 2) * progress**2, 2 * len(self.practices))
+        recent = int(self.per_round * window)
+        jobs = [(self.after, _STEPS_AFTER), (self.before, _STEPS_BEFORE)]
+        in_threads(lambda job: job[0].fit(job[1], rate, recent), jobs, self.threads)
