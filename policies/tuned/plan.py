@@ -63,7 +63,7 @@ def make_plan(scenario: Scenario, restriction: Restriction) -> Plan:
     rule_ages = [restriction.ages(scenario, part) for part in range(means.shape[1])]
     marks = any(ages != 0 for ages in rule_ages)
     keenest = chances.sum(axis=3).max() if marks else chances[0, :, NO_AGE, 0].max()
-    buys = max(chances[0, 0, NO_AGE, 0], keenest / 4)
+    buys = max(chances[0, 0, NO_AGE, 0], keenest / 4, 1e-9)
     peak = keenest * means.sum(axis=1).max()
     spread = np.sqrt(peak * dispersion * (supply.lead_time + gaps))
     useful = peak * np.minimum(gaps + 1, life) + 4 * spread + 1
