@@ -15,4 +15,4 @@ customers:
 costs: {order: 1.05, holding: 0.004, shortage: 0.6, waste: 0.1}
 objective: net_profit
 horizon: null
-policies: [auto, no_markdown, complete, early, delayed]
+engine: fast  # the same customers and results as simpy, which takes minutes at this size

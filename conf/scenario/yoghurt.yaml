@@ -15,4 +15,4 @@ costs: {order: 1.35, holding: 0.006, shortage: 0.5, waste: 0.1}
 objective: net_profit
 horizon: null
 run: {warmup: 56}
-policies: [auto, no_markdown, complete, early, delayed]
+engine: fast  # the same customers and results as simpy, which takes minutes at this size
