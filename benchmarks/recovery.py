@@ -88,7 +88,7 @@ def recover(seed: int) -> dict[str, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("scenarios", type=int, nargs="?", default=30)
+    parser.add_argument("scenarios", type=int, nargs="?", default=24)
     parser.add_argument("first_seed", type=int, nargs="?", default=100)
     options = parser.parse_args()
     seeds = range(options.first_seed, options.first_seed + options.scenarios)

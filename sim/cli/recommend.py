@@ -13,9 +13,11 @@ GROUPS = ("columns", "read", "only", "parallel")
 
 def run(job: Job) -> None:
     config = job.config
-    files, when = (config["scenarios"], config["stock"]), (config["date"], config["hour"])
+    when = config["date"], config["hour"]
     groups = {name: config.get(name) for name in GROUPS}
-    advice = recommend(*files, job.policy(), *when, job.changes, **groups)
+    advice = recommend(
+        config["scenarios"], config["stock"], job.policy(), *when, job.changes, **groups
+    )
     advice.write(job.folder)
     orders, advised = advice.orders, advice.orders["status"] == OK
     shop.print_reading(advice.files[0])

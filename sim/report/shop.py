@@ -48,7 +48,7 @@ def titles(frame: pd.DataFrame) -> list[str]:
 
 
 def named(frame: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
-    """These columns under new headings, led by whichever of store, code and name tell rows apart."""
+    """These columns under new headings, led by the store, code and name where they differ."""
     lead = {"store": "Store"} if frame["store"].nunique() > 1 else {}
     lead |= {"item": "Item"} | ({"name": "Name"} if (frame["name"] != frame["item"]).any() else {})
     return frame[list(lead | columns)].rename(columns=lead | columns)

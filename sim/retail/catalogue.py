@@ -39,7 +39,7 @@ def checked(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Scenario keys as the scenario holds them; InputError if one is not allowed."""
     groups = {key.partition(".")[0] for key in keys}
     roomy = _ROOMY | ({"product.shelf_life": 60} if "opening_stock" in groups else {})
-    dumped = Scenario().replace(roomy | dict(keys)).model_dump()
+    dumped = Scenario.parse({}).replace(roomy | dict(keys)).model_dump()
     return {
         key: dumped[group][leaf] if leaf else dumped[group]
         for key in keys
@@ -68,7 +68,7 @@ class Catalogue:
         self._names = values.names(table, "name")
         self._rows: dict[tuple[str, str], list[int]] = {}
         stores, items = values.names(table, "store"), values.names(table, "item")
-        for at in np.flatnonzero(table.kept):
+        for at in np.flatnonzero(table.kept).tolist():
             for name in {
                 items[at],
                 loosely(items[at]) + "\n",
@@ -106,7 +106,7 @@ class Catalogue:
         self.table.skip(~self._used, "not among the items calibrated", "item")
 
     def _row(self, at: int) -> dict[str, Any]:
-        table, keys = self.table, {}
+        table, keys = self.table, dict[str, Any]()
         for role, key in (_NUMBERS | _LISTS).items():
             if role not in table.columns or self._blank[role][at]:
                 continue

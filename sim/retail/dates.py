@@ -116,7 +116,11 @@ def _split(column: Column) -> tuple[pa.DictionaryArray, np.ndarray, bool]:
     hour = np.where(after | says("noon", "a") | says("half", "上午"), hour % 12 + 12 * after, hour)
     seconds = (hour * 60 + minute) * 60 + second
     seconds[(seconds > 86_400) | (minute > 59) | (second > 60)] = np.nan
-    return parts.field("date").dictionary_encode(), seconds, says("zone", "z", "utc", "gmt").any()
+    return (
+        parts.field("date").dictionary_encode(),
+        seconds,
+        bool(says("zone", "z", "utc", "gmt").any()),
+    )
 
 
 def dates(

@@ -15,7 +15,7 @@ from sim.retail import shelf_states
 from sim.retail.dates import weekday
 from sim.retail.history import History
 from sim.retail.level import Days, Level
-from sim.retail.response import CENTRE, Evidence, Response, scoring_step
+from sim.retail.response import CENTRE, SPREAD, Evidence, Response, scoring_step
 from sim.retail.sales import DAILY
 from sim.retail.shelf_states import Shelves, Trade
 
@@ -42,7 +42,7 @@ class Fit(NamedTuple):
     covariance: np.ndarray  # Of tastes, then log footfall.
     rates: np.ndarray
     slopes: np.ndarray
-    absent_days: int
+    absent_days: int = 0
 
     @property
     def buys(self) -> float:
@@ -113,21 +113,26 @@ def fit(
     days = _whole_days(history.days, np.maximum(history.daily_units, 0), weights)
     if history.grain == DAILY and history.stockout is not None:
         days = days._replace(sold_out=np.bincount(history.day, history.stockout, len(weights)) > 0)
-    return Fit(history, trade, response, *_alternate(history, trade, response, days), absent_days)
+    return _alternate(history, trade, response, days)._replace(absent_days=absent_days)
 
 
-def _alternate(history: History, trade: Trade, response: Response, days: Days) -> tuple:
-    open_days = ~np.isin(np.arange(7), history.closed)
-    level = levels.refit(days, levels.first_guess(days), open_days)
-    tastes, moves = CENTRE.copy(), 0 * trade.prior_moves
+def _start(trade: Trade, days: Days) -> tuple[Days, np.ndarray]:
+    """The days cut into their parts, and footfall as the sales alone suggest it."""
     footfall = days.weights @ trade.by_hour + 1
     footfall /= footfall.sum()
     # A return is no demand, but the hour and the shelf of its sale still count.
     gross, shares = trade.parts @ trade.by_hour.T, trade.parts @ footfall
     net = gross * days.sold / (gross.sum(axis=0) + 1e-300)
-    days = days._replace(sold=net, exposure=shares[:, None] + 0 * net, shares=shares)
+    return days._replace(sold=net, exposure=shares[:, None] + 0 * net, shares=shares), footfall
+
+
+def _alternate(history: History, trade: Trade, response: Response, days: Days) -> Fit:
+    open_days, marks = ~np.isin(np.arange(7), history.closed), trade.marked_units.any()
+    level = levels.refit(days, levels.first_guess(days), open_days)
+    days, footfall = _start(trade, days)
+    tastes, moves, pace, last_step = CENTRE, 0 * trade.prior_moves, 1.0, 0 * CENTRE
     rates = response.rates(tastes, trade.depths)
-    slopes, marks = response.slopes(tastes, trade.depths, rates), trade.marked_units.any()
+    slopes = response.slopes(tastes, trade.depths, rates)
     for turn in range(_MOST_ROUNDS):
         demand = levels.in_hindsight(days, level)
         if history.grain == DAILY:
@@ -137,9 +142,16 @@ def _alternate(history: History, trade: Trade, response: Response, days: Days) -
         before, moves = _summary(level, rates, footfall), shelves.moves
         days = _exposed(days, trade, shelves, rates, footfall)
         level = levels.refit(days, level, open_days)
-        evidence = _evidence(days._replace(sold=gross), level)
-        tastes, footfall, covariance = scoring_step(
+        evidence = _evidence(days._replace(sold=trade.parts @ trade.by_hour.T), level)
+        aim, aimed_footfall, covariance = scoring_step(
             trade, shelves, evidence, rates, slopes, (tastes, footfall)
+        )
+        # Scoring can swing across a curved ridge, so each reversal shortens the steps.
+        step = (aim - tastes) / SPREAD
+        pace, last_step = pace / 2 if step @ last_step < 0 else min(1.2 * pace, 1), step
+        tastes, footfall = (
+            tastes + pace * SPREAD * step,
+            footfall + pace * (aimed_footfall - footfall),
         )
         footfall /= footfall.sum()
         if marks:
@@ -149,7 +161,9 @@ def _alternate(history: History, trade: Trade, response: Response, days: Days) -
         if turn > 2 and np.abs(_summary(level, rates, footfall) - before).max() < _SETTLED:
             break
     level = levels.refit(days, level, open_days)
-    return days, level, shelves, tastes, footfall, covariance, rates, slopes
+    return Fit(
+        history, trade, response, days, level, shelves, tastes, footfall, covariance, rates, slopes
+    )
 
 
 def _exposed(

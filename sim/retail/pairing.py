@@ -21,7 +21,7 @@ class Entry(NamedTuple):
     label: Label
     path: Path | None
     assumed: tuple[str, ...] = ()
-    count: Count | None = None
+    stock: Count | None = None
     fault: str = ""
 
 
@@ -34,7 +34,7 @@ def scenario_entries(scenarios: str | Path) -> list[Entry]:
     paths = sorted(folder.glob("[!.]*.y*ml")) if folder.is_dir() else [folder]
     if not paths:
         raise InputError(f"scenarios={scenarios} holds no .yaml file. Run calibrate first.")
-    return list(map(_entry, paths))
+    return [_entry(path.absolute()) for path in paths]
 
 
 def _entry(path: Path) -> Entry:
@@ -56,8 +56,8 @@ def paired(
     known = [each.label for each in entries] + [Label(*key, c.name) for key, c in counts.items()]
     in_store = chosen("store", only.store, [label[:1] for label in known])
     picked = compress(known, chosen("item", only.item, [label[1:] for label in known]))
-    stores = {each.label.store for each in compress(entries, in_store)} - {""}
-    stores = _counted_stores(stores, counts, table)
+    fitted = {each.label.store for each in compress(entries, in_store)} - {""}
+    stores = _counted_stores(fitted, counts, table)
     shelf, spelt = _Shelf(entries, stores), {loosely(store): store for store in stores}
     for (store, item), count in counts.items():
         for where in [spelt[loosely(store)]] if store else stores:
@@ -124,7 +124,7 @@ class _Shelf:
                 Entry(label._replace(name=label.name or item), None, (), count, fault)
             )
         for at in found:
-            entry, before = listed[at], listed[at].count
+            entry, before = listed[at], listed[at].stock
             if before:
                 both = (before.batches + count.batches, before.on_order + count.on_order)
                 count = Count(
@@ -134,7 +134,7 @@ class _Shelf:
                     before.fault or count.fault,
                     count.money_off,
                 )
-            listed[at] = entry._replace(count=count)
+            listed[at] = entry._replace(stock=count)
             if len({listed[other].label for other in found}) > 1:
                 listed[at] = listed[at]._replace(
                     fault=f"{item} in the stock file fits several items"

@@ -98,7 +98,7 @@ def recommend(
     done = list(each_item(partial(_advise, request), entries, len(entries), workers, "Advising"))
     used, spoilt = np.zeros((2, len(table.rows)), bool)
     for entry, (order, _, _) in zip(entries, done, strict=True):
-        (used if order["status"] == OK else spoilt)[entry.count.rows if entry.count else []] = True
+        (used if order["status"] == OK else spoilt)[entry.stock.rows if entry.stock else []] = True
     table.skip(spoilt, "its item has no advice", "item")
     table.skip(~used, "left out by only.item or only.store", "item")
     orders = pd.DataFrame([order for order, _, _ in done], columns=ORDER_COLUMNS)
@@ -127,7 +127,7 @@ def _day(date: dt.date | str | None) -> int:
 def _advise(request: _Request, entry: Entry) -> tuple[dict[str, Any], list[tuple], bool]:
     """The item's row of orders, its rows of markdowns, and whether its policy was a saved one."""
     row = {**entry.label._asdict(), "date": str(as_date(request.today)), "assumed": "", "notes": ""}
-    fault = entry.fault or (entry.count.fault if entry.count else "")
+    fault = entry.fault or (entry.stock.fault if entry.stock else "")
     if fault or entry.path is None:
         return row | {"status": fault}, [], False
     try:
@@ -135,7 +135,7 @@ def _advise(request: _Request, entry: Entry) -> tuple[dict[str, Any], list[tuple
         scenario = load_scenario(
             entry.path, request.changes | {"horizon": None, "opening_stock": ()}
         )
-        position = position_of(entry.count or Count(), scenario, request.today)
+        position = position_of(entry.stock or Count(), scenario, request.today)
         hour = _review_hour(request.hour, scenario)
         policy = prepared(request.policy, scenario)
         seen = outlook(policy, scenario, position.stores, weekday(request.today), hour)
@@ -145,7 +145,7 @@ def _advise(request: _Request, entry: Entry) -> tuple[dict[str, Any], list[tuple
         Exception
     ) as error:  # A plugin can raise anything, and the other items still need advice.
         return row | {"status": f"failed: {error!r:.200}"}, [], False
-    notes = position.notes + ([] if entry.count else ["Not in the stock file: taken as sold out."])
+    notes = position.notes + ([] if entry.stock else ["Not in the stock file: taken as sold out."])
     if hour is not None and not scenario.markdown.review_hours:
         notes.append("It has no markdown.review_hours, so its prices change only in the morning.")
     if not scenario.customers.weekday_means[weekday(request.today)]:

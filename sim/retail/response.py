@@ -71,7 +71,9 @@ class Response(NamedTuple):
         taste = Tastes(
             np.interp((alone, beside, marked_age, oldest), np.linspace(0, 1, len(curve)), curve),
             self.price,
-            *(keys[key] for key in ("markdown.appeal", "customers.base_utility", "customers.mu")),
+            keys["markdown.appeal"],
+            keys["customers.base_utility"],
+            keys["customers.mu"],
             keys["customers.similarity"],
             self.given.get("customers.quality_seekers", usual["quality_seekers"].default),
             freshest,

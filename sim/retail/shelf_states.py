@@ -37,7 +37,7 @@ class Steps(NamedTuple):
     hour: np.ndarray  # Counted from opening.
     length: np.ndarray  # Of the wait, in hours, less any stock-out that the file shows.
     kind: np.ndarray
-    count: np.ndarray
+    size: np.ndarray  # Of the sale.
     depth: np.ndarray  # Which of `Trade.depths` is on offer, if the markdown shelf has stock.
     move: np.ndarray  # Which matrix of chances moves the state on afterwards.
 
@@ -79,7 +79,7 @@ def lay_out(history: History, hours: tuple[float, float], weights: np.ndarray, a
     slots = np.arange(width * per_hour + 1) / per_hour
     steps = _steps(history, time, slots, counts, (marked, offered, level), marked_units)
     steps.length[:] *= _in_stock(history, time, by_hour)[_day_of(steps), steps.hour]
-    prior = _prior_moves(len(slots), history.stockout is None, marked.any(), whole_price)
+    prior = _prior_moves(len(slots), history.stockout is None, bool(marked.any()), whole_price)
     # Only markdowns betray which days had old stock, and only the hours tell it from a slow day.
     stale = ages and marked.any() and not whole_price and history.grain != DAILY
     if stale:
@@ -305,7 +305,7 @@ def _forward(
     belief = np.zeros(STATES)
     belief[REGULAR_ONLY] = 1.0
     for row, step in enumerate(range(first, last)):
-        kind, count, total = steps.kind[step], steps.count[step], 0.0
+        kind, count, total = steps.kind[step], steps.size[step], 0.0
         due = min(crowd[steps.hour[step]] * steps.length[step], 1e6)
         # In logs and relative to the best state: a busy hour's chances underflow.
         fits[row, EMPTY] = best = 0.0 if kind == WAIT else -np.inf
@@ -360,7 +360,7 @@ def _backward(
                 )
                 found.hours[day, steps.hour[step], cell] += chance * steps.length[step]
                 if kind != WAIT:
-                    found.sales[cell, kind - 1] += weight * chance * steps.count[step]
+                    found.sales[cell, kind - 1] += weight * chance * steps.size[step]
         for state in range(STATES):
             behind[state] = fits[row, state] * onward[state] / scale + 1e-60
 

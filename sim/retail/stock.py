@@ -51,7 +51,7 @@ def read_stock(
     units, on_order = (np.nan_to_num(cells.get(role, nothing)) for role in ("units", "on_order"))
     stores, items, names = (list(values.names(table, role)) for role in ("store", "item", "name"))
     counts: dict[tuple[str, str], Count] = {}
-    for at in np.flatnonzero(table.kept):
+    for at in np.flatnonzero(table.kept).tolist():
         count = counts.setdefault((stores[at], items[at]), Count(names[at], money_off=money_off))
         count.rows.append(at)
         count.fault = count.fault or faults.get(at, "")
@@ -104,5 +104,5 @@ def _faults(table: Table, cells: dict[str, np.ndarray]) -> dict[int, str]:
     return {
         at: f"{table.place(role, at)} {problem}"
         for role, wrong, problem in sorted(checks, key=lambda check: check[0])
-        for at in np.flatnonzero(wrong & table.kept)
+        for at in np.flatnonzero(wrong & table.kept).tolist()
     }

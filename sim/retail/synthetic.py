@@ -89,7 +89,7 @@ def till_lines(scenario: Scenario, habit: Habit, days: int, seed: int) -> pd.Dat
 
 def product(life: int, price: float, cost: float, crowd: float) -> Scenario:
     """A made-up product whose customers care about price and freshness in proportion."""
-    return Scenario().replace(
+    return Scenario.parse({}).replace(
         {
             "product": {"shelf_life": life, "price": price, "quality": [2.1 * price, 1.5 * price]},
             "supply.capacity": int(1.5 * crowd),

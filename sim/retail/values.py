@@ -60,7 +60,8 @@ def numbers(table: Table, roles: Iterable[str]) -> dict[str, np.ndarray]:
     for role, both in readings.items():
         codes, point, comma = table.columns[role].codes, both["point"], both["comma"]
         marks = shown[role] or set().union(*shown.values())
-        mark = table.reading.decimal or (next(iter(marks)) if len(marks) == 1 else None)
+        mark: str | None = table.reading.decimal
+        mark = mark or (next(iter(marks)) if len(marks) == 1 else None)
         doubtful = (np.abs(point - comma) > 0)[codes] & table.kept
         if mark is None and doubtful.any():
             mark = _usual_mark(table, role, int(doubtful.argmax()), bool(marks))
