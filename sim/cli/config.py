@@ -126,7 +126,7 @@ class Composer:
             if "policies" in settings:
                 settings["policies"] = plugins.beside(settings["policies"], file.path)
             keys = overlay(keys | settings, file.keys)
-        if "policy" in typed:  # Another policy takes none of the default's arguments.
+        if typed.keys() & {"policy", "policy._target_"}:  # It inherits no name and no argument.
             keys = {key: value for key, value in keys.items() if not _within(key, ["policy"])}
         live = {k for k, value in typed.items() if "${" in str(value) and not self._is_label(k)}
         keys = _interpolated(overlay(keys, typed), live)

@@ -39,7 +39,8 @@ def plugin(body, name="mine"):
 def test_each_way_to_name_a_plugin(sellby, no_report, line):
     plugin("def decide(self, seen): return Decision(2)")
     assert sellby(f"run {SMALL} {line} hydra.run.dir=out").code == 0
-    assert pd.read_csv("out/summary.csv")["units_ordered"].item() == 6
+    row = pd.read_csv("out/summary.csv").iloc[0]
+    assert (row["policy"].lower(), row["units_ordered"]) == ("mine", 6)
 
 
 def test_a_scenario_file_finds_its_policies_beside_it(sellby, no_report):
