@@ -73,7 +73,7 @@ def _ray_cores(settings: DictConfig) -> float:
     if not ray.is_initialized():  # The launcher then finds it running.
         try:
             ray.init(**OmegaConf.to_container(settings, resolve=True))  # type: ignore[arg-type]
-        except (ConnectionError, RuntimeError, TypeError, ValueError) as error:
+        except Exception as error:  # Ray reports a node that timed out as a bare Exception.
             raise InputError(f"Ray did not start with hydra.launcher.ray.init: {error}") from error
     return float(ray.cluster_resources().get("CPU", 1))
 
