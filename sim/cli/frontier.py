@@ -65,11 +65,11 @@ def _command(job: Job, point: pd.Series, spec: dict[str, Any]) -> str:
 
 
 def _policy_keys(spec: dict[str, Any]) -> dict[str, Any]:
-    own = {f"policy.{key}": value for key, value in spec.items() if key not in ("name", "_path_")}
-    if spec["name"] in built_in("policy") and "_path_" not in spec:
-        del own["policy._target_"]
-        return {"policy": spec["name"]} | {k: v for k, v in own.items() if v is not None}
-    return own | ({"policy._path_": spec["_path_"]} if "_path_" in spec else {})
+    keys = {f"policy.{key}": value for key, value in spec.items()}
+    if spec["name"] not in built_in("policy") or "_path_" in spec:
+        return keys
+    del keys["policy.name"], keys["policy._target_"]
+    return {"policy": spec["name"]} | {key: it for key, it in keys.items() if it is not None}
 
 
 def _typed(value: Any) -> str:

@@ -173,6 +173,8 @@ def _draw(page: Page, table: pd.DataFrame, metric: str, cut: float | None) -> No
     caption = "Up and to the left is better. The right panel is a close-up of the top of the line."
     today = table[table["reference"]].iloc[0]
     near = table[(table["method"] == _PRICE) & (table["waste_cut"] <= 0.85) | table["target"]]
+    hides_losses = table[metric].min() < 0 < near[metric].min()
+    caption += " Policies that make a loss lie below the plot." if hides_losses else ""
     with page.figure("frontier", caption, (9, 4.8), ncols=2) as (whole, close):
         for ax in (whole, close):
             _plot_points(ax, table, metric)
@@ -180,6 +182,8 @@ def _draw(page: Page, table: pd.DataFrame, metric: str, cut: float | None) -> No
                 limit = (1 - cut) * today["units_wasted"]
                 ax.axvline(limit, color=style.MUTED, linestyle=":", label=f"{off(cut)} less waste")
             ax.set(xlabel="Units wasted", ylabel=LABELS[metric])
+        if hides_losses:
+            whole.set_ylim(0, 1.05 * table[metric].max())
         low, high = near[metric].min(), near[metric].max()
         room = 0.15 * (high - low) or 1
         close.set(ylim=(low - room, high + room), xlim=(0, 1.12 * near["units_wasted"].max() or 1))

@@ -95,10 +95,11 @@ def _worth(adapted: pd.Series, metric: str) -> str:
         return f"Adapting the policy makes no clear difference: {difference(adapted, column)}."
     if adapted[column] > 0:
         return f"Adapting the policy is worth {amount(adapted, column, 0)}."
-    aim = f", for {difference(adapted, 'objective_adapting')} in its own objective"
-    return (
-        f"The adapted policy gives up {amount(adapted, column, 0)}{aim * (metric != 'objective')}."
-    )
+    if adapted["objective_adapting"] <= 0:
+        gap = amount(adapted, column, 0)
+        return f"Keep today's policy: the one found for the change scores {gap} less."
+    aim = difference(adapted, "objective_adapting")
+    return f"The adapted policy gives up {amount(adapted, column, 0)}, for {aim} in its objective."
 
 
 def overview(table: pd.DataFrame, before: Scenario, after: Scenario) -> pd.DataFrame:

@@ -86,8 +86,10 @@ def method(table: pd.DataFrame, run: RunSettings) -> dict[str, str]:
 def tuned_caveat(table: pd.DataFrame) -> str:
     if not (table["solved_by"] == "tuned").any():
         return ""
-    how = "" if (table["engine"] == "exact").all() else ", and the numbers are simulated"
-    return f"This rests on tuned policies, not on exact ones{how}."
+    caveat = "This rests on tuned policies, not on exact ones."
+    if (table["engine"] == "exact").all():
+        return caveat
+    return f"{caveat} The numbers are simulated, and their intervals leave out the luck of tuning."
 
 
 def _sentence(text: str) -> str:

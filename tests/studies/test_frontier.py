@@ -4,7 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import policies
-from sim import InputError, RunSettings, Scenario
+from sim import Decision, InputError, RunSettings, Scenario
+from sim.report.frontier import conclusion
 from sim.studies.frontier import frontier, weighted
 
 SMALL = Scenario().replace(
@@ -105,14 +106,29 @@ def test_no_waste_at_all_is_reached_by_ordering_little():
     assert table.loc[table["target"], "units_wasted"].item() < 1e-5
 
 
-def test_a_scenario_beyond_exact_is_tuned_simulated_and_never_called_optimal():
-    auto = policies.Auto({"max_seconds": 0})
-    table = frontier(SMALL, auto, run=RUN, waste_cut=None, prices=[8], alphas=[])
-    assert set(table["solved_by"]) == {"tuned"}
+class Approximate:
+    """Stands in for the tuner, which is slow: it stocks less as waste gets dearer."""
+
+    solved_by = "tuned"
+
+    def prepare(self, scenario):
+        self.level = 3 + int(5 / (1 + scenario.objective.waste_penalty))
+
+    def decide(self, observation):
+        return Decision(min(max(self.level - sum(observation.stock), 0), 5))
+
+
+def test_tuned_policies_are_simulated_at_few_points_and_never_called_optimal():
+    table = frontier(SMALL, Approximate(), run=RUN)
     assert set(table["engine"]) == {"fast"}
     assert not table["optimal"].any()
-    assert (table["profit_se"] > 0).all()
-    assert any("tuned" in note for note in table.attrs["notes"])
+    assert len(table) <= 4 + 3 + 3
+    target = table[table["target"]].iloc[0]
+    assert target["waste_cut"] >= 0.5
+    assert target["units_wasted_diff_high"] < 0 < target["units_wasted_diff_se"]
+    words = " ".join(conclusion(table, SMALL, 0.5))
+    assert "tuned policies" in words
+    assert "optim" not in words and "most profitable" not in words
 
 
 @pytest.mark.parametrize(

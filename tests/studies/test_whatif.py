@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 import policies
 from sim import Decision, InputError, RunSettings, Scenario
+from sim.report.whatif import conclusion
 from sim.studies.whatif import tornado, whatif
 
 SMALL = Scenario().replace({"supply.capacity": 6, "customers.arrivals": 6, "horizon": 6})
@@ -107,12 +108,16 @@ def test_a_waste_cost_that_the_objective_ignores_gets_a_note_and_a_tax_does_not(
     assert tax["objective_diff"][1] < -2 * tax["units_wasted"][0] + 1e-9
 
 
-def test_a_scenario_beyond_exact_is_tuned_simulated_and_never_called_optimal():
-    table = whatif(SMALL, {"costs.order": 2}, policies.Auto({"max_seconds": 0}), run=RUN)
-    assert set(table["solved_by"]) == {"tuned"}
+def test_tuned_policies_are_simulated_and_never_called_optimal():
+    # A stand-in for the tuner, which is slow.
+    unlucky = Fixed(lambda scenario: 3 if scenario.costs.order == 1 else 1)
+    unlucky.solved_by = "tuned"
+    table = whatif(SMALL, {"costs.order": 1.1}, unlucky, run=RUN)
     assert set(table["engine"]) == {"fast"}
     assert not table["optimal"].any()
-    assert any("tuned" in note for note in table.attrs["notes"])
+    words = " ".join(conclusion(table, SMALL, SMALL.replace({"costs.order": 1.1})))
+    assert "tuned policies" in words and "Keep today's policy" in words
+    assert "policy_adapted" not in set(tornado(SMALL, unlucky, run=RUN, keys="costs.order")["case"])
 
 
 def test_the_tornado_is_a_whatif_for_each_valid_side():
