@@ -27,6 +27,8 @@ _EXCESS = np.log(np.geomspace(0.01, 300, 12))
 
 _EXCESS_SPREAD = 1.5  # Of its prior, in logs and round 1: a few weeks should not rule it out.
 _PERSISTENCE = np.linspace(0, 1, 6)
+# Its prior leans to 0: more persistence credits markdowns with more, which is the dearer mistake.
+_PERSISTENCE_SPREAD = 0.35
 # A shorter memory must gain this much log-likelihood, as it makes the level noisier.
 _WORTH_FORGETTING = 2.0
 
@@ -43,7 +45,7 @@ class Days(NamedTuple):
 class Level(NamedTuple):
     expected: np.ndarray  # Each day's demand, as foretold by the days before it.
     excess: float  # The dispersion less 1.
-    persistence: float = 0.5
+    persistence: float = 0.0
     pattern: np.ndarray = np.ones(7)  # Monday first, with a mean of 1.
     now: float = 0.0
     half_life: float = 0.0
@@ -150,7 +152,8 @@ def refit(days: Days, level: Level, open_days: np.ndarray) -> Level:
     level = Level(expected[best], level.excess, level.persistence, pattern, *now, pattern_error)
     if len(days.shares) == 2:
         trials: Any = _PERSISTENCE[:, None]
-        peak = _peak(_PERSISTENCE, score(days, level._replace(persistence=trials)))
+        scores = score(days, level._replace(persistence=trials))
+        peak = _peak(_PERSISTENCE, scores - (_PERSISTENCE / _PERSISTENCE_SPREAD) ** 2 / 2)
         level = level._replace(persistence=peak)
     return level._replace(excess=dispersion(days, level))
 

@@ -22,7 +22,7 @@ PRIORS = {
     "log_mu": (np.log(0.3), 0.5),
     "logit_similarity": (0.0, 1.5),
     "log_quality": (np.log(2.0), 0.25),
-    "logit_kept": (0.8, 0.7),  # The share of fresh quality that a marked unit keeps.
+    "logit_kept": (0.8, 1.0),  # The share of fresh quality that a marked unit keeps.
 }
 CENTRE, SPREAD = np.array(list(PRIORS.values())).T
 BASE, MU, SIMILARITY, QUALITY, KEPT = range(len(PRIORS))
