@@ -10,7 +10,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from policies.solver.layouts import Family, choosers, layout_of, marks_and_level
-from sim.engines.compiled import kernel
+from sim.engines.compiled import hot_loop, kernel
 
 CHUNK = 256  # States decided together, so that every step finds them in the cache.
 
@@ -96,7 +96,7 @@ def _best_order(
     return tried
 
 
-@register_jitable
+@hot_loop
 def _pairs(family: Family, layout: int, tried: np.ndarray, markable: np.ndarray) -> int:
     marked, level = marks_and_level(family, layout)
     pairs, ages, states = 0, -1, 0
@@ -108,7 +108,7 @@ def _pairs(family: Family, layout: int, tried: np.ndarray, markable: np.ndarray)
     return pairs
 
 
-@register_jitable
+@hot_loop
 def _keep_better(
     best: np.ndarray, action: np.ndarray, value: np.ndarray, code: np.ndarray, tie: float
 ) -> None:
@@ -118,7 +118,7 @@ def _keep_better(
         action[state] = code[state] if better else action[state]
 
 
-@register_jitable
+@hot_loop
 def lapse_marks(
     values: np.ndarray,
     actions: np.ndarray,
@@ -141,7 +141,7 @@ def lapse_marks(
             )
 
 
-@register_jitable
+@hot_loop
 def _narrow(
     gaps: np.ndarray, table: np.ndarray, own: np.ndarray, choice: Choice, start: int, end: int
 ) -> None:

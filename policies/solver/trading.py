@@ -13,7 +13,7 @@ from numba.extending import register_jitable
 from policies.solver.layouts import FREE, Family, is_choice, marks_and_level
 from policies.solver.vector import blend
 from sim.engines.boxes import WIDTH, Box, Runs, find_runs, lay_out, row_sums
-from sim.engines.compiled import kernel
+from sim.engines.compiled import hot_loop, kernel
 
 # Small boxes are widened to this many cells with lanes, so that their runs fill vectors.
 LANE_CELLS = 2048
@@ -108,7 +108,7 @@ def _rows(box: Box, sizes: np.ndarray, strides: np.ndarray, prices: np.ndarray) 
     return Rows(in_box, in_table, worth, age, sizes[age], box.lanes, strides[age], prices[age])
 
 
-@register_jitable
+@hot_loop
 def _read(
     cells: np.ndarray, to: int, table: np.ndarray, start: int, weight: float, rows: Rows
 ) -> None:
@@ -120,7 +120,7 @@ def _read(
             cells[np.uint64(target + units * rows.box_step)] = value - worth - units * rows.price
 
 
-@register_jitable
+@hot_loop
 def _write(
     cells: np.ndarray,
     result: int,
@@ -142,7 +142,7 @@ def _write(
             table[np.uint64(target + units * rows.table_step)] = value
 
 
-@register_jitable
+@hot_loop
 def _serve(
     cells: np.ndarray, box: Box, runs: Runs, pmf: np.ndarray, costs: np.ndarray, stop: np.ndarray
 ) -> int:
@@ -177,14 +177,30 @@ def _pass(
         base, first, second = -cost * runs.shortage[effect], chance[effect, 0], chance[effect, 1]
         sources = (0 * source, source, source - offset[effect, 0], source - offset[effect, 1])
         if chance[effect, 2] == 0:
-            for at in range(start, end, WIDTH):
-                blend(cells, at, target, base, sources, (last, 1 - first - second, first, second))
+            _run(
+                cells, start, end, target, base, sources, (last, 1 - first - second, first, second)
+            )
         else:  # Customers reach for both ends of a shelf.
             third, fourth = chance[effect, 2], chance[effect, 3]
             weights = (last, 1 - first - second - third - fourth, first, second, third, fourth)
             more = (source - offset[effect, 2], source - offset[effect, 3])
-            for at in range(start, end, WIDTH):
-                blend(cells, at, target, base, sources + more, weights)
+            _run(cells, start, end, target, base, sources + more, weights)
+
+
+@register_jitable(inline="always")
+def _run(
+    cells: np.ndarray,
+    start: int,
+    end: int,
+    target: int,
+    base: float,
+    sources: tuple,
+    weights: tuple,
+) -> None:
+    # After the first, vectors start on a cache line: one that straddles two costs double.
+    blend(cells, start, target, base, sources, weights)
+    for at in range((start | WIDTH - 1) + 1, end, WIDTH):
+        blend(cells, at, target, base, sources, weights)
 
 
 def axis_lengths(family: Family, layout: int, stock: tuple[int, ...], required: int) -> list[int]:

@@ -13,13 +13,11 @@ from policies.tuned.features import describe_all, width
 from policies.tuned.network import Weights, predict
 from policies.tuned.plan import ENDLESS, Plan
 from policies.tuned.search import CASES, LEVEL, MARKS, as_decisions, best_trials, settle_all
-from sim.engines.compiled import kernel
-from sim.engines.desk import lapse, overnight
+from sim.engines.desk import carry_out, lapse, overnight
 from sim.model import stock
 from sim.model.accounts import objective_weights
-from sim.model.policy import Decisions
 from sim.model.scenario import Scenario
-from sim.model.stock import Rules, Stores, opening_stores
+from sim.model.stock import Stores, opening_stores
 
 SIBLINGS = 4  # Decisions tried in each store; the first is the best known.
 _SAMPLES = 16  # Of the trading that follows each. A power of two.
@@ -95,7 +93,7 @@ class Practice:
         trials = self._variations(best, part)
         settle_all(plan, tried_days, part, tried, trials)
         decisions = as_decisions(plan, trials, tried.discount)
-        fault, row = _carry_out(tried, decisions, self.rules, self.scenario.supply.largest_order)
+        fault, row = carry_out(tried, decisions, self.rules, self.scenario.supply.largest_order)
         assert not fault, stock.broken_rule(fault, self.scenario, decisions, row)
         rows, samples = self._rows(tried_days, part, tried), _repeated(tried, _SAMPLES)
         targets = self._sample(part, samples, before).reshape(-1, _SAMPLES).mean(axis=1)
@@ -171,11 +169,6 @@ class Practice:
         rows = np.empty((len(days), width(self.scenario)), np.float32)
         describe_all(self.plan, days, part, stores, rows)
         return rows
-
-
-@kernel
-def _carry_out(stores: Stores, decisions: Decisions, rules: Rules, limit: int) -> tuple[int, int]:
-    return stock.carry_out(stores, decisions, rules, limit)
 
 
 def _repeated(stores: Stores, times: int) -> Stores:

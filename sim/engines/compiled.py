@@ -6,6 +6,7 @@ survive a fork, balance uneven work and let Ctrl-C through.
 
 import hashlib
 import os
+import re
 import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -17,12 +18,17 @@ import numba
 from filelock import FileLock
 from numba.core import event
 from numba.core.compiler_lock import global_compiler_lock
+from numba.extending import register_jitable
 
 from sim import progress
 from sim.cache import cache_folder
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+
+# For a kernel's helpers that allocate nothing. It spares them numba's reference counts, which cost
+# two atomic operations for each array that is passed on.
+hot_loop = register_jitable(_nrt=False)
 
 
 @cache
@@ -33,7 +39,7 @@ def _folder(package: Path) -> Path:
     for folder in sorted({sim / "model", sim / "engines", package}):
         for source in sorted(folder.glob("*.py")):
             text = source.read_bytes()
-            if b"register_jitable" in text or b"@kernel" in text or b"@intrinsic" in text:
+            if re.search(rb"register_jitable|@(kernel|hot_loop|intrinsic)", text):
                 digest.update(text)
     return cache_folder("kernels/" + digest.hexdigest()[:16])
 

@@ -33,7 +33,7 @@ def overnight(stores: Stores) -> None:
 
 
 @kernel
-def _carry_out(stores: Stores, decisions: Decisions, rules: Rules, limit: int) -> tuple[int, int]:
+def carry_out(stores: Stores, decisions: Decisions, rules: Rules, limit: int) -> tuple[int, int]:
     return stock.carry_out(stores, decisions, rules, limit)
 
 
@@ -73,7 +73,7 @@ class Desk:
         except Exception as error:
             raise self._refusal(day, review, f"it raised {error!r}") from error
         limit = 0 if review else self.scenario.supply.order_limit(day)
-        fault, row = _carry_out(stores, decisions, self.rules, limit)
+        fault, row = carry_out(stores, decisions, self.rules, limit)
         if fault:
             raise self._refusal(
                 day, review, stock.broken_rule(fault, self.scenario, decisions, row)

@@ -41,7 +41,7 @@ def expect(case: Case, days: int, max_memory_gb: float = 4.0) -> Ledger:
     Once the chances repeat too, later days are copied.
     """
     scenario = case.scenario
-    desk, trading = Desk(case, _without_memory(case.policy)), _Trading(case, max_memory_gb)
+    desk, trading = Desk(case, _without_memory(case.policy)), Trading(case, max_memory_gb)
     ledger = Ledger.blank(scenario, days, 1, float)
     spread = Spread(opening_stores(scenario, 1), np.ones(1))
     weekly_from = getattr(case.policy, "weekly_from", None)
@@ -60,7 +60,7 @@ def expect(case: Case, days: int, max_memory_gb: float = 4.0) -> Ledger:
     return ledger
 
 
-def _one_day(day: int, spread: Spread, desk: Desk, trading: "_Trading", ledger: Ledger) -> Spread:
+def _one_day(day: int, spread: Spread, desk: Desk, trading: "Trading", ledger: Ledger) -> Spread:
     scenario = desk.scenario
     ledger.stock[day] = spread.mean(spread.stores.stock)
     ledger.in_transit[day] = spread.mean(spread.stores.in_transit).sum()
@@ -124,7 +124,7 @@ def _distance(one: Spread, other: Spread) -> float:
     return float(np.abs(np.bincount(state, np.append(one.chance, -other.chance))).sum())
 
 
-class _Trading:
+class Trading:
     """One part of a day, for all states. Those that differ only in stock share a box."""
 
     def __init__(self, case: Case, max_memory_gb: float) -> None:

@@ -25,14 +25,14 @@ def simulate(case: Case, key: np.uint64, paths: range, days: int) -> Ledger:
             if part == 0:
                 ledger.record_morning(day, stores)
             ledger.record_decision(day, part, stores, desk.decide(stores, day, part))
-            _trade(stores, key, paths.start, day, part, curve, taste, ledger.outcomes[day])
+            trade(stores, key, paths.start, day, part, curve, taste, ledger.outcomes[day])
         ledger.record_closing(day, stores)
         overnight(stores)
     return ledger.completed(scenario)
 
 
 @kernel
-def _trade(
+def trade(
     stores: Stores,
     key: np.uint64,
     first_path: int,
@@ -42,6 +42,7 @@ def _trade(
     taste: Tastes,
     outcomes: np.ndarray,
 ) -> None:
+    """Serve one part of a day in each store, adding to `outcomes` [store, part, outcome]."""
     stock, life = stores.stock, stores.stock.shape[1]
     for row in range(len(stock)):
         stream = draws.part_stream(key, first_path + row, day, part)

@@ -60,7 +60,7 @@ def _today(scenario: Scenario, stores: Stores, weekday: int, hour: float | None)
 
 
 def _summed(case: Case, desk: Desk, decided: Stores, day: int, first: int) -> tuple:
-    trading, outcomes = exact._Trading(case, max_memory_gb=1.0), np.zeros(4)
+    trading, outcomes = exact.Trading(case, max_memory_gb=1.0), np.zeros(4)
     spread = exact.Spread(deepcopy(decided), np.ones(1))
     for part in range(first, len(case.scenario.decision_hours)):
         if part > first:
@@ -80,5 +80,5 @@ def _simulated(case: Case, desk: Desk, decided: Stores, day: int, first: int) ->
         if part > first:
             lapse(stores, scenario.markdown.reset)
             desk.decide(stores, day, part)
-        fast._trade(stores, key, 0, day, part, curves[part], tastes(scenario), outcomes)
+        fast.trade(stores, key, 0, day, part, curves[part], tastes(scenario), outcomes)
     return outcomes.sum(axis=1).mean(axis=0), stores.stock.mean(axis=0)
