@@ -90,5 +90,6 @@ def _read(path: Path, digest: str) -> Record:
 def _write(path: Path, digest: str, key: Mapping[str, Any], record: Record) -> None:
     header = {"format_version": FORMAT_VERSION, "digest": digest, "key": key, "facts": record.facts}
     arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
+    arrays |= record.arrays
     with whole_file(path) as scratch, open(scratch, "wb") as file:
-        np.savez_compressed(file, **(arrays | dict(record.arrays)))
+        np.savez_compressed(file, **arrays)

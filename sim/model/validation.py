@@ -87,6 +87,7 @@ def _explain(problem: Mapping[str, Any], known: list[str], prefix: str) -> str:
         return f"Unknown key {key}.{hint}"
     reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
     given = problem["input"]
+    shown = text if len(text := repr(given)) <= 60 else text[:57] + "..."
     if problem["type"] == "value_error" and isinstance(given, Mapping | BaseModel):
         return reason  # A rule across keys names them itself.
     if problem["type"] == "model_type":
@@ -97,5 +98,5 @@ def _explain(problem: Mapping[str, Any], known: list[str], prefix: str) -> str:
         reason = "must be a finite number, not NaN"
     elif problem["type"] == "literal_error":
         hint = suggestion(str(given), problem["ctx"]["expected"].split("'")[1::2])
-        return f"{key} {reason} (got {given!r:.60}).{hint}"
-    return f"{key} {reason} (got {given!r:.60})."
+        return f"{key} {reason} (got {shown}).{hint}"
+    return f"{key} {reason} (got {shown})."

@@ -25,11 +25,15 @@ CAUTIONS = {
     "calibrate again.",
     "few markdowns seen": "Under 30 units were sold marked down, so markdown advice rests mostly "
     "on assumed customers.",
+    "always marked down": "Almost nothing was sold at the regular price, so demand at that price "
+    "rests on assumed customers. Check the column that flags markdowns.",
     "markdown depth assumed": "The file flags markdowns but not their size, which is taken as 30%.",
     "markdowns seen by the day": "The response to markdowns comes from comparing whole days. If "
     "the shop cuts prices on days that it can tell will be slow, the response is understated.",
     "stock-outs unseen": "Daily rows without a stock-out column hide the days that sold out, so "
     "demand may be understated. Add the column, or use till lines.",
+    "demand far above sales": "The fit puts demand at over twice the recent sales, because stock "
+    "seems to have been short or old. Raise orders in steps, and calibrate again.",
     "fractional units": "Quantities are not whole, and each 1.0 is treated as one unit.",
     "short history": "There are under four weeks of sales, so the weekday pattern is weak.",
     "absent for a spell": "Spells without a sale, too long to be chance, are left out of the fit.",

@@ -26,6 +26,8 @@ MEMORY = 180.0
 _RECENT = 28.0
 _MOST_ROUNDS = 40
 _SETTLED = 2e-3
+# Of customers, at the regular price. Fewer would let a markdown multiply sales without limit.
+_LEAST_BUYING = 0.1
 # A run of days without a sale, in which this many were due, means that it was not on sale.
 _ABSENT_UNITS = 12
 
@@ -144,8 +146,10 @@ def _alternate(history: History, trade: Trade, response: Response, days: Days) -
         level = levels.refit(days, level, open_days)
         evidence = _evidence(days._replace(sold=trade.parts @ trade.by_hour.T), level)
         aim, aimed_footfall, covariance = scoring_step(
-            trade, shelves, evidence, rates, slopes, (tastes, footfall)
+            trade, shelves, evidence, rates, slopes * trade.has_regular, (tastes, footfall)
         )
+        if response.chances(aim, trade.depths)[0, 0] < _LEAST_BUYING:
+            aim = tastes
         # Scoring can swing across a curved ridge, so each reversal shortens the steps.
         step = (aim - tastes) / SPREAD
         pace, last_step = pace / 2 if step @ last_step < 0 else min(1.2 * pace, 1), step

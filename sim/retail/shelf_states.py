@@ -25,6 +25,11 @@ UNKNOWN_DEPTH = 0.3
 # of the usual.
 _BANDS = np.array([0.15, 0.3, 0.5, 0.7, 0.85, 1.0, 1.15, 1.3, 1.6])
 _MOST_DEPTHS = 6
+# Stickers can go on only as a slot starts. Longer slots date them too early, which understates what
+# a markdown sells in an hour.
+_SLOTS_AN_HOUR = 4
+# With markdowns on fewer days than this, STALE would serve to explain any slow spell.
+_DAYS_FOR_STALE = 14
 # The prior count of a move that is allowed, but never learnt. A shelf that could learn to refill
 # would explain every pause as a stock-out.
 _RARE = 1e-3
@@ -56,6 +61,11 @@ class Trade(NamedTuple):
     stale: bool  # The chain tells a regular shelf with a last-day batch from one without.
     basket: float  # Units to each sale that is counted.
 
+    @property
+    def has_regular(self) -> bool:
+        """Whether enough was sold unmarked to compare markdowns with."""
+        return bool(self.marked_units.sum() < 0.98 * self.by_hour.sum())
+
 
 def lay_out(history: History, hours: tuple[float, float], weights: np.ndarray, ages: bool) -> Trade:
     """`weights` says how much each day counts, and `ages` whether stock outlives a day."""
@@ -65,7 +75,7 @@ def lay_out(history: History, hours: tuple[float, float], weights: np.ndarray, a
     marked = offered & sold
     cut_days = np.bincount(history.day, offered, days) > 0
     mixed = cut_days & (np.bincount(history.day, sold & ~marked, days) > 0)
-    whole_price = cut_days.any() and mixed.sum() <= 0.05 * cut_days.sum()
+    whole_price = bool(cut_days.any() and mixed.sum() <= 0.05 * cut_days.sum())
     depths, level = _depth_classes(depth, offered, weights[history.day] * (history.units + 1e-6))
     marked_units = np.zeros((days, len(depths)))
     np.add.at(marked_units, (history.day[offered], level[offered]), history.units[offered] + 1e-9)
@@ -75,13 +85,14 @@ def lay_out(history: History, hours: tuple[float, float], weights: np.ndarray, a
     time = _time_from_opening(history, hours, width)
     by_hour = np.zeros((days, width))
     np.add.at(by_hour, (history.day, time.astype(int)), sold * history.units)
-    per_hour = 2 if history.grain == TILL else 1
+    per_hour = _SLOTS_AN_HOUR if history.grain == TILL else 1
     slots = np.arange(width * per_hour + 1) / per_hour
     steps = _steps(history, time, slots, counts, (marked, offered, level), marked_units)
     steps.length[:] *= _in_stock(history, time, by_hour)[_day_of(steps), steps.hour]
     prior = _prior_moves(len(slots), history.stockout is None, bool(marked.any()), whole_price)
     # Only markdowns betray which days had old stock, and only the hours tell it from a slow day.
-    stale = ages and marked.any() and not whole_price and history.grain != DAILY
+    often = len(np.unique(history.day[marked])) >= _DAYS_FOR_STALE
+    stale = bool(ages and often and not whole_price and history.grain != DAILY)
     if stale:
         _allow_stale(prior, len(slots))
     if whole_price:
@@ -89,16 +100,7 @@ def lay_out(history: History, hours: tuple[float, float], weights: np.ndarray, a
     reduced = np.bincount(time.astype(int), history.units * marked, width) * (not whole_price)
     parts = _parts(by_hour.sum(axis=0), reduced)
     return Trade(
-        steps,
-        prior,
-        depths,
-        marked_units,
-        by_hour,
-        parts,
-        slots,
-        bool(whole_price),
-        bool(stale),
-        basket,
+        steps, prior, depths, marked_units, by_hour, parts, slots, whole_price, stale, basket
     )
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from sim.cli.main import main
@@ -42,7 +42,9 @@ def test_the_tutorial():
     assert orders["item"].tolist() == ["0101", "0205", "0310", "0422"]
     assert (orders["order_units"] == orders["order_cases"] * [1, 4, 2, 2]).all()
     assert orders["order_units"][0] > 15
-    assert "Mixed salad" in stickers["name"].tolist()
+    # As the true scenarios' optima do: with no less than 30% off to offer, the salad waits.
+    assert stickers["name"].tolist() == ["Salmon fillet", "Chicken wrap"]
+    assert "Mixed salad" in shop.read_csv(Path("shop/evening/markdowns.csv"))["name"].tolist()
     assert Path("shop/morning/orders.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     assert not shop.read_csv(Path("shop/evening/orders.csv"))["order_units"].any()
     page = Path("shop/morning/report.html")
@@ -97,6 +99,9 @@ def test_bad_input_exits_with_2(capsys):
 
 
 @settings(max_examples=40)
+@example(seed=0, mean=3000, days=8, step="2h", marked=0.02, out=None, life=2)
+@example(seed=0, mean=3000, days=8, step="2h", marked=1, out=None, life=2)
+@example(seed=0, mean=3000, days=70, step="2h", marked=0.02, out=None, life=2)
 @given(
     seed=st.integers(0, 10**6),
     mean=st.sampled_from([0.05, 0.5, 4, 60, 3000]),
@@ -126,6 +131,8 @@ def test_any_history_is_fitted_or_explained(
     if row["status"] == "ok":
         assert 0 < row["current_daily_demand"] < np.inf
         assert out or row["fitted_daily_demand"] < 3 * units.sum() / row["fitted_days"]
+        if row["current_daily_demand"] > 3 * sales.groupby(when.date)["units"].sum().max() + 1:
+            assert "demand far above sales" in row["warnings"]
     else:
         assert re.search("needs 7 days|no sales|out of stock", row["status"])
 
