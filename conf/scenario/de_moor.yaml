@@ -30,5 +30,6 @@ costs:
   waste: 6  # their 7, less the holding that Sellby also charges on expiring units
 objective: {name: cost, discount: 0.99}
 horizon: null
+engine: fast  # the same customers and results as simpy, which takes minutes at this size
 run: {days: 365, warmup: 100}
 policies: [{policy: auto, name: kcdp}, base_stock]

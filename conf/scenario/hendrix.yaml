@@ -10,4 +10,5 @@ customers:
   base_utility: 1000  # everyone buys
 costs: {order: 0.5, holding: 0, shortage: 0, waste: 0}
 horizon: null
+engine: fast  # the same customers and results as simpy, which takes minutes at this size
 policies: [{policy: auto, name: kcdp}, base_stock]

@@ -123,6 +123,8 @@ class Composer:
         if "scenario" in keys:
             file = self._scenario_file(str(typed.get("scenario", keys["scenario"])))
             settings = {k: v for k, v in file.settings.items() if k in self._own}
+            if self._own["engine"] == "auto":  # It is exact where it can be, and else as quick.
+                settings.pop("engine", None)
             if "policies" in settings:
                 settings["policies"] = plugins.beside(settings["policies"], file.path)
             keys = overlay(keys | settings, file.keys)

@@ -21,6 +21,7 @@ _BLOCK_CELLS = 2**21
 _BLOCK_PATHS = 1280
 # SimPy's work, in customers, below which starting worker processes costs more than it saves.
 _WORTH_PROCESSES = 400_000
+_VISITS_A_MINUTE = 5_000_000  # On one core, roughly.
 
 
 def check_engine(engine: str) -> None:
@@ -91,6 +92,10 @@ def _simpy_blocks(
     visits = [(np.mean(s.customers.weekday_means) + 10) * s.days(run)[1] for _, s, _ in cases]
     worthwhile = run.workers or sum(visits) * run.replications > _WORTH_PROCESSES
     workers = cores(run.workers) if worthwhile else 1
+    if (minutes := sum(visits) * run.replications / workers / _VISITS_A_MINUTE) > 1.5:
+        progress.notice(
+            f"SimPy may take about {minutes:,.0f} min. engine=fast gives the same, far sooner."
+        )
     for paths in _blocks(cases, run):
         blocks = []
         for case, per_path in zip(cases, visits, strict=True):

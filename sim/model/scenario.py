@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
@@ -205,7 +206,8 @@ class Scenario(Settings):
         preset = {"alpha": ALPHAS[name]}
         if name == "net_profit":
             stated = dict(costs) if isinstance(costs, Mapping | Costs) else {}
-            preset["waste_penalty"] = stated.get("waste", Costs().waste)
+            with suppress(ValueError):  # A bad cost is reported under its own key.
+                preset["waste_penalty"] = Costs(waste=stated.get("waste", Costs().waste)).waste
         given = {
             key: value
             for key, value in objective.items()

@@ -150,6 +150,8 @@ def _advise(request: _Request, entry: Entry) -> tuple[dict[str, Any], list[tuple
         notes.append("It has no markdown.review_hours, so its prices change only in the morning.")
     if not scenario.customers.weekday_means[weekday(request.today)]:
         notes.append("It has no customers on this weekday.")
+    if _leaves_a_glut(policy, scenario, seen):
+        notes.append("No discount pays: it would lose more on what sells anyway than it gains.")
     assumed = [ASSUMED_FACTS[key] for key in entry.assumed if key not in request.changes]
     row |= _order_row(scenario, position, seen, request.today, hour)
     row |= {"solved_by": solved_by(policy), "status": OK, "assumed": "; ".join(assumed)}
@@ -157,6 +159,13 @@ def _advise(request: _Request, entry: Entry) -> tuple[dict[str, Any], list[tuple
         (*entry.label, *each) for each in _stickers(scenario, position, seen, request.today)
     ]
     return row | {"notes": " ".join(notes)}, stickers, bool(getattr(policy, "loaded", False))
+
+
+def _leaves_a_glut(policy: Policy, scenario: Scenario, seen: Outlook) -> bool:
+    """Whether a policy that was free to mark down lets most of the stock expire unmarked."""
+    free = getattr(getattr(policy, "restriction", None), "rule", None) == "free"
+    could = free and scenario.markdown.discounts and seen.sales > 0
+    return bool(could and seen.markdown_sales == 0 and seen.waste > max(seen.sales, 2))
 
 
 def _review_hour(hour: float | None, scenario: Scenario) -> float | None:

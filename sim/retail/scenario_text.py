@@ -43,4 +43,5 @@ def to_yaml(label: Label, description: str, draft: Draft) -> str:
             lines.append(f"{group}:")
         heading, indent = group, "  " * bool(group)
         lines.append(f"{indent}{leaf}: {spelt(draft[key].value)}  # {provenance(draft[key])}")
+    lines.append("engine: fast  # assumed: the same results as simpy, which would take minutes")
     return "\n".join(lines) + "\n"

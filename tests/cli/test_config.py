@@ -117,3 +117,18 @@ def test_a_users_own_hydra_groups_compose(config):
     found = config("run -cd mine +experiment=dear scenario=pie")
     assert (found["costs"]["order"], found["run"]["seed"], found["horizon"]) == (2, 5, 4)
     assert config("run -cd mine +experiment=dear")["costs"]["order"] == 2
+
+
+def test_a_files_engine_leaves_the_studies_exact(config):
+    assert config("compare scenario=hendrix")["engine"] == "fast"
+    assert config("frontier scenario=hendrix")["engine"] == "auto"
+    assert config("whatif scenario=hendrix engine=fast")["engine"] == "fast"
+
+
+def test_a_long_simpy_run_says_so_first(sellby, monkeypatch):
+    def stop(*_, **__):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr("sim.engines.store.simulate", stop)
+    ran = sellby("run horizon=2 run.replications=1000000 run.workers=1")
+    assert ran.code == 130 and "engine=fast" in ran.err

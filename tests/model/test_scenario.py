@@ -93,3 +93,9 @@ def test_a_cut_tail_sits_on_the_cap_and_its_loss_is_counted():
 @pytest.mark.parametrize("life, quality", [(3, [8, 6.5, 5]), (1, [8]), (4, [8, 7, 6, 5])])
 def test_quality_falls_evenly(life, quality):
     assert tastes(PAPER.replace({"product.shelf_life": life})).quality == pytest.approx(quality)
+
+
+def test_a_bad_waste_cost_is_not_blamed_on_the_penalty_that_follows_it():
+    with pytest.raises(InputError, match="costs.waste") as raised:
+        Scenario.parse({"objective": "net_profit", "costs": {"waste": -1}})
+    assert "waste_penalty" not in str(raised.value)

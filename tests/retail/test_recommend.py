@@ -103,6 +103,12 @@ def test_a_batch_beyond_the_capacity_is_counted_in_full(advise):
     assert row["expected_sales"] + row["expected_waste"] == pytest.approx(100, abs=0.02)
 
 
+def test_a_glut_that_no_discount_helps_is_explained(advise):
+    row, advice = advise([("007", 0, 12)], {"customers.mu": 30, "customers.arrivals": 3})
+    assert advice.markdowns.empty and "No discount pays" in row["notes"]
+    assert "No discount pays" not in advise([("007", 0, 100)])[0]["notes"]
+
+
 @pytest.mark.parametrize(("in_force", "stickers"), [("25%", [0.5]), ("45%", []), ("70%", [])])
 def test_an_unlisted_discount_never_gets_shallower(in_force, stickers, advise):
     row, advice = advise([("007", 0, 12, in_force)], hour=18)
