@@ -56,7 +56,7 @@ def quantecon() -> None:
         first, theirs, ours = ask(), ask(), solve(Scenario())
         assert abs(theirs["value"] - ours.value) < 1e-6 and theirs["states"] == ours.states
         print(f"QuantEcon {theirs}; ours {ours.value}")
-        print(f"QuantEcon's compilation: {first['seconds'] - theirs['seconds']:.1f} s")
+        print(f"QuantEcon's compilation: {max(first['seconds'] - theirs['seconds'], 0):.1f} s")
         for threads in (None, 1):
             side_by_side(
                 f"Base case, QuantEcon against us on {threads or 'all'} threads",
