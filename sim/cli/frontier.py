@@ -22,17 +22,18 @@ _NO_EFFECT_ON_RESULTS = ("workers", "keep_paths", "threads", "policy_dir")
 def run(job: Job) -> None:
     config = job.config
     specs = {s["name"]: s for s in config["policies"] if s["_target_"] not in _UNRESTRICTED}
-    table = frontier(
-        job.scenario,
-        job.policy(),
-        {name: policy for name, policy in job.policies().items() if name in specs},
-        job.engine,
-        job.run,
-        job.solver.max_memory_gb,
-        config["target"]["waste_cut"],
-        name=config["policy"]["name"],
-        **config["frontier"],
-    )
+    with job.policy_as("reference"):
+        table = frontier(
+            job.scenario,
+            job.policy(),
+            {name: policy for name, policy in job.policies().items() if name in specs},
+            job.engine,
+            job.run,
+            job.solver.max_memory_gb,
+            config["target"]["waste_cut"],
+            name=config["policy"]["name"],
+            **config["frontier"],
+        )
     is_rule = table["method"] == RULE
     write_csv(job.folder / "frontier.csv", table[~is_rule])
     write_csv(job.folder / "rules.csv", table[is_rule])

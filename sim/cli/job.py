@@ -10,6 +10,8 @@ It raises InputError for bad input, and may return an exit code. The report's `b
 gets the config and those facts back from `sim.report.folder.read_run(folder)`.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -18,6 +20,7 @@ from typing import Any
 
 from sim import progress
 from sim.cli import plugins
+from sim.model.errors import InputError
 from sim.model.policy import Policy
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings, SolverSettings
@@ -78,6 +81,17 @@ class Job:
     def policies(self) -> dict[str, Policy]:
         """The config's `policies`, unprepared, by name."""
         return {spec["name"]: self._build(spec) for spec in self.config["policies"]}
+
+    @contextmanager
+    def policy_as(self, *cases: str) -> Iterator[None]:
+        """A study runs the config's policy under the names of its cases. Errors give its own."""
+        try:
+            yield
+        except InputError as error:
+            name, text = self.config["policy"]["name"], str(error)
+            for case in (case for case in cases if text.startswith(f"Policy {case} ")):
+                error.args = (text.replace(case, f"{name} ({case})", 1),)
+            raise
 
     def record(self, **facts: Any) -> None:
         """Write run.json, with `facts` (JSON values) added to those recorded before."""

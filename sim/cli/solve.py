@@ -13,8 +13,9 @@ from sim.model.errors import InputError
 from sim.model.policy import solved_by
 from sim.report.solve import conclusion, solver_facts
 from sim.report.terminal import print_notes, print_table, say
-from sim.studies.compare import prepare_named, shown_name
+from sim.studies.compare import shown_name
 from sim.studies.compare_decisions import decisions
+from sim.studies.paired import check_named, prepare_named
 
 FORMAT_VERSION = 1
 _EXACT_FACTS = ("value", "error_bound", "states", "evaluations", "iterations")
@@ -27,6 +28,7 @@ def run(job: Job) -> None:
     unprepared: Any = job.policy()
     if hasattr(unprepared, "refresh"):
         unprepared.refresh = True
+    check_named(name, unprepared, scenario)
     started = time.perf_counter()
     policy = prepare_named(name, unprepared, scenario)
     seconds = time.perf_counter() - started

@@ -10,7 +10,7 @@ from sim.report import whatif as report
 from sim.report import whatif_tornado
 from sim.report.terminal import print_notes, print_table, say
 from sim.scenario_files import find, read_yaml
-from sim.studies.whatif import tornado, whatif
+from sim.studies.whatif import CASES, tornado, whatif
 from sim.studies.whatif_changes import changed, merged
 
 
@@ -19,12 +19,14 @@ def run(job: Job) -> None:
     how = (job.policy(), job.engine, job.run, job.solver.max_memory_gb)
     if change:
         after = changed(job.scenario, change)
-        table = cases = whatif(job.scenario, change, *how)
+        with job.policy_as(*CASES):
+            table = cases = whatif(job.scenario, change, *how)
         facts = {"title": title, "after": after.model_dump(mode="json")}
         print_table(report.overview(table, job.scenario, after))
         say(" ".join(report.conclusion(table, job.scenario, after)))
     else:
-        table = tornado(job.scenario, *how, **job.config["tornado"])
+        with job.policy_as(*CASES):
+            table = tornado(job.scenario, *how, **job.config["tornado"])
         cases, facts = table.iloc[:1].drop(columns=["key", "side", "value_before", "value"]), {}
         write_csv(job.folder / "tornado.csv", table)
         print_table(whatif_tornado.overview(table, job.scenario))

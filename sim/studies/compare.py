@@ -12,6 +12,7 @@ from sim.model.errors import InputError, suggestion
 from sim.model.policy import Policy, prepared, solved_by
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
+from sim.studies.paired import check_exact_fits, check_named, prepare_named
 
 _MONEY = ("objective", "profit", "net_profit")
 
@@ -60,8 +61,10 @@ class Comparison:
     def level_with(self, rival: str) -> list[str]:
         """The other policies whose objective is not clearly below that of `rival`."""
         names, objective = list(self.policies), self.summary["objective"].to_numpy()
-        if self.results.engine == "exact" or self.results.run.replications == 1:
+        if self.results.engine == "exact":
             reach = objective - objective[names.index(rival)]
+        elif self.results.run.replications == 1:
+            reach = 0 * objective  # One path sets no policy clearly below another.
         else:
             reach = self.results.comparison(rival)["objective_diff_high"].to_numpy()
         level = reach >= -1e-9 * abs(objective)
@@ -121,26 +124,20 @@ def compare(
             f"baseline must be one of {', '.join(policies)} (got {baseline!r})."
             + suggestion(str(baseline), policies)
         )
-    for policy in policies.values():
-        getattr(policy, "check", lambda scenario: None)(scenario)
-    ready = {name: prepare_named(name, policy, scenario) for name, policy in policies.items()}
+    for name, policy in policies.items():
+        check_named(name, policy, scenario)
+    ready: dict[str, Policy] = {}
+    for name, policy in policies.items():
+        none_tuned = "tuned" not in map(solved_by, ready.values())
+        ready[name] = prepare_named(name, policy, scenario)
+        if none_tuned and len(ready) < len(policies):
+            first = Case(shown_name(name, ready), scenario, ready[name])
+            check_exact_fits(first, engine, run, max_memory_gb)
     shown = {name: shown_name(name, ready) for name in ready}
     cases = [Case(shown[name], scenario, policy) for name, policy in ready.items()]
     unprepared = {shown[name]: policy for name, policy in policies.items()}
     results = evaluate(cases, engine, run, max_memory_gb)
     return Comparison(results, shown[baseline], unprepared, max_memory_gb)
-
-
-def prepare_named(name: str, policy: Policy, scenario: Scenario) -> Policy:
-    """`prepared`, with a fault in a user's policy reported under that policy's name."""
-    try:
-        return prepared(policy, scenario)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:
-        if hasattr(policy, "restriction"):  # A built-in: the fault is ours, so keep its trace.
-            raise
-        raise InputError(f"Policy {name} cannot be prepared: it raised {error!r}.") from error
 
 
 def shown_name(name: str, policies: Mapping[str, Policy]) -> str:

@@ -15,11 +15,18 @@ from sim import progress
 from sim.engines.evaluate import Case
 from sim.engines.results import Results
 from sim.model.accounts import METRICS, path_totals
-from sim.model.policy import Policy, prepared, solved_by
+from sim.model.policy import Policy, solved_by
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.model.validation import Amount, OneOrMore, Settings, Share
-from sim.studies.paired import against, check_study_engine, measure, with_notes
+from sim.studies.paired import (
+    against,
+    check_named,
+    check_study_engine,
+    measure,
+    prepare_named,
+    with_notes,
+)
 
 PRICE, ALPHA, RULE = "waste_penalty", "alpha", "rule"
 # Waste prices as multiples of the dearest unit amount. Tuning is slow, so it gets fewer points.
@@ -69,9 +76,8 @@ def frontier(
     grid = FrontierSettings.parse({"prices": prices, "alphas": alphas}, "frontier.")
     cut = Target.parse({"waste_cut": waste_cut}, "target.").waste_cut
     home, rules = scenario.objective.waste_penalty, rules or {}
-    for each in (policy, *rules.values()):
-        if hasattr(each, "check"):
-            each.check(scenario)
+    for label, each in ((name, policy), *rules.items()):
+        check_named(label, each, scenario)
     points = _Points(scenario, name, policy, engine, run, max_memory_gb)
     multiples = _TUNED_MULTIPLES if points.tuned else _MULTIPLES
     prices = [_short(m * points.unit) for m in multiples] if grid.prices is None else grid.prices
@@ -116,7 +122,9 @@ class _Points:
     ) -> None:
         self.name, self.policy, self.home = name, policy, scenario.objective.waste_penalty
         self.scenario = weighted(scenario, PRICE, self.home)
-        self.reference = Case("reference", self.scenario, prepared(policy, self.scenario))
+        self.reference = Case(
+            "reference", self.scenario, prepare_named(name, policy, self.scenario)
+        )
         self.tuned = solved_by(self.reference.policy) == "tuned"
         self.unit = max(scenario.product.price, scenario.costs.order, scenario.costs.shortage) or 1
         results = measure([self.reference], engine, run, max_memory_gb)
@@ -143,7 +151,7 @@ class _Points:
     def _measured(self, method: str, weight: float, name: str, policy: Policy) -> dict[str, Any]:
         scenario = weighted(self.scenario, method, weight)
         label = name if method == RULE else f"{name} at {method} {weight:g}"
-        case = Case(label, scenario, prepared(policy, scenario))
+        case = Case(label, scenario, prepare_named(label, policy, scenario))
         if self.how[0] != "exact":
             return self._row(method, weight, name, measure([self.reference, case], *self.how))
         # Expectations need no pairing, which spares evaluating the reference again.
@@ -235,7 +243,9 @@ def _flagged(table: pd.DataFrame, home: float, limit: float) -> pd.DataFrame:
     slack = 1e-9 * (1 + np.abs(profit).max())
     score = np.where(wasted <= limit, profit - home * waste, -np.inf)
     best = np.argmax(score >= score.max() - slack)
-    table["target"] = (table.index == best) & (wasted <= limit)
+    # With no waste to cut, a rule that got lucky must not pass for the way to cut it.
+    chosen = table.index == best if today else table["reference"]
+    table["target"] = chosen & (wasted <= limit)
     return table
 
 

@@ -1,13 +1,16 @@
 """Cases against a baseline on the same customers, by the best engine that can follow them."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 import pandas as pd
 
+from sim.engines import exact
 from sim.engines.evaluate import ENGINES, Case, evaluate
 from sim.engines.results import Results
 from sim.model.errors import InputError, TooLarge, suggestion
-from sim.model.policy import Policy, solved_by
+from sim.model.policy import Policy, prepared, solved_by
+from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 
 
@@ -16,6 +19,44 @@ def check_study_engine(engine: str) -> None:
     if engine not in allowed:
         hint = suggestion(str(engine), allowed)
         raise InputError(f"engine must be one of {', '.join(allowed)} (got {engine!r}).{hint}")
+
+
+def check_named(name: str, policy: Policy, scenario: Scenario) -> None:
+    """The policy's own `check`, if it has one, with a fault reported under its name."""
+    with _faults(name, policy, "cannot check the scenario"):
+        getattr(policy, "check", lambda scenario: None)(scenario)
+
+
+def prepare_named(name: str, policy: Policy, scenario: Scenario) -> Policy:
+    """`prepared`, with a fault in a user's policy reported under that policy's name."""
+    with _faults(name, policy, "cannot be prepared"):
+        return prepared(policy, scenario)
+
+
+@contextmanager
+def _faults(name: str, policy: Policy, failure: str) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        if hasattr(policy, "restriction"):  # A built-in: the fault is ours, so keep its trace.
+            raise
+        raise InputError(f"Policy {name} {failure}: it raised {error!r}.") from error
+
+
+def check_exact_fits(
+    case: Case, engine: str, run: RunSettings | None, max_memory_gb: float
+) -> None:
+    """Raise TooLarge for one tuned policy now, before any more are tuned for `engine=exact`.
+
+    The states that the engine must follow depend on what the policy orders, so the scenario alone
+    cannot rule it out. They are about at their most once the shelves have filled and a week passed.
+    """
+    if engine == "exact" and solved_by(case.policy) == "tuned":
+        scenario = case.scenario
+        filled = scenario.supply.lead_time + scenario.product.shelf_life + scenario.cycle
+        exact.expect(case, min(filled, scenario.days(run or RunSettings())[1]), max_memory_gb)
 
 
 def _is_tabled(policy: Policy) -> bool:

@@ -11,11 +11,19 @@ from sim.engines.evaluate import Case
 from sim.engines.results import Results
 from sim.model.accounts import objective_weights
 from sim.model.errors import IllegalDecision, InputError, suggestion
-from sim.model.policy import Policy, prepared, solved_by
+from sim.model.policy import Policy, solved_by
 from sim.model.scenario import Scenario, flatten
 from sim.model.settings import RunSettings
 from sim.model.validation import OneOrMore, Settings, Share
-from sim.studies.paired import against, check_study_engine, measure, with_notes
+from sim.studies.paired import (
+    against,
+    check_exact_fits,
+    check_named,
+    check_study_engine,
+    measure,
+    prepare_named,
+    with_notes,
+)
 from sim.studies.whatif_changes import changed, differences
 
 BASELINE, KEPT, ADAPTED = CASES = ("baseline", "policy_kept", "policy_adapted")
@@ -68,9 +76,10 @@ def whatif(
     """
     check_study_engine(engine)
     after = changed(scenario, change)
-    if hasattr(policy, "check"):
-        policy.check(after)
-    today = Case(BASELINE, scenario, prepared(policy, scenario))
+    check_named(BASELINE, policy, scenario)
+    check_named(ADAPTED, policy, after)
+    today = Case(BASELINE, scenario, prepare_named(BASELINE, policy, scenario))
+    check_exact_fits(today, engine, run, max_memory_gb)
     table, notes = _cases(today, after, policy, engine, run, max_memory_gb)
     return with_notes(table, [*_objective_notes(scenario, after), *notes])
 
@@ -95,7 +104,8 @@ def tornado(
     plan = TornadoSettings.parse({"keys": keys, "swing": swing, "adapt": adapt}, "tornado.")
     varied = dict.fromkeys(plan.keys or ASSUMPTIONS)
     sides = [side for key in varied for side in _sides(scenario, key, plan.swing)]
-    today = Case(BASELINE, scenario, prepared(policy, scenario))
+    check_named(BASELINE, policy, scenario)
+    today = Case(BASELINE, scenario, prepare_named(BASELINE, policy, scenario))
     adapt = solved_by(today.policy) != "tuned" if plan.adapt is None else plan.adapt
     results = measure([today], engine, run, max_memory_gb)
     tables, notes = [_rows(results, "").iloc[:1]], results.notes
@@ -107,6 +117,11 @@ def tornado(
             except InputError as error:
                 notes.append(f"The {labels['side']} side of {labels['key']} is left out. {error}")
             advance(1)
+    if "costs.waste" in varied and scenario.costs.waste and not objective_weights(scenario).wasted:
+        notes.append(
+            "The objective is profit, which leaves out costs.waste, so the policy has no reason to "
+            "heed that cost. Use objective=net_profit to weigh it."
+        )
     if not adapt:
         notes.append(
             "Today's policy is kept wherever it can run. tornado.adapt=true also finds a new "
@@ -131,7 +146,7 @@ def _cases(
 
     def adapted() -> Case:
         same = after.fingerprint() == today.scenario.fingerprint()
-        return Case(ADAPTED, after, today.policy if same else prepared(policy, after))
+        return Case(ADAPTED, after, today.policy if same else prepare_named(ADAPTED, policy, after))
 
     kept, new, notes = Case(KEPT, after, today.policy), [adapted()] if adapt else [], []
     try:

@@ -70,3 +70,15 @@ def test_a_faulty_plugin_is_named(sellby, body):
 def test_a_plugin_named_like_a_library_is_explained(sellby):
     plugin("pass", "random")
     assert "another module is called random" in sellby("run policy=own/policy/random.yaml").err
+
+
+@pytest.mark.parametrize("method", ["check", "prepare", "decide"])
+@pytest.mark.parametrize(
+    "command", ["run", "solve", "whatif", "whatif +change.costs.order=2", "frontier"]
+)
+def test_a_fault_in_any_method_names_the_plugin_in_every_command(sellby, command, method):
+    Path("faulty.py").write_text(
+        f"class Faulty:\n    def decide(self, seen): pass\n    def {method}(self, it): 1 / 0\n"
+    )
+    ran = sellby(f"{command} horizon=2 run.replications=2 policy._target_=faulty.Faulty")
+    assert ran.code == 2 and "Policy Faulty " in ran.err and "ZeroDivisionError" in ran.err

@@ -98,3 +98,26 @@ def test_a_sweep_in_a_notebook_keeps_going_past_a_bad_point():
     ]
     with pytest.raises(InputError, match="Did you mean costs.order"):
         sweep(SMALL, POLICIES, {"costs.ordr": [1]})
+
+
+def test_the_exact_engine_is_refused_after_one_tuning_and_only_if_it_must_be():
+    tunings = []
+
+    class Slow:
+        solved_by = "tuned"
+
+        def __init__(self, order):
+            self.order = order
+
+        def prepare(self, scenario):
+            tunings.append(self.order)
+
+        def decide(self, seen):
+            return Decision(self.order)
+
+    large = SMALL.replace({"product.shelf_life": 10, "supply.capacity": 150})
+    with pytest.raises(TooLarge, match="follow first .* engine=fast"):
+        compare(large, {"first": Slow(150), "second": Slow(1)}, "exact", max_memory_gb=1e-4)
+    assert tunings == [150]
+    found = compare(large, {"first": Slow(0), "second": Slow(1)}, "exact", max_memory_gb=1e-4)
+    assert found.summary["units_ordered"].tolist() == pytest.approx([0, 6])
