@@ -156,12 +156,14 @@ def _write_points(folder: Path, points: Sequence[Point]) -> None:
 
 def _report(folder: Path, points: Sequence[Point]) -> int:
     from sim.report.sweep_words import Sweep
-    from sim.report.terminal import print_table
+    from sim.report.terminal import print_notes, print_table
 
     found = Sweep.read(folder)
     with suppress(BrokenPipeError):
-        print_table(found.table(), found.subtitle, max_rows=20)
+        shown = f": the {found.metric}" if found.plottable else ""
+        print_table(found.table(), found.subtitle + shown, max_rows=20)
         say("\n" + " ".join(found.conclusion()))
+        print_notes(found.notes(folder))
     failed = [point for point in points if point.fault]
     for point in failed[:10]:
         where = " ".join(f"{key}={label}" for key, label in point.labels.items())

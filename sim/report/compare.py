@@ -117,9 +117,11 @@ def _profit_and_waste(page: Page, found: Findings) -> None:
         right.bar_label(bars, [found.money(each, True) for each in gap], padding=4)
         right.axvline(0, color=style.INK, linewidth=1)
         right.use_sticky_edges = False
-        right.margins(x=0.2)
+        widest = max(len(found.money(each, True)) for each in gap)
+        right.margins(x=0.2 + 0.05 * max(widest - 5, 0))  # Room for the labels.
         right.set(xlabel=f"{label} less that of {found.baseline}", ylim=(len(gap) - 0.3, -0.7))
         right.grid(axis="y", visible=False)
+        right.locator_params(axis="x", nbins=5)
 
 
 def _gain(page: Page, found: Findings, gain: pd.DataFrame) -> None:
@@ -140,11 +142,13 @@ def _gain(page: Page, found: Findings, gain: pd.DataFrame) -> None:
     caption = "The price's part is negative: a sticker alone beats the discounts on the list."
     page.table(pd.DataFrame(table), caption if negative else "", highlight=[2])
     if found.shelf_or_price():
+        similarity = found.scenario.customers.similarity
+        higher = next((f", such as {it}," for it in (0.9, 0.99) if it > similarity), "")
         page.text(
             "The second shelf dominates, so treat the gain with care. It is real only if your "
             "customers see a stickered shelf as a separate offer. customers.similarity (here "
-            f"{found.scenario.customers.similarity:g}) says how alike they find the two shelves: "
-            "run again with a higher value, such as 0.9, to see how much of the gain remains."
+            f"{similarity:g}) says how alike they find the two shelves: "
+            f"run again with a higher value{higher} to see how much of the gain remains."
         )
 
 
@@ -168,7 +172,7 @@ def _flows(page: Page, found: Findings) -> None:
             ax.set(title=title, ylim=(len(summary) - 0.4, -0.6))
             ax.grid(axis="y", visible=False)
             ax.locator_params(axis="x", nbins=4)
-            ax.legend(loc="upper left", bbox_to_anchor=(0, 0), borderaxespad=2, borderpad=0)
+            ax.legend(loc="upper left", bbox_to_anchor=(0, 0), borderaxespad=2.8, borderpad=0)
     for names in (_MONEY, _UNITS):
         digits = digits_for(summary[list(names)].max())
         table = summary[list(names)].map(lambda value, digits=digits: number(value, digits))

@@ -133,6 +133,8 @@ def _lines(frame: pd.DataFrame, x: str, y: str, found: Findings, ax: Any) -> Non
     )
     ax.update_datalim([(frame[x].min(), 0)])  # Else a steady state's flat lines look far apart.
     ax.autoscale_view()
+    if not frame[y].any():
+        ax.set_ylim(-0.05, 1)  # Else the axis shows negative units.
 
 
 def _one_legend(axes: Any) -> None:

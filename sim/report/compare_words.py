@@ -10,6 +10,7 @@ from sim.model.scenario import Scenario
 from sim.report.assumptions import count, listed, objective_name
 from sim.report.folder import Run, read_run
 from sim.report.style import number, percent
+from sim.report.wording import ONE_PATH
 
 
 def read_table(path: Path) -> pd.DataFrame:
@@ -111,7 +112,9 @@ class Findings:
         return pd.DataFrame(table, index=summary.index).fillna("")
 
     def conclusion(self) -> list[str]:
-        return [each for each in (self._answer(), self._rival(), self.shelf_or_price()) if each]
+        luck = "" if self.exact or self.has_intervals else ONE_PATH
+        lines = (self._answer(), self._rival(), self.shelf_or_price(), luck)
+        return [line for line in lines if line]
 
     def _called(self, name: str) -> str:
         if name in self.run.facts["optimal"]:
@@ -145,10 +148,14 @@ class Findings:
             return f"Nothing beats {called}: it makes {earns}, and {wastes}."
         gap = self.differences[f"{self.metric}_diff"][self.best]
         share = f" ({percent(abs(gap / base[self.metric]))})" if base[self.metric] else ""
+        margin = f"{self.money(abs(gap))}{share} {'more' if gap >= 0 else 'less'} than"
+        if self.money(gap) == self.money(0):
+            margin = "about the same as"
+        # The objective ranks the policies, and may disagree with the money that is shown.
+        why = " once stock left at the end is charged" if gap < 0 else ""
         return (
-            f"{self._called(self.best)} does best: {earns}, which is {self.money(abs(gap))}{share} "
-            f"{'more' if gap >= 0 else 'less'} than {self.baseline}. It {wastes}, against "
-            f"{percent(base['waste_rate'])}."
+            f"{self._called(self.best)} does best{why}: {earns}, which is {margin} "
+            f"{self.baseline}. It {wastes}, against {percent(base['waste_rate'])}."
         )
 
     def _rival(self) -> str:
@@ -171,9 +178,13 @@ class Findings:
         if self.gain is None:
             return ""
         shelf, price, total = self.gain[f"{self.metric}_diff"]
-        if shelf <= price or total <= 0 or self.gain[f"{self.metric}_diff_low"]["total"] <= 0:
+        shelf_low, _, total_low = self.gain[f"{self.metric}_diff_low"]
+        # Neither the gain nor the shelf's lead may be noise. One path has no interval: NaN.
+        if not (shelf_low > price and total_low > 0) or self.money(total) == self.money(0):
             return ""
-        how_much = "All" if shelf >= 0.995 * total else f"Most ({shelf / total:.0%})"
+        how_much = f"Most ({shelf / total:.0%})"
+        if shelf >= 0.995 * total:
+            how_much = "All" if price <= 1e-9 * total else "Almost all"
         return (
             f"{how_much} of the gain over {self.gain['baseline'].iloc[0]} comes from having a "
             "second shelf, not from the lower price: a sticker with no discount would earn "

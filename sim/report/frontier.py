@@ -11,7 +11,7 @@ from sim.report.assumptions import off
 from sim.report.folder import read_run
 from sim.report.page import Page
 from sim.report.style import number, percent
-from sim.report.wording import LABELS, amount, difference, method, noun, period, tuned_caveat
+from sim.report.wording import LABELS, amount, caveats, difference, method, noun, period
 
 _PRICE, _ALPHA, _RULE = "waste_penalty", "alpha", "rule"
 _POINT = {_PRICE: "waste price {weight:g}", _ALPHA: "α = {weight:g}", _RULE: "{policy}"}
@@ -54,16 +54,16 @@ def conclusion(table: pd.DataFrame, scenario: Scenario, cut: float | None) -> li
         f"{number(today['units_wasted'])} units, {percent(today['waste_rate'])} of its stock."
     )
     if not round(today["units_wasted"], 6):
-        return ["There is no waste to cut.", earns, tuned_caveat(table)]
+        return ["There is no waste to cut.", earns, caveats(table)]
     if not cut:
-        return [earns, tuned_caveat(table)]
+        return [earns, caveats(table)]
     goal = "Halving waste" if cut == 0.5 else f"Cutting waste by {off(cut)}"
     if not table["target"].any():
         most = percent(table["waste_cut"].max())
         return [
             f"{goal} is out of reach: the largest cut found is {most}.",
             earns,
-            tuned_caveat(table),
+            caveats(table),
         ]
     target = table[table["target"]].iloc[0]
     loss, saved = -target[f"{metric}_diff"], -target["units_wasted_diff"]
@@ -72,11 +72,15 @@ def conclusion(table: pd.DataFrame, scenario: Scenario, cut: float | None) -> li
         f"A {_point(target)} does it" if target["method"] == _PRICE else f"{_point(target)} does it"
     ).replace("waste price", "waste price of")
     each = f", at {number(loss / saved, 2)} for each unit saved" if min(loss, saved) > 0 else ""
+    answer = f"{goal} {'costs' if loss >= 0 else 'gains'} {size} in {noun(metric)}."
+    if target[f"{metric}_diff_low"] < 0 < target[f"{metric}_diff_high"]:
+        change = difference(target, f"{metric}_diff")
+        answer, each = f"{goal} has no clear cost: {noun(metric)} changes by {change}.", ""
     return [
-        f"{goal} {'costs' if loss >= 0 else 'gains'} {size} in {noun(metric)}.",
+        answer,
         f"{earns} {how}: waste falls by {percent(target['waste_cut'])}, to "
         f"{number(target['units_wasted'])} units{each}." + _aside(target, metric),
-        tuned_caveat(table),
+        caveats(table),
     ]
 
 

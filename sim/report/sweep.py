@@ -1,8 +1,6 @@
 """The report of a sweep: lines for one key, heat maps for two, and facets beyond."""
 
-import re
 from collections.abc import Sequence
-from contextlib import suppress
 from itertools import islice, product
 from pathlib import Path
 from typing import Any
@@ -12,17 +10,13 @@ import seaborn as sns
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from sim.model.errors import InputError
-from sim.report.assumptions import count
 from sim.report.compare_words import digits_for
-from sim.report.folder import read_run
 from sim.report.page import Page
-from sim.report.style import legend_below, number, palette
-from sim.report.sweep_words import Sweep
+from sim.report.style import RULE, legend_below, number, palette
+from sim.report.sweep_words import TIE, Sweep
 
 _MAX_FACETS = 12
 _MAX_ROWS = 500
-_MAX_NOTES = 8
 _MARKERS = "osD^vP*X"
 Facets = Sequence[tuple[str, pd.DataFrame]]
 
@@ -30,7 +24,7 @@ Facets = Sequence[tuple[str, pd.DataFrame]]
 def build(folder: Path) -> Path:
     found = Sweep.read(folder)
     page = Page(folder, "Sweep results", found.conclusion(), found.subtitle)
-    page.notes(_notes(folder, found))
+    page.notes(found.notes(folder))
     if len(found.failed):
         page.section("Points that failed", "Running the sweep again retries them.")
         page.table(found.failed.drop(columns=["status", "folder"]).head(_MAX_ROWS))
@@ -48,20 +42,6 @@ def build(folder: Path) -> Path:
         page.assumptions(found.run.scenario, engine)
         page.text("These are the first point's settings. The swept keys vary.")
     return page.write()
-
-
-def _notes(folder: Path, found: Sweep) -> list[str]:
-    """One example of each kind of note that the points left, and how many left one."""
-    kinds: dict[str, tuple[str, set[int]]] = {}
-    for point in found.points[found.points["status"] == "done"].itertuples():
-        with suppress(InputError):  # The points' folders may have been cleared away.
-            for note in read_run(folder / str(point.folder)).facts.get("notes", ()):
-                opening = " ".join(re.findall(r"[A-Za-z_.]{2,}", note)[:2])
-                kinds.setdefault(opening, (f"In job {point.job}: {note}", set()))[1].add(point.job)
-    return [
-        note + f" {count(len(jobs) - 1, 'more point')} had a note like it." * (len(jobs) > 1)
-        for note, jobs in islice(kinds.values(), _MAX_NOTES)
-    ]
 
 
 def _one_key(page: Page, found: Sweep, key: str) -> None:
@@ -201,12 +181,13 @@ def _heat_maps(
 def _winner_maps(
     page: Page, found: Sweep, facets: Facets, frame: tuple[str, str], caption: str
 ) -> None:
-    colours, layout = palette(found.rows["policy"]), _layout(found, len(facets), frame)
+    colours = palette(found.rows["policy"]) | {TIE: RULE}
+    layout = _layout(found, len(facets), frame)
     names = list(colours)
     scale = {"cmap": ListedColormap(list(colours.values())), "vmin": -0.5, "vmax": len(names) - 0.5}
     with page.figure("sweep_winner", caption, **layout) as axes:
         for ax, (title, rows) in zip(axes.flat, facets, strict=False):
-            grid = _grid(found, rows.assign(at=rows["policy"].map(names.index)), frame, "at")
+            grid = _grid(found, rows.assign(at=rows["winner"].map(names.index)), frame, "at")
             fits = grid.shape[1] * layout["ncols"] <= 9 and len(grid) <= 14
             text = grid.map(lambda at: names[int(at)][:12], na_action="ignore") if fits else False
             looks = {"annot": text, "fmt": "", "annot_kws": {"size": 8}, "linewidths": 0.5}
@@ -214,7 +195,7 @@ def _winner_maps(
             _tidy(ax, title)
         for ax in axes.flat[len(facets) :]:
             ax.remove()
-        won = {name for _, rows in facets for name in rows["policy"]}
+        won = {name for _, rows in facets for name in rows["winner"]}
         keys = [Patch(color=colours[name], label=name) for name in names if name in won]
         axes[0, 0].figure.legend(handles=keys, loc="outside lower center", ncols=5)
 

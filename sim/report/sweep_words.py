@@ -1,12 +1,16 @@
 """A sweep's answer and its table, for the terminal and the page alike."""
 
+import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Self
 
 import pandas as pd
 
+from sim.model.errors import InputError
 from sim.report.assumptions import count, listed
 from sim.report.compare_words import digits_for
 from sim.report.folder import Run, read_run
@@ -20,6 +24,8 @@ _PLOTTED = {
     "whatif": ("case", "objective"),
 }
 _FREE = ("kcdp", "auto", "tuned")
+_MAX_NOTES = 8
+TIE = "(tie)"
 
 
 @dataclass(frozen=True)
@@ -88,7 +94,11 @@ class Sweep:
         return given if numbers.isna().any() else [given[at] for at in numbers.argsort()]
 
     def winners(self, rules_only: bool = False) -> pd.DataFrame:
-        """The best row at each point. An exact optimum wins, whatever the noise says."""
+        """The best row at each point. An exact optimum wins, whatever the noise says.
+
+        `matched` is set where another policy scores the same. Unless the best is an exact optimum,
+        its `winner` is then TIE, and not whichever was listed first.
+        """
         rows = self.rows.dropna(subset=self.metric)
         if self.series != "policy":
             return rows[rows[self.series] == rows[self.series].iloc[-1]]
@@ -96,7 +106,12 @@ class Sweep:
         proved = is_free & (rows["solved_by"] == "exact")
         ranked = rows.assign(proved=proved)[~is_free if rules_only else slice(None)]
         ranked = ranked.sort_values(["proved", self.metric], ascending=False, kind="stable")
-        return ranked.drop_duplicates(self.keys).sort_index() if self.keys else ranked.head(1)
+        point = ranked.groupby(self.keys).ngroup() if self.keys else 0 * ranked["job"]
+        top = ranked[self.metric].groupby(point).transform("first")
+        level = (ranked[self.metric] - top).abs() <= 1e-9 * (1 + top.abs())
+        matched = level.groupby(point).transform("sum") > 1
+        winner = ranked["policy"].mask(matched & ~ranked["proved"], TIE)
+        return ranked.assign(matched=matched, winner=winner)[~point.duplicated()].sort_index()
 
     @property
     def has_rules(self) -> bool:
@@ -115,14 +130,48 @@ class Sweep:
         wide = rows.pivot_table("text", self.keys, self.series, "first", sort=False)
         return pd.concat([wide.index.to_frame(), wide.fillna("–")], axis=1).reset_index(drop=True)
 
+    def notes(self, folder: Path) -> list[str]:
+        """One example of each kind of note that the points left, and how many left one."""
+        kinds: dict[str, tuple[str, set[int]]] = {}
+        for _, point in self.points[self.points["status"] == "done"].iterrows():
+            where = ", ".join(f"{key}={point[key]}" for key in self.run.facts["sweep"])
+            with suppress(InputError):  # The points' folders may have been cleared away.
+                for note in read_run(folder / str(point["folder"])).facts.get("notes", ()):
+                    opening = " ".join(re.findall(r"[A-Za-z_.]{2,}", note)[:2])
+                    example = f"At {where}: {note}" if where else note
+                    kinds.setdefault(opening, (example, set()))[1].add(point["job"])
+        return self._idle_waste_cost() + [
+            note + f" {count(len(jobs) - 1, 'more point')} had a note like it." * (len(jobs) > 1)
+            for note, jobs in islice(kinds.values(), _MAX_NOTES)
+        ]
+
+    def _idle_waste_cost(self) -> list[str]:
+        swept = self.run.facts["sweep"]
+        if "costs.waste" not in swept or not self.plottable:
+            return []
+        objective = self.run.scenario.objective
+        varies = any(key.startswith(("objective", "scenario", "change")) for key in swept)
+        if varies or objective.name == "net_profit" or objective.alpha != 1:
+            return []
+        return [
+            "The objective leaves out costs.waste on wasted units, so a higher one gives no new "
+            "reason to avoid waste. Add objective=net_profit to weigh it."
+        ]
+
     def conclusion(self) -> list[str]:
         done, failed = len(self.points) - len(self.failed), len(self.failed)
         lines = [f"{done:,} of {count(len(self.points), 'point')} finished."]
         if self.plottable:
             winners = self.winners()
-            lines = [(self._wins(winners) + " " if self.ranked else "") + self._range(winners)]
+            wins = (
+                self._wins(winners).replace("no policy is", "No policy is") if self.ranked else ""
+            )
+            lines = [f"{wins} {self._range(winners)}".strip()]
             if self.has_rules:
                 lines.append("Of the fixed rules, " + self._wins(self.winners(True)))
+            by_luck = self.ranked and (self.has_rules or not winners["proved"].all())
+            if by_luck and self.rows.get(f"{self.metric}_se", pd.Series()).ne(0).any():
+                lines.append("These are simulated means, so a close race may go either way.")
             if "solved_by" in self.rows and (self.rows["solved_by"] == "tuned").any():
                 lines.append("Tuned policies are approximate.")
         if failed:
@@ -130,12 +179,19 @@ class Sweep:
         return [line for line in lines if line]
 
     def _wins(self, winners: pd.DataFrame) -> str:
-        wins = winners["policy"].value_counts()
-        if len(wins) == 1:
-            return f"{wins.index[0]} does best{' at every point' if len(winners) > 1 else ''}."
-        others = [f"{name} at {times:,}" for name, times in wins.iloc[1:].items()]
-        first = f"{wins.index[0]} does best at {wins.iloc[0]:,} of {len(winners):,} points"
-        return f"{listed([first, *others])}."
+        clear = winners[winners["winner"] != TIE]
+        wins, ties = clear["winner"].value_counts(), len(winners) - len(clear)
+        everywhere = " at every point" if len(winners) > 1 else ""
+        if wins.empty:
+            return f"no policy is ahead: two or more tie{everywhere}."
+        if wins.iloc[0] == len(winners):
+            text = f"{wins.index[0]} does best{everywhere}"
+        else:
+            first = f"{wins.index[0]} does best at {wins.iloc[0]:,} of {len(winners):,} points"
+            text = listed([first, *(f"{name} at {n:,}" for name, n in wins.iloc[1:].items())])
+        if matched := int(clear["matched"].sum()):
+            text += ", though another policy does as well" + f" at {matched:,}" * bool(everywhere)
+        return text + (f"; two or more tie at {ties:,}." if ties else ".")
 
     def _range(self, winners: pd.DataFrame) -> str:
         values, digits = winners[self.metric], digits_for(winners[self.metric])

@@ -15,11 +15,11 @@ from sim.report.wording import (
     LABELS,
     amount,
     bottom_line,
+    caveats,
     difference,
     method,
     noun,
     period,
-    tuned_caveat,
 )
 from sim.studies.whatif_changes import differences
 
@@ -77,13 +77,13 @@ def conclusion(table: pd.DataFrame, before: Scenario, after: Scenario) -> list[s
             f"With a policy made for it, the change {effect(adapted)}.",
             f"{waste}{number(adapted['units_wasted'])}. Today's policy cannot be kept. "
             + kept["reason"].replace("Policy policy_kept cannot go on,", "It stops"),
-            tuned_caveat(table),
+            caveats(table),
         ]
     return [
         f"With today's policy, the change {effect(kept)}. {_worth(adapted, metric)}",
         f"With the policy adapted, it {effect(adapted)}. {waste}{number(kept['units_wasted'])} "
         f"with the policy kept, and to {number(adapted['units_wasted'])} with it adapted.",
-        tuned_caveat(table),
+        caveats(table),
     ]
 
 
@@ -98,8 +98,13 @@ def _worth(adapted: pd.Series, metric: str) -> str:
     if adapted["objective_adapting"] <= 0:
         gap = amount(adapted, column, 0)
         return f"Keep today's policy: the one found for the change scores {gap} less."
-    aim = difference(adapted, "objective_adapting")
-    return f"The adapted policy gives up {amount(adapted, column, 0)}, for {aim} in its objective."
+    if not round(adapted["objective_adapting"], 2):
+        return "Adapting the policy adds next to nothing."
+    aim = amount(adapted, "objective_adapting", 0)
+    return (
+        f"The adapted policy gives up {amount(adapted, column, 0)} in {noun(metric)}, to gain "
+        f"{aim} in its objective."
+    )
 
 
 def overview(table: pd.DataFrame, before: Scenario, after: Scenario) -> pd.DataFrame:

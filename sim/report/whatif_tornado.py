@@ -10,7 +10,7 @@ from sim.report.assumptions import listed
 from sim.report.folder import read_run
 from sim.report.page import Page
 from sim.report.style import number
-from sim.report.wording import LABELS, bottom_line, difference, method, noun, period, tuned_caveat
+from sim.report.wording import LABELS, bottom_line, caveats, difference, method, noun, period
 
 _NAMES = {
     "customers.arrivals": "number of customers",
@@ -49,7 +49,10 @@ def conclusion(table: pd.DataFrame, scenario: Scenario) -> list[str]:
     sides, base = _sides(table, metric), number(table[metric].iloc[0])
     if sides.empty:
         return [f"None of these assumptions can be varied, so {noun(metric)} stays at {base}."]
-    first, *rest = (_the(key) for key in sides["key"].unique()[:3])
+    moving = table.loc[table[f"{metric}_diff"].round(1).abs() > 0, "key"]
+    if moving.empty:
+        return [f"None of these assumptions moves {noun(metric)} from {base}.", caveats(table)]
+    first, *rest = (_the(key) for key in sides["key"][sides["key"].isin(moving)].unique()[:3])
     moves = [
         f"{number(side[metric])} at {side['value']:.4g}"
         for _, side in sides[sides["key"] == sides["key"].iloc[0]].iterrows()
@@ -66,7 +69,7 @@ def conclusion(table: pd.DataFrame, scenario: Scenario) -> list[str]:
             f" Adapting the policy is worth most, {number(gains.max())}, when {_the(best['key'])} "
             f"goes from {best['value_before']:.4g} to {best['value']:.4g}."
         )
-    return [lines[0], lines[1].strip(), tuned_caveat(table)]
+    return [lines[0], lines[1].strip(), caveats(table)]
 
 
 def overview(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:

@@ -26,6 +26,7 @@ LABELS = {
     "cost_shortage": "Shortage cost",
     "cost_waste": "Waste cost",
 }
+ONE_PATH = "This is one simulated path, so much of it may be luck: raise run.replications."
 
 
 def bottom_line(before: Scenario, after: Scenario | None = None) -> str:
@@ -83,7 +84,13 @@ def method(table: pd.DataFrame, run: RunSettings) -> dict[str, str]:
     return {"Policies": _sentence("; or ".join(kinds)), "Numbers": _sentence("; or ".join(engines))}
 
 
-def tuned_caveat(table: pd.DataFrame) -> str:
+def caveats(table: pd.DataFrame) -> str:
+    """What a study's conclusion rests on, where that is not exact."""
+    one_path = table["profit_se"].isna().all()
+    return f"{_tuned_caveat(table)} {ONE_PATH if one_path else ''}".strip()
+
+
+def _tuned_caveat(table: pd.DataFrame) -> str:
     if not (table["solved_by"] == "tuned").any():
         return ""
     caveat = "This rests on tuned policies, not on exact ones."

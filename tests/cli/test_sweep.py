@@ -163,3 +163,12 @@ def test_a_stopped_sweep_resumes_to_the_same_table(sellby, mine, ran_jobs, no_re
     assert ran_jobs == ["1", "2"]
     sellby(line, "hydra.sweep.dir=whole")
     assert Path("broken/summary.csv").read_bytes() == Path("whole/summary.csv").read_bytes()
+
+
+def test_a_tie_is_not_a_win_for_whichever_comes_first(sellby, ran_jobs, no_figures):
+    line = f"compare -m {SMALL} engine=exact policies=[kcdp,no_markdown,early] hydra.sweep.dir=out"
+    said = " ".join(sellby(f"{line} markdown.discounts=[],[0.1] costs.waste=0,1").out.split())
+    assert "kcdp does best at every point, though another policy does as well at 2." in said
+    assert "early does best at 2 of 4 points; two or more tie at 2." in said
+    assert "leaves out costs.waste" in said and "simulated means" not in said
+    assert "At markdown.discounts=[], costs.waste=0: supply.capacity binds" in said

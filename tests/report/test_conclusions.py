@@ -1,0 +1,90 @@
+"""A conclusion claims no more than its numbers show."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from policies import KCDP, Delayed
+from sim import RunSettings, Scenario
+from sim.cli import job
+from sim.cli.main import main
+from sim.report import frontier as frontier_report
+from sim.report import whatif as whatif_report
+from sim.report import whatif_tornado
+from sim.report.compare_words import Findings
+from sim.report.wording import ONE_PATH
+from sim.studies.frontier import frontier
+from sim.studies.whatif import tornado, whatif
+
+KEYS = {"supply.capacity": 6, "customers.arrivals": 5, "horizon": 5}
+SMALL = Scenario().replace(KEYS)
+ONCE = RunSettings(replications=1)
+
+
+@pytest.fixture
+def compared(tmp_path, monkeypatch):
+    monkeypatch.setattr(job, "build_report", lambda kind, folder: folder)
+
+    def run(*keys):
+        small = [f"{key}={value}" for key, value in KEYS.items()]
+        assert main(["compare", *small, *keys, f"hydra.run.dir={tmp_path}"]) == 0
+        return Findings.read(Path(tmp_path))
+
+    return run
+
+
+def test_the_second_shelf_gets_the_share_that_it_clearly_has(compared):
+    found = compared("engine=exact", "policies=[kcdp,no_markdown]")
+
+    def said(shelf, reach=0):
+        parts = pd.Series([shelf, 100 - shelf, 100], found.gain.index)
+        gain = found.gain.assign(profit_diff=parts, profit_diff_low=parts - reach)
+        return replace(found, gain=gain).shelf_or_price().partition(" of the gain")[0]
+
+    assert [said(shelf) for shelf in (101, 100, 99.7, 99, 51, 50)] == [
+        *("All", "All", "Almost all"),
+        *("Most (99%)", "Most (51%)", ""),
+    ]
+    assert (said(51, reach=5), said(80, reach=5)) == ("", "Most (80%)")
+
+
+def test_a_winner_with_less_profit_says_why_it_wins(compared):
+    answer = compared("engine=exact", "product.price=0", "policies=[kcdp,no_markdown]").conclusion()
+    assert "does best once stock left at the end is charged" in answer[0]
+    assert "about the same as no_markdown" in answer[0]
+
+
+def test_one_path_settles_nothing(compared):
+    found = compared("engine=fast", "run.replications=1", "policies=[kcdp,no_markdown,delayed]")
+    assert found.summary["objective"].idxmax() == "delayed" and found.best == "kcdp"
+    answer, caveat = found.conclusion()
+    assert answer.startswith("No policy is clearly ahead") and caveat == ONE_PATH
+    table = whatif(SMALL, {"costs.order": 1.5}, KCDP(), "fast", ONCE)
+    assert whatif_report.conclusion(table, SMALL, SMALL)[-1] == ONE_PATH
+
+
+def test_a_tornado_names_only_what_moves():
+    table = tornado(SMALL, KCDP(), keys=["costs.waste"])
+    assert whatif_tornado.conclusion(table, SMALL)[0].startswith("None of these assumptions moves")
+    assert any("leaves out costs.waste" in note for note in table.attrs["notes"])
+    table = tornado(SMALL, KCDP(), keys=["costs.waste", "costs.order"])
+    assert "wasted unit" not in " ".join(whatif_tornado.conclusion(table, SMALL))
+
+
+def test_a_cost_within_the_noise_is_not_called_a_cost():
+    run = RunSettings(replications=20)
+    table = frontier(SMALL, KCDP(), {}, "fast", run, waste_cut=0.2, prices=[1], alphas=[])
+
+    def said(reach):
+        ends = {"profit_diff": -2.0, "profit_diff_low": -2 - reach, "profit_diff_high": -2 + reach}
+        return frontier_report.conclusion(table.assign(**ends), SMALL, 0.2)[0]
+
+    assert said(1).startswith("Cutting waste by 20% costs 2.0 ± 1.0")
+    assert said(3).endswith("has no clear cost: profit changes by -2.0 (-5.0 to 1.0).")
+
+
+def test_with_no_waste_to_cut_the_target_is_todays_policy():
+    table = frontier(SMALL, KCDP(), {"delayed": Delayed()}, "fast", ONCE, prices=[], alphas=[])
+    assert not table["units_wasted"].any() and table["target"].equals(table["reference"])
