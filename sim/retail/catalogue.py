@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from sim.model.errors import InputError
-from sim.model.scenario import WEEKDAYS, Scenario
+from sim.model.scenario import Scenario
 from sim.retail import values
 from sim.retail.headers import CATALOGUE
 from sim.retail.labels import loosely
@@ -31,6 +31,22 @@ _LISTS = {
     "discounts": "markdown.discounts",
     "review_hours": "markdown.review_hours",
 }
+# English, German and French. No abbreviation means two days.
+_DAYS = (
+    "mo|lu|lun|mon[a-z]*|lundi",
+    "tu|di|tue[a-z]*|dienstag|ma|mar|mardi",
+    "we|mi|wed[a-z]*|mittwoch|me|mer|mercredi",
+    "th|do|thu[a-z]*|donnerstag|je|jeu|jeudi",
+    "fr|fri[a-z]*|freitag|ve|ven|vendredi",
+    "sa|sat[a-z]*|samstag|sam|samedi",
+    "su|so|sun[a-z]*|sonntag|dim|dimanche",
+)
+_PERIODS = {
+    "hours": (r"\b(h|hrs?|hours|std|stunden|heures)\b|小时", 1 / 24),
+    "weeks": (r"\b(wks?|weeks|wochen|semaines)\b", 7),
+    "months": (r"\b(months|monate|mois)\b|月", 30),
+}
+_PER_CASE = r"(\b|per)case(\b|cost)|\b(carton|crate|karton|colis)\b|箱"
 # Room for any one value, so that each is judged by itself.
 _ROOMY = {"supply.capacity": 10_000, "store.opens": 0, "store.closes": 24}
 
@@ -62,12 +78,13 @@ class Catalogue:
                 "catalogue_columns.shelf_life=NAME."
             )
         table.skip(table.columns["item"].matches(values.TOTALS), "totals row", "item")
-        table.skip(table.columns["item"].blank, "no item", "item")
+        table.skip(values.unnamed(table, "item", "name"), "no item", "item")
         self._numbers = values.numbers(table, _NUMBERS)
+        _convert(table, self._numbers)
         self._blank = {role: column.blank for role, column in table.columns.items()}
         self._names = values.names(table, "name")
         self._rows: dict[tuple[str, str], list[int]] = {}
-        stores, items = values.names(table, "store"), values.names(table, "item")
+        stores, items = values.names(table, "store"), values.items(table)
         for at in np.flatnonzero(table.kept).tolist():
             for name in {
                 items[at],
@@ -103,6 +120,12 @@ class Catalogue:
         return found, listed_name
 
     def skip_unused(self) -> None:
+        if not self._used.any():
+            self.table.notes.append(
+                f"No row of {self.table.name} is about an item that was calibrated. Name the "
+                "column that holds the sales file's codes or names with "
+                "catalogue_columns.item=NAME."
+            )
         self.table.skip(~self._used, "not among the items calibrated", "item")
 
     def _row(self, at: int) -> dict[str, Any]:
@@ -120,21 +143,55 @@ class Catalogue:
         return keys
 
 
+def _convert(table: Table, numbers: dict[str, np.ndarray]) -> None:
+    """Into days and single units, where a header states another measure."""
+    headers = {role: table.columns[role].header.lower().replace("_", " ") for role in numbers}
+    # Rounded to the safe side: a shorter life, and a longer wait.
+    for role, rounded, least in (("shelf_life", np.floor, 1), ("lead_time", np.ceil, 0)):
+        for period, (pattern, days) in _PERIODS.items():
+            if re.search(pattern, headers.get(role, "")):
+                whole = np.maximum(rounded(np.round(numbers[role] * days, 6)), least)
+                numbers[role] = np.where(numbers[role] > 0, whole, numbers[role])
+                table.read_as[role] = f"{period}, turned into whole days"
+    if re.search(_PER_CASE, headers.get("unit_cost", "")):
+        table.require("case_size")
+        cases = np.where(numbers["case_size"] > 0, numbers["case_size"], 1)
+        numbers["unit_cost"] = np.round(numbers["unit_cost"] / cases, 6)
+        table.read_as["unit_cost"] = "a case's cost, divided by the case size"
+
+
 def _listed(table: Table, role: str, at: int) -> Any:
     column = table.columns[role]
     text = column.values[column.codes[at]].as_py().strip("[]").lower()
-    table.read_as[role] = "lists"
+    table.read_as.setdefault(role, "lists")
     if text in ("none", "all", "daily", "every day"):
         return None
     if role == "order_days":
-        for number, name in enumerate(WEEKDAYS):
-            text = re.sub(rf"\b{name[:3].lower()}[a-z]*", str(number), text)
-        return re.findall(r"[^\s,;/|]+", re.sub(r"(\d) ?[-–] ?(\d)", _span, text))
-    words = re.findall(r"[^\s,;/|%]+", re.sub(r"\b0,(\d)", r"0.\1", text))
+        return _order_days(table, at, text)
     if role == "review_hours":
-        return words
+        text = re.sub(r"(\d)[.h]([0-5]\d)\b", r"\1:\2", text)
+        return re.findall(r"[^\s,;/|]+", re.sub(r"(\d+)(:\d\d)? ?([ap])m", _clock, text))
+    text = re.sub(r"(?<![\d,])(\d+),(\d ?%)", r"\1.\2", text) if table.delimiter != "," else text
+    words = re.findall(r"[^\s,;/|%]+", re.sub(r"\b0,(\d)", r"0.\1", text))
     shares = [values.number(word) for word in words]
     return [share / 100 if "%" in text or share >= 1 else share for share in shares]
+
+
+def _order_days(table: Table, at: int, text: str) -> list[str]:
+    if re.search(r"\d", text):
+        table.read_as["order_days"] = "lists, where 0 is Monday"
+    text = text.replace("weekdays", "mon-fri").replace(".", " ")
+    for number, names in enumerate(_DAYS):
+        text = re.sub(rf"\b({names})\b", str(number), text)
+    text = re.sub(r"([0-6]) *(?:[-–]|to|bis|au?|à) *([0-6])", _span, text)
+    days = re.findall(r"[^\s,;/|&+]+", re.sub(r"\b(and|und|et)\b", " ", text))
+    if not all(re.fullmatch("[0-6]", day) for day in days):
+        raise InputError(f"{table.place('order_days', at)} is not weekdays, such as Mon-Wed, Fri.")
+    return days
+
+
+def _clock(time: re.Match) -> str:
+    return f"{int(time[1]) % 12 + 12 * (time[3] == 'p')}{time[2] or ''}"
 
 
 def _span(days: re.Match) -> str:

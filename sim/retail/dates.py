@@ -18,10 +18,14 @@ _EPOCH = dt.date(1970, 1, 1)
 _EXCEL_EPOCH = -25_569
 _STAMP = (
     r"(?i)^(?P<date>.*?)(?:(?:^|[T\s,]+)(?P<half>上午|下午)?\s*(?P<h>\d{1,2})[:h](?P<m>\d\d)"
-    r"(?::(?P<s>\d\d)(?:[.,]\d+)?)?\s*(?P<noon>[ap])?(?:\.?m\.?)?"
+    r"(?::(?P<s>\d\d)(?:[.,]\d+)?)?\s*(?P<noon>[ap])?(?:\.?m\.?|Uhr)?"
     r"\s*(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?$"
 )
-_WEEKDAY = re.compile(r"(?i)\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b[.,]*|星期.")
+_WEEKDAY = re.compile(
+    r"(?i)\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b[.,]*|星期.|周."
+    r"|^(mo|di|mi|do|fr|sa|so|\w+tag|mittwoch|lun|mer|jeu|ven|sam|dim(anche)?|\w+di)\b[.,]*"
+    r"|^mar\.? (?=\d\d?(/| [^\W\d]))"  # Mardi, where it cannot be March.
+)
 _THREE_PARTS = re.compile(r"(\d{1,4})\s*([-/. 年])\s*(\d{1,2})\s*[-/. 月]\s*(\d{1,4})[.日]?")
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 WEEKS = r"^(\d{4}[-/ ]?)?(w|wk|week|kw|cw) ?\d{1,2}([-/ ]\d{4})?$"

@@ -8,32 +8,38 @@ from typing import NamedTuple
 from sim.model.errors import InputError, suggestion
 
 IGNORED = "none"
-_UNITS = re.compile(r"(in)?(eur|usd|gbp|cny|rmb|chf|kg|pcs|packs|units|days|pct|percent)$")
+_UNITS = re.compile(
+    r"(in)?(eur|usd|gbp|cny|rmb|chf|kg|pcs|packs|units|days|pct|percent|ttc|brutto|incl?vat)$"
+)
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 MONEY = re.compile(r"[$€£¥₹₽₩元]|\b(eur|usd|gbp|cny|rmb|chf)\b", re.IGNORECASE)
 
 _PRODUCT = {
     "store": "store storeid storeno storenumber storenbr storecode shop shopid branch branchid "
-    "outlet site storename shopname location filiale markt magasin tienda 门店 门店编码 店铺",
+    "outlet site storename shopname location filiale markt magasin tienda 门店 门店编码 店铺 "
+    "门店名称 filialnr",
     "item": "item itemid itemcode itemno itemnumber itemnbr sku skuid skucode productid "
     "productcode productno productnumber stockcode articleno articlenumber articleid plu ean gtin "
     "upc barcode product article code artikelnummer artikelnr artikel produit producto articulo "
-    "单品编码 商品编码 商品 артикул товар",
+    "artnr codearticle codeproduit lineitemsku 单品编码 商品编码 商品条码 条码 货号 商品 "
+    "артикул товар",
     "name": "itemname productname articlename name description itemdescription "
-    "productdescription product article bezeichnung artikelname libelle 单品名称 商品名称 品名",
+    "productdescription product article bezeichnung artikelname libelle 单品名称 商品名称 品名 "
+    "itemdesc lineitemname producttitle artikelbezeichnung designation",
 }
 _QUANTITY = (
     "units quantity qty unitssold quantitysold qtysold soldunits soldqty salesunits salesqty "
     "salesquantity unitsales count pieces packs menge anzahl stuck quantite cantidad aantal "
-    "销量 数量 销售数量 количество"
+    "销量 数量 销售数量 количество qte lineitemquantity netquantity"
 )
 _PRICE = (
     "unitprice price saleprice salesprice sellingprice sellprice priceperunit pricepaid preis "
-    "einzelpreis prix prixunitaire precio prijs 销售单价 单价 售价 价格 цена"
+    "einzelpreis prix prixunitaire precio prijs 销售单价 单价 售价 价格 цена vkpreis "
+    "verkaufspreis pu lineitemprice"
 )
 _DISCOUNT = (
     "discount discountrate discountpercentage discountamount markdownpercentage rabatt remise "
-    "descuento korting 折扣 скидка"
+    "descuento korting 折扣 скидка percentoff off"
 )
 
 
@@ -51,7 +57,7 @@ SALES = Layout(
     {
         "date": "date saledate salesdate transactiondate businessdate invoicedate orderdate "
         "receiptdate dateofsale datetime timestamp soldat dt datum fecha data 销售日期 日期 дата "
-        "day",
+        "transdate createdat belegdatum bondatum day",
         "time": "time saletime transactiontime timeofday hour hourofday timestamp datetime "
         "uhrzeit zeit heure hora tijd 扫码销售时间 销售时间 时间 время",
         **_PRODUCT,
@@ -60,15 +66,16 @@ SALES = Layout(
         "regular_price": "regularprice listprice fullprice originalprice normalprice baseprice "
         "normalpreis 原价",
         "revenue": "revenue linetotal total totalprice salesvalue turnover amount salesamount "
-        "sales value umsatz betrag montant importe 销售额 金额",
+        "sales value umsatz betrag montant importe 销售额 金额 netsales grosssales extprice "
+        "extendedprice gesamtpreis 实收金额 销售金额",
         "markdown": "markdown markeddown ismarkdown markdownflag marked reduced discounted "
         "isdiscounted discountflag stickered clearance promo promotion onpromotion reduziert "
         "是否打折销售 是否打折",
-        "discount": _DISCOUNT,
+        "discount": _DISCOUNT + " discounts",
         "stockout": "stockout hourlystockout outofstock oos soldout isstockout stockoutflag "
         "ausverkauft rupture 缺货 是否缺货",
         "stock": "closingstock endstock stockleft endinginventory",
-        "type": "saletype salestype transactiontype linetype type 销售类型",
+        "type": "saletype salestype transactiontype linetype eventtype type 销售类型",
         "returned": "return isreturn returnflag refund isrefund",
     },
 )
@@ -80,10 +87,15 @@ STOCK = Layout(
         "expiry": "expiry expirydate expires expireson expiration expirationdate expdate sellby "
         "sellbydate useby usebydate bestbefore bestbeforedate lastday mhd ablaufdatum dlc "
         "caducidad 到期日 到期日期 有效期至",
-        "units": f"onhand unitsonhand stock instock stockonhand bestand 库存 库存数量 {_QUANTITY}",
-        "discount": f"discountinforce currentdiscount {_DISCOUNT} markdown",
-        "on_order": "onorder unitsonorder qtyonorder ordered intransit incoming bestellt 在途",
-        "due": "due duedate whendue dueon deliverydate delivery arrives eta lieferdatum 到货日期",
+        "units": "onhand unitsonhand qtyonhand quantityonhand onhandqty stock instock stockonhand "
+        f"stockqty qtyinstock soh bestand qteenstock 库存 库存数量 {_QUANTITY}",
+        "discount": f"discountinforce currentdiscount {_DISCOUNT} markdown markeddown "
+        "reduced reduction stickered reduziert",
+        "on_order": "onorder unitsonorder qtyonorder quantityonorder onorderqty orderedqty ordered "
+        "intransit incoming bestellt encommande 在途",
+        "due": "due duedate whendue dueon deliverydate delivery arrives eta lieferdatum 到货日期 "
+        "liefertermin datedelivraison",
+        "counted": "countdate stockdate snapshotdate asof date datum 盘点日期 日期",
     },
 )
 CATALOGUE = Layout(
@@ -93,10 +105,11 @@ CATALOGUE = Layout(
         **_PRODUCT,
         "shelf_life": "shelflife productshelflife life lifetime haltbarkeit 保质期",
         "unit_cost": "unitcost costsorder cost costprice purchaseprice wholesaleprice "
-        "einkaufspreis 进价 成本 批发价格",
+        "einkaufspreis ekpreis ek prixdachat casecost costpercase 进价 成本 批发价格",
         "lead_time": "leadtime supplyleadtime lieferzeit 提前期",
-        "case_size": "casesize supplycasesize casepack packsize unitspercase case gebinde 箱规",
-        "order_days": "orderdays supplyorderdays bestelltage",
+        "case_size": "casesize supplycasesize casepack packsize unitspercase case gebinde 箱规 "
+        "vpe colisage",
+        "order_days": "orderdays supplyorderdays bestelltage joursdecommande",
         "capacity": "capacity supplycapacity maxorder",
         "price": f"productprice regularprice listprice retailprice {_PRICE}",
         "waste_cost": "wastecost costswaste disposalcost",

@@ -1,6 +1,7 @@
 """Which scenario goes with which item of a stock file."""
 
 from collections import defaultdict
+from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +14,11 @@ from sim.retail.settings import Only
 from sim.retail.stock import Count
 from sim.retail.tables import Table, listing
 from sim.yaml_files import MAX_BYTES
+
+_OTHER_CODES = (
+    "no item in the stock file has a scenario, so it seems to use other codes. Name the column "
+    "that holds the sales file's codes or names with columns.item=NAME"
+)
 
 
 class Entry(NamedTuple):
@@ -77,6 +83,11 @@ def _counted_stores(stores: set[str], counts: dict, table: Table) -> list[str]:
             row = next(count.rows[0] for (store, _), count in counts.items() if not store)
             raise InputError(f"{table.place('store', row)} names no store, as other rows do.")
         return sorted({loosely(store): store for store in sorted(counted)}.values())
+    if len(stores) > 1 and not counts:
+        raise InputError(
+            f"{table.name} lists no stock. If a store's shelves are empty, say which with "
+            "only.store=NAME."
+        )
     if len(stores) > 1:
         raise InputError(
             f"{table.name} names no store, and there are scenarios for "
@@ -96,6 +107,7 @@ class _Shelf:
         self.listed: dict[str, list[Entry]] = {}
         self.index: dict[tuple, list[int]] = defaultdict(list)
         self.unknown: list[Entry] = []
+        self.fitted = sorted({each.label.store for each in entries})
         for store in stores:
             own = by_store[loosely(store)] if store else []
             taken = {each.label.item for each in own}
@@ -120,19 +132,23 @@ class _Shelf:
                 )
             hint = suggestion(item, [each.label.item for each in listed[:200]])
             fault = f"unknown item: no scenario is for it.{hint}".removesuffix(".")
+            if not listed:
+                fault = (
+                    f"unknown store: the scenarios are for {listing(self.fitted, 5)}. If that "
+                    "column holds no stores, set columns.store=none"
+                )
             self.unknown.append(
                 Entry(label._replace(name=label.name or item), None, (), count, fault)
             )
         for at in found:
             entry, before = listed[at], listed[at].stock
             if before:
-                both = (before.batches + count.batches, before.on_order + count.on_order)
-                count = Count(
-                    count.name,
-                    *both,
-                    before.rows + count.rows,
-                    before.fault or count.fault,
-                    count.money_off,
+                count = replace(
+                    count,
+                    batches=before.batches + count.batches,
+                    on_order=before.on_order + count.on_order,
+                    rows=before.rows + count.rows,
+                    fault=before.fault or count.fault,
                 )
             listed[at] = entry._replace(stock=count)
             if len({listed[other].label for other in found}) > 1:
@@ -142,8 +158,12 @@ class _Shelf:
 
     def entries(self) -> list[Entry]:
         found = list(self.unknown)
+        strange = {each.label.store for each in self.unknown}
         for store, listed in self.listed.items():
+            # A count under other codes must not read as empty shelves, to be filled again.
+            foreign = store in strange and len(listed) > 1 and not any(e.stock for e in listed)
             for each in listed:
+                each = each._replace(fault=_OTHER_CODES) if foreign else each
                 same = [listed[at].path for at in self.index[store, 0, each.label.item]]
                 if len(same) > 1:
                     names = listing([path.name for path in same if path])

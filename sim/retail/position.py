@@ -1,5 +1,6 @@
 """From a stock count to a state of the model, and from there to one that a policy knows."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,8 +22,10 @@ class Position(NamedTuple):
 
 
 def position_of(count: Count, scenario: Scenario, today: int) -> Position:
-    life, stores, notes = scenario.product.shelf_life, opening_stores(scenario, 1), []
+    life, stores = scenario.product.shelf_life, opening_stores(scenario, 1)
+    notes: list[str] = []
     batches: dict[tuple[int, float], float] = {}
+    count = _in_units(count, scenario.supply.case_size, notes)
     for expiry, units, discount in count.batches:
         if discount != discount:
             discount = min(scenario.markdown.discounts, default=0.0)
@@ -33,6 +36,8 @@ def position_of(count: Count, scenario: Scenario, today: int) -> Position:
     shelved, expired = [], 0
     for (expiry, discount), counted in sorted(batches.items()):
         units, age = round(counted), life - 1 - (expiry - today)
+        if abs(units - counted) > 1e-6:
+            notes.append(f"A count of {counted:g} is rounded to {units}.")
         if units < 0:
             notes.append(f"A count of {units} is taken as 0.")
         elif expiry < today:
@@ -54,6 +59,17 @@ def position_of(count: Count, scenario: Scenario, today: int) -> Position:
     notes += _irregular(stores, scenario, shelved)
     on_order = _add_orders(count, stores, today, notes)
     return Position(stores, on_order, expired, shelved, list(dict.fromkeys(notes)))
+
+
+def _in_units(count: Count, case: int, notes: list[str]) -> Count:
+    if count.in_cases and case == 1:
+        notes.append("The stock file counts cases, and supply.case_size is 1.")
+    held, ordered = (case if role in count.in_cases else 1 for role in ("units", "on_order"))
+    return replace(
+        count,
+        batches=[batch._replace(units=batch.units * held) for batch in count.batches],
+        on_order=[(due, units * ordered) for due, units in count.on_order],
+    )
 
 
 def _irregular(stores: Stores, scenario: Scenario, shelved: list) -> list[str]:

@@ -13,7 +13,7 @@ from sim.retail.tables import Table
 SLIGHT = 0.02
 # Without a flag, a price that dips for fewer days than this and comes back is a markdown.
 _DIP_DAYS = 7
-_KINDS = {
+KINDS = {
     "flag": "a flag: yes or no",
     "multiplier": "a multiplier: 1 is no discount",
     "fraction": "a fraction off: 0.3 is 30%",
@@ -22,7 +22,9 @@ _KINDS = {
 }
 
 
-def discount_kind(table: Table, role: str, values: np.ndarray, price: np.ndarray | None) -> str:
+def discount_kind(
+    table: Table, role: str, values: np.ndarray, price: np.ndarray | None, per_line: bool = False
+) -> str:
     """What the numbers of a discount column mean: one of `read.discount`'s choices."""
     column, seen = table.columns[role], np.abs(values[table.kept & np.isfinite(values)])
     some = seen[seen > 0]
@@ -33,7 +35,8 @@ def discount_kind(table: Table, role: str, values: np.ndarray, price: np.ndarray
     elif not len(some) or some.min() == some.max() == 1 and len(some) < table.kept.sum():
         kind = "flag"
     elif (
-        column.matches(MONEY.pattern).any()
+        per_line
+        or column.matches(MONEY.pattern).any()
         or MONEY.search(column.header)
         or re.search("amount|betrag|金额", column.header.lower())
     ):
@@ -44,7 +47,7 @@ def discount_kind(table: Table, role: str, values: np.ndarray, price: np.ndarray
         kind = "percent" if some.max() > 1 else "fraction"
     else:
         kind = _by_price(table, np.abs(values), price)
-    table.read_as[role] = _KINDS[kind]
+    table.read_as[role] = KINDS[kind]
     return kind
 
 
@@ -81,7 +84,7 @@ def share_off(kind: str, values: np.ndarray) -> np.ndarray:
 def find_markdowns(lines: pd.DataFrame, day: np.ndarray, days: int) -> tuple[np.ndarray, ...]:
     """For one item: each day's regular price, and each line's mark and depth (NaN: unknown).
 
-    `lines` has whichever of price, regular_price, marked, share_off and amount_off the file gives.
+    `lines` has whichever of the columns of `Sales.lines` the file gives.
     """
 
     def column(name: str) -> np.ndarray:
@@ -101,8 +104,11 @@ def find_markdowns(lines: pd.DataFrame, day: np.ndarray, days: int) -> tuple[np.
         fallback = _commonest(day, np.where(flag == 1, implied, np.nan), weight, days)
         regular = _filled(np.where(np.isnan(regular), fallback, regular))
     else:
-        regular = _top_price(day, price, weight, days)
+        shelf = column("shelf_price") if "shelf_price" in lines else price
+        regular = _top_price(day, shelf, weight, days)
     below = 1 - price / regular[day]
+    if told and (flag == 1).any() and np.mean(np.abs(below[flag == 1]) < 1e-6) > 0.9:
+        below = np.where(flag == 1, np.nan, below)  # The till shows prices before the markdown.
     depth = np.where(depth > 0, depth, np.where(amount > 0, amount / regular[day], below))
     return regular, (flag == 1) if told else below > SLIGHT, depth
 
@@ -142,7 +148,9 @@ def _top_price(day: np.ndarray, price: np.ndarray, weight: np.ndarray, days: int
     usual = units >= 0.1 * np.bincount(on, units, days)[on]
     top = np.full(days, np.nan)
     top[on[usual]] = prices[usual]
-    padded = np.pad(_filled(top), _DIP_DAYS - 1, "edge")
+    # A dip that the file ends in is no new price yet: stickers would be priced from it.
+    padded = np.pad(_filled(top), (0, _DIP_DAYS - 1), "maximum", stat_length=_DIP_DAYS)
+    padded = np.pad(padded, (_DIP_DAYS - 1, 0), "edge")
     windows = np.lib.stride_tricks.sliding_window_view
     return windows(windows(padded, _DIP_DAYS).max(axis=1), _DIP_DAYS).min(axis=1)
 

@@ -150,6 +150,8 @@ def _advise(request: _Request, entry: Entry) -> tuple[dict[str, Any], list[tuple
         notes.append("It has no markdown.review_hours, so its prices change only in the morning.")
     if not scenario.customers.weekday_means[weekday(request.today)]:
         notes.append("It has no customers on this weekday.")
+    if hour is None and not scenario.supply.order_limit(weekday(request.today)):
+        notes.append("Today is not one of its order days.")
     if _leaves_a_glut(policy, scenario, seen):
         notes.append("No discount pays: it would lose more on what sells anyway than it gains.")
     assumed = [ASSUMED_FACTS[key] for key in entry.assumed if key not in request.changes]

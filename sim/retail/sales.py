@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sim.model.errors import InputError
-from sim.retail import dates, prices, values
+from sim.retail import dates, prices, slips, values
 from sim.retail.headers import SALES, plain
 from sim.retail.settings import Reading
 from sim.retail.tables import Table, listing, read_table
@@ -17,6 +17,11 @@ TILL, HOURLY, DAILY = "till lines", "hourly rows", "daily rows"
 # More unreadable rows than this are a misread column, not a few slips.
 _MOST_UNREADABLE = 0.02
 _RETURNS = r"^(returns?|returned|refund(ed)?|void(ed)?|retoure?|storno|devoluci.n|退货|возврат)$"
+_NO_SALES = (
+    r"^(waste|wastage|wasted|spoilage|spoiled|shrink(age)?|write.?off|written off|transfer.*"
+    r"|(stock )?adjustment|goods.?in|goods received|stock.?take|abschrift|verderb|wareneingang"
+    r"|casse|报损|损耗|入库)$"
+)
 _NO_PRODUCTS = (
     r"^(none|adjustment|postage|shipping|delivery (charge|fee)|deposit|pfand|coupon|voucher"
     r"|gift card|discount|rounding|carrier bag|bank charges|manual|tip)$"
@@ -24,7 +29,7 @@ _NO_PRODUCTS = (
 
 
 class Sales(NamedTuple):
-    """`lines` has store, item, day and units, then whichever of name, second, price,
+    """`lines` has store, item, day and units, then whichever of name, second, price, shelf_price,
     regular_price, marked, share_off, amount_off and stockout the file gives. They are sorted."""
 
     lines: pd.DataFrame
@@ -40,13 +45,20 @@ def read_sales(
     _find_dates(table)
     _skip_other_rows(table)
     faults: list[tuple[str, np.ndarray, str]] = []
-    lines = _when(table, faults) | _amounts(table, faults)
+    lines = _when(table, faults) | {"item": values.items(table)}
+    lines |= _amounts(table, lines["item"].codes.astype(np.int32), faults)
     _skip_faults(table, faults)
-    for role in ("store", "item", *(["name"] if "name" in table.columns else [])):
+    for role in ("store", *(["name"] if "name" in table.columns else [])):
         lines[role] = values.names(table, role)
     if not table.kept.any():
         raise InputError(f"{table.name} has no rows of sales below its header.")
+    _skip_slips(table, lines)
     frame = _sorted(lines, table.kept)
+    if "second" in frame and slips.is_stamped_daily(frame):
+        del frame["second"]
+        table.notes.append(
+            f"{table.name} has one time a day for each item, so its rows are read as days' totals."
+        )
     grain = _grain(table, frame)
     account = table.account() | {"grain": grain}
     return Sales(frame, grain, account, table.skipped)
@@ -76,17 +88,38 @@ def _too_coarse(table: Table, period: str) -> InputError:
 
 
 def _skip_other_rows(table: Table) -> None:
-    for role, column in table.columns.items():
-        table.skip(column.matches(values.TOTALS), "totals row", role)
+    values.skip_totals(table)
+    if "type" in table.columns:
+        table.skip(table.columns["type"].matches(_NO_SALES), "not a sale", "type")
     if "item" in table.columns:
-        item = table.columns["item"]
+        blank = values.unnamed(table, "item", "name")
         wordy = ~table.columns["date"].matches(r"^\d|\d\d")
-        table.skip(item.blank & wordy, "totals or remark: no date and no item", "date")
-        table.skip(item.blank, "no item", "item")
-        table.skip(item.matches(_NO_PRODUCTS), "not a product", "item")
+        table.skip(blank & wordy, "totals or remark: no date and no item", "date")
+        table.skip(blank, "no item", "item")
+        table.skip(table.columns["item"].matches(_NO_PRODUCTS), "not a product", "item")
+        if "name" in table.columns:
+            name = table.columns["name"]
+            fees = name.matches(_NO_PRODUCTS) & ~name.matches("^none$")
+            table.skip(fees, "not a product", "name")
     else:
         last = table.rows == table.rows[table.kept].max(initial=0)
         table.skip(last & table.columns["date"].blank, "totals or remark: no date and no item")
+    storeless = values.unnamed(table, "store")
+    if (table.kept & ~storeless).any():
+        table.skip(storeless, "no store", "store")
+
+
+def _skip_slips(table: Table, lines: dict) -> None:
+    """One such row would bend the whole fit, and through the store's hours every other item's."""
+    stray = slips.stray_days(lines["day"], table.kept)
+    table.skip(stray, "date is over half a year from all others", "date")
+    outsize = slips.outsize_lines(lines, table.kept)
+    table.skip(outsize, "quantity is many days of the item's sales", "units")
+    units = lines["units"][table.kept]
+    if (units < 0).any() and not (units > 0).any():
+        raise InputError(
+            f"{table.name} has only returns or negative quantities. Write sales as positive."
+        )
 
 
 def _when(table: Table, faults: list) -> dict:
@@ -105,7 +138,7 @@ def _when(table: Table, faults: list) -> dict:
     return lines
 
 
-def _amounts(table: Table, faults: list) -> dict:
+def _amounts(table: Table, item: np.ndarray, faults: list) -> dict:
     columns = table.columns
     said = {r: values.flags(columns[r]) for r in ("markdown", "discount") if r in columns}
     worded = [r for r in said if _is_flag(table, r, said[r])]
@@ -116,20 +149,38 @@ def _amounts(table: Table, faults: list) -> dict:
         faults.append((role, np.isnan(found) & np.logical_not(excused), "is not a number"))
     units = read.get("units", np.ones(len(table.rows)))
     lines = {"units": np.where(_returns(table, read), -np.abs(units), units)}
-    if "price" in read:
-        lines["price"] = np.abs(read["price"])
-    elif "revenue" in read:
-        lines["price"] = np.round(np.abs(read["revenue"] / np.where(units == 0, np.nan, units)), 6)
-        table.read_as["revenue"] += ", divided by the units for the price"
-    if "regular_price" in read:
-        lines["regular_price"] = read["regular_price"]
+    lines |= _prices(table, read, units, item)
     for role in worded:
         faults.append((role, np.isnan(said[role]), "is neither yes nor no"))
         lines["marked"] = lines.get("marked", False) | (said[role] == 1)
         table.read_as[role] = "a flag: yes or no"
     for role in sorted(said.keys() - worded):
-        _add_discount(table, role, read[role], lines, faults)
+        _add_discount(table, role, read[role], item, lines, faults)
     return lines | _stockouts(table, read, faults)
+
+
+def _each(money: np.ndarray, units: np.ndarray) -> np.ndarray:
+    return np.round(np.abs(money / np.where(units == 0, np.nan, units)), 6)
+
+
+def _prices(table: Table, read: dict, units: np.ndarray, item: np.ndarray) -> dict:
+    """For one unit. Tills head a line's total Price too, and may reduce nothing but the total."""
+    found = {}
+    for role in read.keys() & {"price", "regular_price"}:
+        found[role] = np.abs(read[role])
+        if slips.is_per_line(read[role], units, item, table.kept):
+            found[role] = _each(read[role], units)
+            table.read_as[role] += ", for the whole line, so divided by the units"
+    if "revenue" not in read:
+        return found
+    paid = _each(read["revenue"], units)
+    if "price" not in found:
+        table.read_as["revenue"] += ", divided by the units for the price"
+        return found | {"price": paid}
+    if (less := slips.charged_less(found["price"], paid, units, item) & table.kept).any():
+        table.read_as["revenue"] += ", for the price paid where that is below the unit price"
+        found |= {"shelf_price": found["price"], "price": np.where(less, paid, found["price"])}
+    return found
 
 
 def _is_flag(table: Table, role: str, said: np.ndarray) -> bool:
@@ -141,12 +192,21 @@ def _is_flag(table: Table, role: str, said: np.ndarray) -> bool:
     return table.reading.discount is None and np.isfinite(ones).all() and not ones.all()
 
 
-def _add_discount(table: Table, role: str, off: np.ndarray, lines: dict, faults: list) -> None:
-    kind = prices.discount_kind(table, role, off, lines.get("price"))
+def _add_discount(
+    table: Table, role: str, off: np.ndarray, item: np.ndarray, lines: dict, faults: list
+) -> None:
+    price, rows = lines.get("price"), (lines["units"], item, table.kept)
+    per_line = slips.is_per_line(off, *rows) or (
+        price is not None and slips.restores_price(off, price, *rows)
+    )
+    kind = prices.discount_kind(table, role, off, price, per_line)
     if kind == "flag":
         marked = np.abs(off) > 0
     elif kind == "amount":
-        lines["amount_off"] = np.abs(off)
+        per_line = per_line or (price is not None and slips.exceeds_price(off, price, item))
+        lines["amount_off"] = _each(off, lines["units"]) if per_line else np.abs(off)
+        if per_line:
+            table.read_as[role] = "money off the whole line"
         marked = lines["amount_off"] > 0
     else:
         lines["share_off"] = np.round(prices.share_off(kind, off), 9)
@@ -161,11 +221,19 @@ def _returns(table: Table, read: dict[str, np.ndarray]) -> np.ndarray:
         returned |= read[role] < 0
     if "type" in table.columns:
         returned |= table.columns["type"].matches(_RETURNS)
-        table.read_as["type"] = "sale or return"
+        table.read_as["type"] = _types(table)
     if "returned" in table.columns:
         returned |= values.flags(table.columns["returned"]) == 1
         table.read_as["returned"] = "a flag: yes or no"
     return returned
+
+
+def _types(table: Table) -> str:
+    """Which words count as sales: only the shop knows whether Delivery means goods in or out."""
+    column = table.columns["type"]
+    sold = np.unique(column.codes[table.kept & ~column.matches(_RETURNS)])
+    words = sorted(set(column.values.take(sold).to_pylist()) - {""})
+    return "sale or return" + f"; as sales: {listing(words, 8)}" * (len(words) > 1)
 
 
 def _stockouts(table: Table, read: dict[str, np.ndarray], faults: list) -> dict:

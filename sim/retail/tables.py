@@ -217,6 +217,8 @@ def _read_text(source: _Source) -> Table:
     encoding, guessed = find_encoding(source.path, source.reading.encoding)
     with source.path.open(encoding=encoding, newline="") as file:
         head = file.read(1 << 17).lstrip("\ufeff")
+    if head.lstrip().lower().startswith(("<html", "<table", "<!doctype", "<?xml")):
+        raise InputError(f"{source.path.name} is HTML or XML. Open it, and save it as xlsx or CSV.")
     splits = {
         mark: [
             [cell.strip(_PADDING) for cell in row]

@@ -9,14 +9,14 @@ import pandas as pd
 
 from sim.model.errors import InputError
 from sim.retail.headers import plain
-from sim.retail.labels import folded, tidy_name
+from sim.retail.labels import folded, loosely, tidy_name
 from sim.retail.tables import Column, Table, listing
 
 _YES = "1 y yes t true x ja j oui si wahr vrai 是 да reduced markdown marked discounted"
 _NO = "0 n no f false nein non falsch faux 否 нет regular normal none"
 _SIGNS = re.compile(
-    r"(?:us|r|a|c|hk|nz)?\$|[€£¥₹₽₩元円%]|eur|usd|gbp|cny|rmb|chf|pln|sek|nok|dkk|czk|kr\.?|zł|kč"
-    r"|руб\.?|kg|pcs|stk\.?|units?|packs?|days?|off|[\s'’]"
+    r"(?:us|r|a|c|hk|nz)?\$|[€£¥₹₽₩元円%]|eur(?:os?)?|usd|gbp|cny|rmb|chf|pln|sek|nok|dkk|czk"
+    r"|kr\.?|zł|kč|руб\.?|kg|pcs|stk\.?|stück|units?|packs?|days?|tage?|jours?|[天个份件]|off|[\s'’]"
 )
 _WRITTEN = {
     "point": re.compile(r"(\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})?(\.\d*)?(e[-+]?\d+)?"),
@@ -24,7 +24,7 @@ _WRITTEN = {
 }
 TOTALS = (
     r"^((grand|sub|daily|day|store) ?-?)?(totals?|sum|summe|gesamt|gesamtsumme|totale|totaal"
-    r"|合计|总计|小计|итого)\s*:?$"
+    r"|合计|总计|小计|итого)( (for|of) .*| général| sales)?\s*:?$"
 )
 
 
@@ -122,6 +122,33 @@ def names(table: Table, role: str) -> pd.Categorical:
     return pd.Categorical.from_codes(codes.astype(np.int32)[column.codes], list(categories))
 
 
+def items(table: Table) -> pd.Categorical:
+    """Each row's code; where it has none, its name."""
+    if "item" not in table.columns and sum(map(bool, table.headers)) > len(table.columns):
+        table.notes.append(
+            f"{table.name} has no item column that Sellby recognises, so all its rows are one "
+            "item. If it has one, name it with columns.item."
+        )
+    codes, blank = names(table, "item"), unnamed(table, "item")
+    if "name" not in table.columns or not (blank & table.kept).any():
+        return codes
+    return pd.Categorical(np.where(blank, names(table, "name"), codes))
+
+
+def unnamed(table: Table, *roles: str) -> np.ndarray:
+    """Rows that are blank in all of these columns; none if the file has no such column."""
+    blanks = [table.columns[role].blank for role in roles if role in table.columns]
+    return np.logical_and.reduce(blanks) if blanks else np.zeros(len(table.rows), bool)
+
+
+def skip_totals(table: Table) -> None:
+    for role, column in table.columns.items():
+        totals = column.matches(TOTALS)
+        if role == "name" and totals.any():  # With a code beside it, Total is a brand.
+            totals &= unnamed(table, "item")
+        table.skip(totals, "totals row", role)
+
+
 def _one_spelling(table: Table, spellings: np.ndarray, rows: np.ndarray) -> np.ndarray:
     """Each name as it is most often spelt, so that "milk" and "Milk" stay one item."""
     usual: dict[str, str] = {}
@@ -131,4 +158,12 @@ def _one_spelling(table: Table, spellings: np.ndarray, rows: np.ndarray) -> np.n
     if len(changed := np.flatnonzero((chosen != spellings) & (rows > 0))):
         pairs = listing([f"{spellings[at]} as {chosen[at]}" for at in changed], 5)
         table.notes.append(f"Other spellings in {table.name} are read as the usual: {pairs}.")
+    bare: dict[str, str] = {}
+    for name in sorted(set(chosen[rows > 0])):
+        if (other := bare.setdefault(loosely(name), name)) != name:
+            table.notes.append(
+                f"{table.name} has codes that differ only in leading zeros, such as {other} and "
+                f"{name}. They are kept apart: if a spreadsheet dropped the zeros, restore them."
+            )
+            break
     return chosen
