@@ -66,7 +66,7 @@ def draft_scenario(
 def _rounded(value: Any, digits: int = 4) -> Any:
     if np.ndim(value):
         return tuple(_rounded(each, digits) for each in value)
-    return float(f"{value:.{digits}g}")
+    return float(f"{round(value, 12) + 0.0:.{digits}g}")
 
 
 def _before_fit(history: History, hours: tuple[int, int] | None, given: Mapping[str, Any]) -> Draft:

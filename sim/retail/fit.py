@@ -18,6 +18,7 @@ from sim.retail.level import Days, Level
 from sim.retail.response import CENTRE, SPREAD, Evidence, Response, scoring_step
 from sim.retail.sales import DAILY
 from sim.retail.shelf_states import Shelves, Trade
+from sim.retail.trade_steps import lay_out
 
 LEAST_DAYS = 7
 WINDOW_DAYS = 730
@@ -110,7 +111,7 @@ def fit(
     if not np.maximum(history.daily_units, 0).any():
         raise InputError("it has no sales that were not returned")
     weights = 0.5 ** ((history.days[-1] - history.days) / MEMORY)
-    trade = shelf_states.lay_out(history, hours, weights, shelf_life > 1)
+    trade = lay_out(history, hours, weights, shelf_life > 1)
     response = Response(shelf_life, price, trade.whole_price, trade.stale, given)
     days = _whole_days(history.days, np.maximum(history.daily_units, 0), weights)
     if history.grain == DAILY and history.stockout is not None:
@@ -144,7 +145,7 @@ def _alternate(history: History, trade: Trade, response: Response, days: Days) -
         before, moves = _summary(level, rates, footfall), shelves.moves
         days = _exposed(days, trade, shelves, rates, footfall)
         level = levels.refit(days, level, open_days)
-        evidence = _evidence(days._replace(sold=trade.parts @ trade.by_hour.T), level)
+        evidence = _evidence(days._replace(sold=trade.parts @ trade.evened.T), level)
         aim, aimed_footfall, covariance = scoring_step(
             trade, shelves, evidence, rates, slopes * trade.has_regular, (tastes, footfall)
         )

@@ -135,7 +135,7 @@ def _likelihood(
     shares = rates[0] / total[:, None]
     mean_slope = np.einsum("cs,cst->ct", shares, slopes)
     exposure = shelves.hours * footfall[:, None] * total
-    slope = np.append(np.einsum("cs,cst->t", shelves.sales, slopes), days.weights @ trade.by_hour)
+    slope = np.append(np.einsum("cs,cst->t", shelves.sales, slopes), days.weights @ trade.evened)
     absorbed, cells = np.zeros((len(slope),) * 2), np.zeros(exposure.shape[1:])
     for part, within in enumerate(trade.parts):
         by_hour = exposure.sum(axis=2) * within

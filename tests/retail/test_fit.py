@@ -50,6 +50,16 @@ def test_recent_weeks_count_most(saved):
     )
 
 
+def test_a_few_bulk_buyers_add_only_their_own_units(saved):
+    lines = till_lines(product(2, 3.0, 1.2, 22), Habit(cover=1.9), 200, seed=1)
+    plain, _ = only(calibrate(saved(lines), given={"product.shelf_life": 2}))
+    lines.loc[lines.sample(12, random_state=1).index, "Qty"] = 24
+    row, _ = only(calibrate(saved(lines), given={"product.shelf_life": 2}))
+    more = 12 * 23 / 200
+    assert row["current_daily_demand"] == pytest.approx(plain["current_daily_demand"] + more, abs=1)
+    assert row["markdown_lift"] < 2 * plain["markdown_lift"]
+
+
 def test_a_spell_off_the_shelf_is_no_fall_in_demand(saved):
     units = np.random.default_rng(2).poisson([12] * 100 + [0] * 60 + [12] * 10)
     row, _ = only(calibrate(saved(daily(units))))
