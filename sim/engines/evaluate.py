@@ -90,9 +90,9 @@ def _simpy_blocks(
 ) -> Iterator[list[Block]]:
     key = seed_key(run.seed)
     visits = [(np.mean(s.customers.weekday_means) + 10) * s.days(run)[1] for _, s, _ in cases]
-    worthwhile = run.workers or sum(visits) * run.replications > _WORTH_PROCESSES
-    workers = cores(run.workers) if worthwhile else 1
-    if (minutes := sum(visits) * run.replications / workers / _VISITS_A_MINUTE) > 1.5:
+    all_visits = sum(visits) * run.replications
+    workers = cores(run.workers) if run.workers or all_visits > _WORTH_PROCESSES else 1
+    if (minutes := all_visits / workers / _VISITS_A_MINUTE) > 1.5:
         progress.notice(
             f"SimPy may take about {minutes:,.0f} min. engine=fast gives the same, far sooner."
         )

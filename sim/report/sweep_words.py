@@ -163,12 +163,10 @@ class Sweep:
         lines = [f"{done:,} of {count(len(self.points), 'point')} finished."]
         if self.plottable:
             winners = self.winners()
-            wins = (
-                self._wins(winners).replace("no policy is", "No policy is") if self.ranked else ""
-            )
+            wins = self._wins(winners) if self.ranked else ""
             lines = [f"{wins} {self._range(winners)}".strip()]
             if self.has_rules:
-                lines.append("Of the fixed rules, " + self._wins(self.winners(True)))
+                lines.append(self._wins(self.winners(True), lead="Of the fixed rules, "))
             by_luck = self.ranked and (self.has_rules or not winners["proved"].all())
             if by_luck and self.rows.get(f"{self.metric}_se", pd.Series()).ne(0).any():
                 lines.append("These are simulated means, so a close race may go either way.")
@@ -178,12 +176,12 @@ class Sweep:
             lines.append(f"{count(failed, 'point')} failed: points.csv gives the reasons.")
         return [line for line in lines if line]
 
-    def _wins(self, winners: pd.DataFrame) -> str:
+    def _wins(self, winners: pd.DataFrame, lead: str = "") -> str:
         clear = winners[winners["winner"] != TIE]
         wins, ties = clear["winner"].value_counts(), len(winners) - len(clear)
         everywhere = " at every point" if len(winners) > 1 else ""
         if wins.empty:
-            return f"no policy is ahead: two or more tie{everywhere}."
+            return f"{lead}{'no' if lead else 'No'} policy is ahead: two or more tie{everywhere}."
         if wins.iloc[0] == len(winners):
             text = f"{wins.index[0]} does best{everywhere}"
         else:
@@ -191,7 +189,7 @@ class Sweep:
             text = listed([first, *(f"{name} at {n:,}" for name, n in wins.iloc[1:].items())])
         if matched := int(clear["matched"].sum()):
             text += ", though another policy does as well" + f" at {matched:,}" * bool(everywhere)
-        return text + (f"; two or more tie at {ties:,}." if ties else ".")
+        return lead + text + (f"; two or more tie at {ties:,}." if ties else ".")
 
     def _range(self, winners: pd.DataFrame) -> str:
         values, digits = winners[self.metric], digits_for(winners[self.metric])

@@ -133,6 +133,7 @@ def _alternate(history: History, trade: Trade, response: Response, days: Days) -
     open_days, marks = ~np.isin(np.arange(7), history.closed), trade.marked_units.any()
     level = levels.refit(days, levels.first_guess(days), open_days)
     days, footfall = _start(trade, days)
+    evened, has_regular = trade.parts @ trade.evened.T, trade.has_regular
     tastes, moves, pace, last_step = CENTRE, 0 * trade.prior_moves, 1.0, 0 * CENTRE
     rates = response.rates(tastes, trade.depths)
     slopes = response.slopes(tastes, trade.depths, rates)
@@ -145,11 +146,11 @@ def _alternate(history: History, trade: Trade, response: Response, days: Days) -
         before, moves = _summary(level, rates, footfall), shelves.moves
         days = _exposed(days, trade, shelves, rates, footfall)
         level = levels.refit(days, level, open_days)
-        evidence = _evidence(days._replace(sold=trade.parts @ trade.evened.T), level)
+        evidence = _evidence(days._replace(sold=evened), level)
         aim, aimed_footfall, covariance = scoring_step(
-            trade, shelves, evidence, rates, slopes * trade.has_regular, (tastes, footfall)
+            trade, shelves, evidence, rates, slopes * has_regular, (tastes, footfall)
         )
-        if response.chances(aim, trade.depths)[0, 0] < _LEAST_BUYING:
+        if marks and response.chances(aim, trade.depths)[0, 0] < _LEAST_BUYING:
             aim = tastes
         # Scoring can swing across a curved ridge, so each reversal shortens the steps.
         step = (aim - tastes) / SPREAD
