@@ -13,10 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sim.retail.dates import weekday
-from sim.retail.drafting import draft_scenario
-from sim.retail.history import history_of, items_of
-from sim.retail.sales import read_sales
+from sim.retail.fit.drafting import draft_scenario
+from sim.retail.fit.history import history_of, items_of
+from sim.retail.read.dates import weekday
+from sim.retail.read.sales import read_sales
 from sim.retail.settings import Only
 
 CHANCES = np.arange(1, 10) / 10

@@ -21,7 +21,7 @@ import pandas as pd
 import yaml
 
 from policies import Auto, Complete, Delayed, Early, NoMarkdown
-from sim.scenario_files import load_scenario
+from sim.config.scenario_files import load_scenario
 from sim.studies.compare import compare
 
 _POLICIES = {

@@ -15,8 +15,8 @@ from multiprocessing import get_context
 from policies import Restriction
 from policies.tuned import TunedPolicy, tune
 from sim import Case, RunSettings, Scenario, evaluate
+from sim.config.scenario_files import load_scenario
 from sim.model.scenario import MAX_CAPACITY
-from sim.scenario_files import load_scenario
 
 
 def timed_tuning(scenario: Scenario) -> tuple[TunedPolicy, float, float]:

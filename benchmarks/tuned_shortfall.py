@@ -25,8 +25,8 @@ import pandas as pd
 import policies
 from policies.tuned import tune
 from sim import Case, Policy, RunSettings, Scenario, SolverSettings, evaluate
+from sim.config.scenario_files import load_scenario
 from sim.model.policy import ArrayPolicy, Decisions, Observations, prepared
-from sim.scenario_files import load_scenario
 
 FIRST_SEED = 1000
 MOST_STATES = 200_000

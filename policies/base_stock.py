@@ -10,14 +10,14 @@ from policies.restriction import Restriction, Rule
 from policies.rules import FixedRule
 from policies.saved import Record
 from policies.solver.cost import Solver, estimate
-from sim import progress
 from sim.engines import exact, fast
-from sim.engines.desk import Case
 from sim.engines.draws import seed_key
 from sim.model.accounts import path_totals
 from sim.model.errors import InputError
+from sim.model.policy import Case
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
+from sim.runtime import progress
 
 _SEARCH_VERSION = 1
 _GRID = 9

@@ -5,11 +5,11 @@ import numpy as np
 from policies.planned import Planned
 from policies.restriction import Restriction, Rule
 from policies.solver.cost import Solver
-from sim.engines.compiled import kernel
 from sim.model.policy import NO_DISCOUNT, ArrayPolicy, Decisions, Observations
 from sim.model.scenario import Scenario
 from sim.model.shelves import stocked_ages
 from sim.model.stock import order_up_to
+from sim.runtime.kernels import kernel
 
 
 class FixedRule(ArrayPolicy):

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from filelock import FileLock
 
-from sim import progress
-from sim.cache import cache_folder
-from sim.files import whole_file
+from sim.runtime import progress
+from sim.runtime.cache import cache_folder
+from sim.runtime.files import whole_file
 
 FORMAT_VERSION = 1
 Found = TypeVar("Found")

@@ -9,7 +9,7 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "Case": "sim.engines.evaluate",
+    "Case": "sim.model.policy",
     "Decision": "sim.model.policy",
     "Decisions": "sim.model.policy",
     "IllegalDecision": "sim.model.errors",
@@ -21,14 +21,14 @@ _HOMES = {
     "Scenario": "sim.model.scenario",
     "SolverSettings": "sim.model.settings",
     "TooLarge": "sim.model.errors",
-    "calibrate": "sim.retail.calibration",
+    "calibrate": "sim.retail.fit.calibration",
     "compare": "sim.studies.compare",
     "evaluate": "sim.engines.evaluate",
     "frontier": "sim.studies.frontier",
-    "load_scenario": "sim.scenario_files",
+    "load_scenario": "sim.config.scenario_files",
     "paper": "sim.studies.paper",
     "prepared": "sim.model.policy",
-    "recommend": "sim.retail.recommendation",
+    "recommend": "sim.retail.advise.recommendation",
     "sweep": "sim.studies.sweep",
     "tornado": "sim.studies.whatif",
     "trace": "sim.engines.store",

@@ -13,7 +13,7 @@ from policies.solver.problem import Problem
 from policies.solver.published import decide_as_published
 from policies.solver.shapes import Shape
 from policies.solver.trading import axis_lengths, trade
-from sim.engines.compiled import in_threads
+from sim.runtime.threads import in_threads
 
 # Values this close, relative to their scale, are a tie: rounding never picks the action.
 TIE = 1e-12

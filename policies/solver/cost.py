@@ -10,11 +10,11 @@ from policies.restriction import Restriction
 from policies.solver.layouts import Family, family_of
 from policies.solver.shapes import Shape, calendar_of
 from policies.solver.trading import LANE_CELLS
-from sim.engines.compiled import cores
 from sim.model.arrivals import arrivals_cap, part_bounds
 from sim.model.errors import TooLarge
 from sim.model.scenario import Scenario
 from sim.model.settings import SolverSettings
+from sim.runtime.threads import cores
 
 # Fixed, not measured here, so that `auto` makes the same choice on every machine.
 _SECONDS_PER_PASS, _PASSES_PER_CELL = 0.3e-9, 15

@@ -10,7 +10,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from policies.solver.layouts import Family, choosers, layout_of, marks_and_level
-from sim.engines.compiled import hot_loop, kernel
+from sim.runtime.kernels import hot_loop, kernel
 
 CHUNK = 256  # States decided together, so that every step finds them in the cache.
 

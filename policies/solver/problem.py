@@ -9,13 +9,13 @@ from policies.solver.deciding import Choice
 from policies.solver.layouts import FREE, family_of, layout_of, marks_and_level, next_steps
 from policies.solver.shapes import Shape, calendar_of
 from policies.solver.trading import Part
-from sim.engines.compiled import kernel
 from sim.model.accounts import objective_weights
 from sim.model.arrivals import chances_of_more, count_chances, cut_tail
 from sim.model.choice import choice_chances
 from sim.model.scenario import Scenario
 from sim.model.shelves import tastes
 from sim.model.stock import order_up_to
+from sim.runtime.kernels import kernel
 
 # Mean customers that cutting the tail of a count may lose; `error_bound` accounts for them.
 LOST_CUSTOMERS = 1e-11

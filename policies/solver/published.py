@@ -10,8 +10,8 @@ from numba.extending import register_jitable
 
 from policies.solver.deciding import Choice, lapse_marks
 from policies.solver.layouts import Family, layout_of, marks_and_level
-from sim.engines.compiled import kernel
 from sim.model.shelves import stocked_ages
+from sim.runtime.kernels import kernel
 
 
 @kernel

@@ -10,11 +10,11 @@ import numpy as np
 from policies.restriction import Restriction
 from policies.solver.layouts import Family, family_of, layout_of, marks_and_level
 from policies.solver.shapes import Calendar, calendar_of
-from sim.engines.compiled import kernel
 from sim.model.errors import IllegalDecision
 from sim.model.policy import NO_DISCOUNT, ArrayPolicy, Decisions, Observations
 from sim.model.scenario import Scenario
 from sim.model.shelves import stocked_ages
+from sim.runtime.kernels import kernel
 
 if TYPE_CHECKING:
     import pandas as pd

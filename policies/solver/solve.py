@@ -11,10 +11,10 @@ from policies.solver.cost import Solver, estimate, solver_settings
 from policies.solver.problem import Problem
 from policies.solver.solution import Solution
 from policies.solver.steady import Cycle, settle
-from sim import progress
-from sim.engines.compiled import cores
 from sim.model.scenario import Scenario
 from sim.model.settings import SolverSettings
+from sim.runtime import progress
+from sim.runtime.threads import cores
 
 _LONG_SECONDS = 60
 # The published rules are no contraction, so a steady state may never settle under them.

@@ -10,7 +10,7 @@ import numpy as np
 
 from policies.solver.backup import Backups, Day
 from policies.solver.deciding import change_bounds, largest
-from sim import progress
+from sim.runtime import progress
 
 # A sweep that leaves more of the span than this is taken to be going round a periodic chain.
 _STALLED = 0.9

@@ -13,7 +13,7 @@ from numba.extending import register_jitable
 from policies.solver.layouts import FREE, Family, is_choice, marks_and_level
 from policies.solver.vector import blend
 from sim.engines.boxes import WIDTH, Box, Runs, find_runs, lay_out, row_sums
-from sim.engines.compiled import hot_loop, kernel
+from sim.runtime.kernels import hot_loop, kernel
 
 # Small boxes are widened to this many cells with lanes, so that their runs fill vectors.
 LANE_CELLS = 2048

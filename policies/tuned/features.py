@@ -16,10 +16,10 @@ from policies.tuned.plan import (
     inner,
     level_of,
 )
-from sim.engines.compiled import kernel
 from sim.model.scenario import Scenario
 from sim.model.shelves import NO_AGE, reach
 from sim.model.stock import Stores
+from sim.runtime.kernels import kernel
 
 _TODAY, _OUTLOOK, _PER_AGE, _LAST_DAYS = 13, 8, 4, 6
 _AGES = _TODAY + _OUTLOOK

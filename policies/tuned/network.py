@@ -11,7 +11,7 @@ import numpy as np
 from numba.extending import register_jitable
 
 from policies.tuned.plan import inner
-from sim.engines.compiled import kernel
+from sim.runtime.kernels import kernel
 
 HIDDEN = (32, 32, 1)
 BATCH = 128

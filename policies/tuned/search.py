@@ -11,10 +11,10 @@ import numpy as np
 from policies.tuned.features import describe
 from policies.tuned.network import Weights, forward, workspace
 from policies.tuned.plan import FREE, Plan, days_left, inner, level_of, outer
-from sim.engines.compiled import kernel
 from sim.model.policy import NO_DISCOUNT, Decisions
 from sim.model.shelves import stocked_ages
 from sim.model.stock import Stores, order_up_to
+from sim.runtime.kernels import kernel
 
 CASES, MARKS, LEVEL = range(3)
 _MOST_TRIALS, _ORDER_GRID, _MOST_MOVES = 128, 5, 40

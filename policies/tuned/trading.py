@@ -12,10 +12,10 @@ import numpy as np
 
 from policies.tuned.plan import Plan, inner, level_of
 from sim.engines import draws
-from sim.engines.compiled import kernel
 from sim.model.choice import sale_chances
 from sim.model.scenario import Scenario
 from sim.model.stock import Stores
+from sim.runtime.kernels import kernel
 
 _MOST_PARTIES = 32
 _DRAWS = 2 * _MOST_PARTIES

@@ -12,9 +12,9 @@ from policies.tuned.features import width
 from policies.tuned.network import Learner, Weights
 from policies.tuned.plan import Plan
 from policies.tuned.practice import SIBLINGS, Practice, stores_at_once
-from sim.engines.compiled import in_threads
 from sim.engines.draws import seed_key
 from sim.model.scenario import Scenario
+from sim.runtime.threads import in_threads
 
 _TRAINING_CUSTOMERS = 2  # The purpose of their seed: no evaluation meets them.
 _ROUNDS_PER_DECISION, _FEWEST_ROUNDS, _MOST_ROUNDS = 24, 240, 900

@@ -6,12 +6,12 @@ from policies.restriction import Restriction
 from policies.tuned.plan import Plan, make_plan
 from policies.tuned.policy import TunedPolicy
 from policies.tuned.training import Training, rounds_needed
-from sim import progress
 from sim.engines import fast
-from sim.engines.compiled import cores, in_threads
-from sim.engines.desk import Case
 from sim.engines.draws import seed_key
+from sim.model.policy import Case
 from sim.model.scenario import Scenario
+from sim.runtime import progress
+from sim.runtime.threads import cores, in_threads
 
 _TRIAL_CUSTOMERS = 3  # The purpose of their seed: neither training nor evaluation meets them.
 _TRIAL_DECISIONS, _TRIAL_VISITS = 20_000, 5_000_000

@@ -5,8 +5,8 @@ from sim.model.errors import InputError
 from sim.report import shop
 from sim.report.calibrate import FORMATS, cautions, overview
 from sim.report.terminal import print_notes, print_table, say
-from sim.retail.calibration import calibrate
-from sim.retail.cautions import OK
+from sim.retail.fit.calibration import calibrate
+from sim.retail.fit.cautions import OK
 
 GROUPS = ("columns", "catalogue_columns", "read", "only", "parallel")
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 from sim.cli.job import Job
-from sim.files import write_csv, write_parquet
 from sim.model.policy import Policy
 from sim.report.compare_words import Findings
 from sim.report.terminal import print_notes, print_table, say
+from sim.runtime.files import write_csv, write_parquet
 from sim.studies.compare import Comparison, compare
 from sim.studies.compare_decisions import decisions
 

@@ -33,10 +33,7 @@ from yaml import YAMLError
 
 from sim.cli import overrides, plugins
 from sim.cli.overrides import Argument
-from sim.model.errors import InputError, suggestion
-from sim.model.scenario import Scenario, flatten
-from sim.model.settings import RunSettings, SolverSettings
-from sim.scenario_files import (
+from sim.config.scenario_files import (
     CONF,
     SCENARIO_KEYS,
     check_key,
@@ -46,6 +43,9 @@ from sim.scenario_files import (
     read_scenario,
     read_yaml,
 )
+from sim.model.errors import InputError, suggestion
+from sim.model.scenario import Scenario, flatten
+from sim.model.settings import RunSettings, SolverSettings
 
 TEXT_KEYS = (
     *("scenario", "name", "description", "baseline", "solver.policy_dir"),

@@ -11,13 +11,13 @@ from typing import Any, NoReturn
 import yaml
 from omegaconf import DictConfig, OmegaConf
 
-from sim import progress
 from sim.cli import overrides
 from sim.cli.config import Composer, hydra_errors
 from sim.cli.job import Job
 from sim.cli.listener import Terminal
 from sim.cli.overrides import Argument
 from sim.model.errors import InputError
+from sim.runtime import progress
 
 _FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
 

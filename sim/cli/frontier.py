@@ -7,11 +7,11 @@ from typing import Any
 import pandas as pd
 
 from sim.cli.job import Job
-from sim.files import write_csv
+from sim.config.scenario_files import built_in, read_scenario
 from sim.model.settings import RunSettings, SolverSettings
 from sim.report import frontier as report
 from sim.report.terminal import print_notes, print_table, say
-from sim.scenario_files import built_in, read_scenario
+from sim.runtime.files import write_csv
 from sim.studies.frontier import RULE, frontier, objective_keys
 
 # These are the frontier itself, though a scenario's file may list them among its policies.

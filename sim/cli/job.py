@@ -18,7 +18,6 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from sim import progress
 from sim.cli import plugins
 from sim.model.errors import InputError
 from sim.model.policy import Policy
@@ -26,6 +25,7 @@ from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings, SolverSettings
 from sim.report.folder import Run, write_run
 from sim.report.terminal import say
+from sim.runtime import progress
 
 
 @dataclass

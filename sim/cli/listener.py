@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from sim.progress import Advance, Listener
 from sim.report.terminal import plain, warn
+from sim.runtime.progress import Advance, Listener
 
 if TYPE_CHECKING:
     from rich.progress import Progress

@@ -10,8 +10,8 @@ from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Glob, Override, QuotedString
 from hydra.errors import HydraException
 
+from sim.config.scenario_files import built_in
 from sim.model.errors import InputError
-from sim.scenario_files import built_in
 
 MAX_POINTS = 100_000
 _ARGUMENT = re.compile(r"(\+{0,2}|~)([\w./@-]+)(?:=(.*))?", re.DOTALL)

@@ -3,9 +3,9 @@
 from hydra.utils import get_method
 
 from sim.cli.job import Job
-from sim.files import write_csv
 from sim.report import paper as report
 from sim.report.terminal import print_table, say
+from sim.runtime.files import write_csv
 from sim.studies.paper import paper
 
 

@@ -11,10 +11,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from sim.config.scenario_files import CONF, find, read_yaml
 from sim.model.errors import InputError, suggestion
 from sim.model.policy import Policy
 from sim.model.settings import SolverSettings
-from sim.scenario_files import CONF, find, read_yaml
 
 Spec = dict[str, Any]
 _RESERVED = ("name", "_target_", "_path_")

@@ -5,8 +5,8 @@ from sim.model.errors import InputError
 from sim.report import shop
 from sim.report.recommend import FORMATS, cautions, order_list, remarks, sticker_list
 from sim.report.terminal import print_notes, print_table, say
-from sim.retail.cautions import OK
-from sim.retail.recommendation import recommend
+from sim.retail.advise.recommendation import recommend
+from sim.retail.fit.cautions import OK
 
 GROUPS = ("columns", "read", "only", "parallel")
 

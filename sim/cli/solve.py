@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from sim import progress
 from sim.cli.job import Job
-from sim.engines.evaluate import Case, evaluate
-from sim.files import whole_file, write_csv, write_json
+from sim.engines.evaluate import evaluate
 from sim.model.errors import InputError
-from sim.model.policy import solved_by
+from sim.model.policy import Case, solved_by
 from sim.report.solve import conclusion, solver_facts
 from sim.report.terminal import print_notes, print_table, say
+from sim.runtime import progress
+from sim.runtime.files import whole_file, write_csv, write_json
 from sim.studies.compare import shown_name
 from sim.studies.compare_decisions import decisions
 from sim.studies.paired import check_named, prepare_named

@@ -12,17 +12,17 @@ from typing import Any
 from filelock import FileLock, Timeout
 from omegaconf import DictConfig, OmegaConf
 
-from sim import progress
 from sim.cli import overrides, sweep_points
 from sim.cli.config import Composer, hydra_errors
 from sim.cli.job import build_report
 from sim.cli.sweep_launch import launch
 from sim.cli.sweep_points import Point
-from sim.files import write_csv
+from sim.config.scenario_files import find
 from sim.model.errors import InputError
 from sim.report.folder import read_run, write_run
 from sim.report.terminal import say, warn
-from sim.scenario_files import find
+from sim.runtime import progress
+from sim.runtime.files import write_csv
 from sim.studies.sweep import column_name, grid
 
 Axes = Mapping[str, Sequence[Any]]

@@ -18,11 +18,11 @@ from hydra.types import HydraContext
 from joblib import cpu_count, effective_n_jobs
 from omegaconf import DictConfig, OmegaConf
 
-from sim import progress
 from sim.cli import overrides
 from sim.cli.config import Composer
 from sim.cli.sweep_worker import work
 from sim.model.errors import InputError
+from sim.runtime import progress
 
 
 def launch(composer: Composer, hydra: DictConfig, desk: Path, points: int) -> str:

@@ -14,8 +14,8 @@ from typing import Any
 
 from sim import __version__
 from sim.cli import plugins
-from sim.files import whole_file, write_json
 from sim.model.scenario import flatten
+from sim.runtime.files import whole_file, write_json
 from sim.studies.sweep import DIFFERENCES
 
 FORMAT_VERSION = 1

@@ -17,11 +17,11 @@ from typing import Any
 
 from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
 
-from sim import progress
 from sim.cli.job import Job
 from sim.cli.listener import Terminal
 from sim.cli.sweep_points import write_status
 from sim.model.errors import InputError
+from sim.runtime import progress
 
 _THREAD_LIMITS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 

@@ -3,13 +3,13 @@
 from typing import Any
 
 from sim.cli.job import Job
-from sim.files import write_csv
+from sim.config.scenario_files import find, read_yaml
 from sim.model.errors import InputError
 from sim.model.scenario import flatten
 from sim.report import whatif as report
 from sim.report import whatif_tornado
 from sim.report.terminal import print_notes, print_table, say
-from sim.scenario_files import find, read_yaml
+from sim.runtime.files import write_csv
 from sim.studies.whatif import CASES, tornado, whatif
 from sim.studies.whatif_changes import changed, merged
 

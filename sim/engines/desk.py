@@ -2,24 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from copy import deepcopy
-from typing import NamedTuple
 
 import numpy as np
 
-from sim.engines.compiled import kernel
 from sim.model import stock
 from sim.model.errors import IllegalDecision, InputError
-from sim.model.policy import Decisions, Observations, Policy, encode
-from sim.model.scenario import Scenario
+from sim.model.policy import Case, Decisions, Observations, Policy, encode
 from sim.model.stock import Rules, Stores
-
-
-class Case(NamedTuple):
-    """A prepared policy, and the scenario that it faces."""
-
-    name: str
-    scenario: Scenario
-    policy: Policy
+from sim.runtime.kernels import kernel
 
 
 @kernel

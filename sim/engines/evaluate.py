@@ -6,15 +6,15 @@ from itertools import islice
 
 import numpy as np
 
-from sim import progress
 from sim.engines import exact, fast, store
-from sim.engines.compiled import cores, in_threads
-from sim.engines.desk import Case
 from sim.engines.draws import seed_key
 from sim.engines.ledger import Ledger
 from sim.engines.results import Block, Results, Tally, digest
 from sim.model.errors import InputError, suggestion
+from sim.model.policy import Case
 from sim.model.settings import RunSettings
+from sim.runtime import progress
+from sim.runtime.threads import cores, in_threads
 
 ENGINES = ("simpy", "fast", "exact")
 _BLOCK_CELLS = 2**21

@@ -6,17 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim import progress
 from sim.engines.boxes import MOST_SALES, Runs, find_runs, lay_out
-from sim.engines.compiled import kernel
-from sim.engines.desk import Ask, Case, Desk, lapse, one_by_one, overnight
+from sim.engines.desk import Ask, Desk, lapse, one_by_one, overnight
 from sim.engines.ledger import Ledger
 from sim.model.arrivals import chances_of_more, count_chances, cut_tail
 from sim.model.choice import choice_chances
 from sim.model.errors import IllegalDecision, TooLarge
-from sim.model.policy import Decisions, Observations, Policy
+from sim.model.policy import Case, Decisions, Observations, Policy
 from sim.model.shelves import MARKDOWN, NOTHING, REGULAR, SHORTAGE, tastes
 from sim.model.stock import Stores, opening_stores
+from sim.runtime import progress
+from sim.runtime.kernels import kernel
 
 _LOST_CUSTOMERS = 1e-13
 _NEGLIGIBLE = 1e-18

@@ -6,11 +6,12 @@ All paths of a block advance together, so a policy is asked once per decision, n
 import numpy as np
 
 from sim.engines import draws
-from sim.engines.compiled import kernel
-from sim.engines.desk import Case, Desk, for_paths, lapse, overnight
+from sim.engines.desk import Desk, for_paths, lapse, overnight
 from sim.engines.ledger import Ledger
+from sim.model.policy import Case
 from sim.model.shelves import MARKDOWN, REGULAR, Tastes, choose, offer, stocked_ages, tastes
 from sim.model.stock import Stores, opening_stores
+from sim.runtime.kernels import kernel
 
 
 def simulate(case: Case, key: np.uint64, paths: range, days: int) -> Ledger:

@@ -7,12 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from sim.engines.desk import Case
 from sim.engines.ledger import Ledger
 from sim.model.accounts import METRICS, path_totals
 from sim.model.arrivals import arrivals_cap, crowd
 from sim.model.errors import InputError, suggestion
-from sim.model.policy import NO_DISCOUNT, solved_by
+from sim.model.policy import NO_DISCOUNT, Case, solved_by
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.model.shelves import MARKDOWN, REGULAR, SHORTAGE

@@ -8,11 +8,10 @@ import numpy as np
 import simpy
 
 from sim.engines import draws
-from sim.engines.compiled import kernel
-from sim.engines.desk import Case, Desk, lapse, one_by_one, overnight
+from sim.engines.desk import Desk, lapse, one_by_one, overnight
 from sim.engines.ledger import Ledger
 from sim.model.arrivals import footfall_curve, part_bounds
-from sim.model.policy import Policy, prepared
+from sim.model.policy import Case, Policy, prepared
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.model.shelves import (
@@ -26,6 +25,7 @@ from sim.model.shelves import (
     tastes,
 )
 from sim.model.stock import opening_stores
+from sim.runtime.kernels import kernel
 
 if TYPE_CHECKING:
     import pandas as pd

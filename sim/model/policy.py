@@ -1,9 +1,9 @@
 """The plugin interface: an observation in, a decision out."""
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from copy import deepcopy
 from numbers import Real
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -71,15 +71,84 @@ class Decisions(NamedTuple):
 
 @runtime_checkable
 class Policy(Protocol):
-    """Anything with `decide`. The rest is optional:
-
-    - `prepare(scenario)` runs once before any decision.
-    - `decide_many(Observations) -> Decisions` answers for many stores at once. It declares that
-      the policy has no memory; any other policy is copied afresh for each path.
-    - `solved_by` says in outputs how the policy was found, and `notes` what else to tell users.
-    """
+    """Anything with `decide`. It may also follow any of the protocols below."""
 
     def decide(self, observation: Observation) -> Decision: ...
+
+
+@runtime_checkable
+class ChecksScenario(Protocol):
+    def check(self, scenario: Scenario) -> None:
+        """Before any policy is solved, raise InputError to refuse the scenario."""
+
+
+@runtime_checkable
+class Prepares(Protocol):
+    def prepare(self, scenario: Scenario) -> None:
+        """Runs once, on a copy, before any decision."""
+
+
+@runtime_checkable
+class DecidesMany(Protocol):
+    """Has no memory. Any other policy is copied afresh for each path."""
+
+    def decide_many(self, seen: Observations) -> Decisions: ...
+
+
+@runtime_checkable
+class NamesMethod(Protocol):
+    @property
+    def solved_by(self) -> str: ...
+
+
+@runtime_checkable
+class HasNotes(Protocol):
+    @property
+    def notes(self) -> Sequence[str]: ...
+
+
+@runtime_checkable
+class RepeatsWeekly(Protocol):
+    @property
+    def weekly_from(self) -> int | None:
+        """The day from which decisions depend on the weekday but not the date, if there is one."""
+
+
+@runtime_checkable
+class Restricted(Protocol):
+    """The best found within a `policies.Restriction`: a rule, a discount, a base-stock level."""
+
+    restriction: Any
+
+
+@runtime_checkable
+class Tabulated(Protocol):
+    def tables(self) -> Iterator[Any]:
+        """Every state and its decision, as frames. It has no decision for any other state."""
+
+
+@runtime_checkable
+class BuiltIn(Restricted, Protocol):
+    """One of ours, which `prepare` solves, tunes, or loads from where it was saved."""
+
+    refresh: bool  # Set it to ignore a saved policy.
+    loaded: bool
+
+    @property
+    def optimal(self) -> bool:
+        """Proved the best of all policies, not just of those that a rule allows."""
+
+    @property
+    def solution(self) -> Any:
+        """The `policies.Solution`, or None if it was not solved exactly."""
+
+
+class Case(NamedTuple):
+    """A prepared policy, and the scenario that it faces."""
+
+    name: str
+    scenario: Scenario
+    policy: Policy
 
 
 class ArrayPolicy:
@@ -107,14 +176,26 @@ def prepared(policy: Policy, scenario: Scenario) -> Policy:
     if not isinstance(policy, Policy):
         raise IllegalDecision(f"{type(policy).__name__} is no policy: it has no decide method.")
     policy = deepcopy(policy)
-    if hasattr(policy, "prepare"):
+    if isinstance(policy, Prepares):
         policy.prepare(scenario)
     return policy
 
 
 def solved_by(policy: Policy) -> str:
     """`exact` (proved best of its kind), `published`, `tuned`, `search`, or `given`."""
-    return getattr(policy, "solved_by", "given")
+    return policy.solved_by if isinstance(policy, NamesMethod) else "given"
+
+
+def notes_of(policy: Policy) -> list[str]:
+    return list(policy.notes) if isinstance(policy, HasNotes) else []
+
+
+def weekly_from(policy: Policy) -> int | None:
+    return policy.weekly_from if isinstance(policy, RepeatsWeekly) else None
+
+
+def is_optimal(policy: Policy) -> bool:
+    return isinstance(policy, BuiltIn) and policy.optimal
 
 
 def encode(decisions: Iterable[Decision], shelf_life: int) -> Decisions:

@@ -12,7 +12,7 @@ from sim.report import shop, style
 from sim.report.folder import read_run
 from sim.report.page import Page
 from sim.report.shop import counted
-from sim.retail.cautions import ASSUMED_FACTS, CAUTIONS, OK
+from sim.retail.fit.cautions import ASSUMED_FACTS, CAUTIONS, OK
 
 DETAILED_ITEMS = 6
 _COLUMNS = {

@@ -6,11 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sim import __version__
-from sim.files import write_json
+from sim.config.yaml_files import check_format
 from sim.model.errors import InputError
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
-from sim.yaml_files import check_format
+from sim.runtime.files import write_json
 
 FORMAT_VERSION = 1
 

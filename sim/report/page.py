@@ -25,11 +25,11 @@ from typing import TYPE_CHECKING, Any
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from sim import __version__
-from sim.files import whole_file, write_text
 from sim.model.scenario import Scenario
 from sim.report import style
 from sim.report.assumptions import assumptions
 from sim.report.terminal import cells
+from sim.runtime.files import whole_file, write_text
 
 if TYPE_CHECKING:
     import pandas as pd

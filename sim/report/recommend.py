@@ -9,7 +9,7 @@ from sim.report import shop, style
 from sim.report.folder import read_run
 from sim.report.page import Page
 from sim.report.shop import counted
-from sim.retail.cautions import CAUTIONS, OK
+from sim.retail.fit.cautions import CAUTIONS, OK
 
 FORMATS = {
     **dict.fromkeys(("Cases", "Units", "On hand", "On order"), ",.0f"),

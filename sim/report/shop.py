@@ -8,7 +8,7 @@ import pandas as pd
 from sim.model.errors import InputError
 from sim.report.page import Page
 from sim.report.terminal import print_notes, say
-from sim.retail.labels import Label, tidy_name
+from sim.retail.read.labels import Label, tidy_name
 
 _TEXT = (
     "store",

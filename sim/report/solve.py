@@ -4,13 +4,13 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from sim.config.yaml_files import check_format
 from sim.model.scenario import Scenario
 from sim.report.assumptions import count
 from sim.report.compare_words import read_table
 from sim.report.folder import read_json, read_run
 from sim.report.page import Page
 from sim.report.style import number
-from sim.yaml_files import check_format
 
 _STANDING = {
     "exact": "The best policy that {name} allows",

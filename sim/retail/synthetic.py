@@ -15,7 +15,6 @@ import numpy as np
 import pandas as pd
 
 from sim.engines.store import trace
-from sim.files import write_csv
 from sim.model.arrivals import part_bounds
 from sim.model.choice import choice_chances
 from sim.model.policy import Decision, Observation
@@ -23,6 +22,7 @@ from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.model.shelves import NO_AGE, tastes
 from sim.model.stock import order_up_to
+from sim.runtime.files import write_csv
 
 FIRST_DAY = dt.date(2025, 1, 6)  # A Monday, as day 0 is.
 STORE = "Synthetic shop"

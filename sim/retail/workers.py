@@ -14,10 +14,10 @@ from typing import Any, TypeVar
 
 import numba
 
-from sim import progress
-from sim.engines.compiled import cores
 from sim.model.errors import InputError
 from sim.retail.settings import Parallel
+from sim.runtime import progress
+from sim.runtime.threads import cores
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

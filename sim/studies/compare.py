@@ -6,10 +6,10 @@ from functools import cached_property
 
 import pandas as pd
 
-from sim.engines.evaluate import Case, check_engine, evaluate
+from sim.engines.evaluate import check_engine, evaluate
 from sim.engines.results import Results
 from sim.model.errors import InputError, suggestion
-from sim.model.policy import Policy, prepared, solved_by
+from sim.model.policy import Case, Policy, prepared, solved_by
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.studies.paired import check_exact_fits, check_named, prepare_named

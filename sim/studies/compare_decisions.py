@@ -11,9 +11,8 @@ import numpy as np
 import pandas as pd
 
 from sim.engines import fast
-from sim.engines.desk import Case
 from sim.engines.draws import seed_key
-from sim.model.policy import NO_DISCOUNT, ArrayPolicy, Decisions, Observations
+from sim.model.policy import NO_DISCOUNT, ArrayPolicy, Case, Decisions, Observations
 from sim.model.scenario import Scenario
 
 _PATHS = 101

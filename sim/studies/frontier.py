@@ -11,14 +11,13 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
-from sim import progress
-from sim.engines.evaluate import Case
 from sim.engines.results import Results
 from sim.model.accounts import METRICS, path_totals
-from sim.model.policy import Policy, solved_by
+from sim.model.policy import Case, Policy, solved_by
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.model.validation import Amount, OneOrMore, Settings, Share
+from sim.runtime import progress
 from sim.studies.paired import (
     against,
     check_named,

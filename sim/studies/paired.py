@@ -6,10 +6,10 @@ from contextlib import contextmanager
 import pandas as pd
 
 from sim.engines import exact
-from sim.engines.evaluate import ENGINES, Case, evaluate
+from sim.engines.evaluate import ENGINES, evaluate
 from sim.engines.results import Results
 from sim.model.errors import InputError, TooLarge, suggestion
-from sim.model.policy import Policy, prepared, solved_by
+from sim.model.policy import Case, Policy, prepared, solved_by
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 

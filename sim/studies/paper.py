@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from sim import progress
-from sim.engines.evaluate import Case, evaluate
+from sim.engines.evaluate import evaluate
 from sim.model.errors import InputError
+from sim.model.policy import Case
 from sim.model.scenario import Scenario, Units
 from sim.model.settings import RunSettings, SolverSettings
 from sim.model.validation import OneOrMore, Settings, Share
+from sim.runtime import progress
 from sim.studies.frontier import ALPHA, weighted
 from sim.studies.paper_claims import claims
 from sim.studies.paper_printed import MODEL_METRICS, MODELS, model_table, solver_table

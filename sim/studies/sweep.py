@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
+from sim.config.scenario_files import SCENARIO_KEYS, check_key
 from sim.model.errors import InputError
 from sim.model.policy import Policy
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
-from sim.scenario_files import SCENARIO_KEYS, check_key
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,15 +6,14 @@ from typing import Annotated, Any
 import pandas as pd
 from pydantic import Field
 
-from sim import progress
-from sim.engines.evaluate import Case
 from sim.engines.results import Results
 from sim.model.accounts import objective_weights
 from sim.model.errors import IllegalDecision, InputError, suggestion
-from sim.model.policy import Policy, solved_by
+from sim.model.policy import Case, Policy, solved_by
 from sim.model.scenario import Scenario, flatten
 from sim.model.settings import RunSettings
 from sim.model.validation import OneOrMore, Settings, Share
+from sim.runtime import progress
 from sim.studies.paired import (
     against,
     check_exact_fits,

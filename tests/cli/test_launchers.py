@@ -17,7 +17,7 @@ GRID = (
 PLUGIN = """
 import os, pathlib
 from sim import Decision
-from sim.engines.compiled import cores
+from sim.runtime.threads import cores
 
 class Mine:
     def prepare(self, scenario):

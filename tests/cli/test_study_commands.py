@@ -10,7 +10,7 @@ import pytest
 
 from sim.cli.job import Job
 from sim.cli.main import main
-from sim.scenario_files import built_in, find, load_scenario, read_yaml
+from sim.config.scenario_files import built_in, find, load_scenario, read_yaml
 from sim.studies.whatif_changes import changed, differences
 
 SMALL = ["supply.capacity=5", "customers.arrivals=5", "horizon=5", "solver.policy_dir=null"]

@@ -12,7 +12,7 @@ import pytest
 from policies import KCDP, NoMarkdown
 from sim import RunSettings
 from sim.cli import sweep_worker
-from sim.scenario_files import load_scenario
+from sim.config.scenario_files import load_scenario
 from sim.studies.sweep import sweep
 
 SMALL = "supply.capacity=3 customers.arrivals=4 horizon=3 engine=fast run.replications=20"

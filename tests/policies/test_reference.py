@@ -7,8 +7,8 @@ import yaml
 
 import policies
 from sim import Case, RunSettings, Scenario, evaluate
+from sim.config.scenario_files import load_scenario
 from sim.model.policy import prepared
-from sim.scenario_files import load_scenario
 
 POLICIES = {
     "kcdp": policies.KCDP,

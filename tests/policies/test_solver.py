@@ -10,7 +10,7 @@ from scipy import integrate, special, stats
 from policies import Restriction, estimate, solve
 from policies.solver import trading
 from sim import Case, IllegalDecision, Observation, RunSettings, Scenario, TooLarge, evaluate
-from sim import progress as reporting
+from sim.runtime import progress as reporting
 from tests.naive import Naive
 from tests.strategies import scenarios
 

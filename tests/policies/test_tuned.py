@@ -8,9 +8,10 @@ from scipy.stats import nbinom
 import policies
 from policies import Restriction
 from policies.tuned import TunedPolicy, tune, tuning
-from sim import Case, IllegalDecision, Observation, RunSettings, Scenario, evaluate, progress
+from sim import Case, IllegalDecision, Observation, RunSettings, Scenario, evaluate
+from sim.config.scenario_files import load_scenario
 from sim.model.policy import prepared
-from sim.scenario_files import load_scenario
+from sim.runtime import progress
 
 FREE = Restriction()
 SMALL = Scenario().replace({"supply.capacity": 7, "customers.arrivals": 7, "horizon": 8})

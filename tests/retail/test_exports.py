@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 
 from sim import Decision, InputError
-from sim.retail.catalogue import Catalogue
-from sim.retail.history import facts, history_of, items_of
-from sim.retail.recommendation import recommend
-from sim.retail.sales import read_sales
+from sim.retail.advise.recommendation import recommend
+from sim.retail.fit.history import facts, history_of, items_of
+from sim.retail.read.catalogue import Catalogue
+from sim.retail.read.sales import read_sales
 from sim.retail.settings import Only, Reading
 
 # Each day sells 1 + 2 + 3 at 2.50, then 1 + 3 at 40% off.

@@ -7,12 +7,12 @@ from scipy import stats
 from benchmarks.backtest import backtest
 from benchmarks.recovery import recover
 from sim import InputError
+from sim.config.scenario_files import load_scenario
 from sim.model.choice import choice_chances
 from sim.model.shelves import NO_AGE, tastes
-from sim.retail import level
-from sim.retail.calibration import calibrate
+from sim.retail.fit import level
+from sim.retail.fit.calibration import calibrate
 from sim.retail.synthetic import Habit, product, till_lines
-from sim.scenario_files import load_scenario
 
 YEAR = pd.date_range("2025-01-06", periods=364)
 

@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sim import InputError
-from sim.retail.calibration import calibrate
-from sim.retail.dates import as_date
-from sim.retail.history import facts, history_of, items_of
-from sim.retail.sales import read_sales
+from sim.retail.fit.calibration import calibrate
+from sim.retail.fit.history import facts, history_of, items_of
+from sim.retail.read.dates import as_date
+from sim.retail.read.sales import read_sales
+from sim.retail.read.values import number
 from sim.retail.settings import Only, Reading
-from sim.retail.values import number
 
 DESCRIBED = ["item", "days", "units", "mean_daily_units", "variance_daily_units"]
 DESCRIBED += ["regular_price", "markdown_share", "mean_discount"]

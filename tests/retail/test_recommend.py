@@ -8,12 +8,12 @@ from scipy import stats
 
 from policies import Auto
 from sim import Decision, InputError, Observation
+from sim.config.scenario_files import load_scenario
 from sim.model.choice import choice_chances
 from sim.model.policy import prepared
 from sim.model.shelves import NO_AGE, tastes
-from sim.retail import outlook
-from sim.retail.recommendation import recommend
-from sim.scenario_files import load_scenario
+from sim.retail.advise import outlook
+from sim.retail.advise.recommendation import recommend
 
 WEDNESDAY = dt.date(2025, 7, 9)
 HEADER = "item,expiry,units,discount,on order,due\n"

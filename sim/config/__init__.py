@@ -1,0 +1,1 @@
+"""Scenario and settings files in, validated objects out."""

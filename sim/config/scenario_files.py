@@ -1,0 +1,147 @@
+"""Scenarios from YAML: built in, or a user's file that states what differs from `paper`.
+
+load_scenario("bakery")
+load_scenario("my-product.yaml", {"costs.waste": 1})
+read_yaml(find("change", "waste_tax"))  # any other group of conf/, by name or path
+"""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from sim.config.yaml_files import read_yaml
+from sim.model.errors import InputError, suggestion
+from sim.model.scenario import Scenario, flatten
+from sim.model.settings import RunSettings, SolverSettings
+
+__all__ = ["ScenarioFile", "built_in", "find", "load_scenario", "read_scenario", "read_yaml"]
+
+CONF = Path(__file__).parents[2] / "conf"
+SCENARIO_KEYS = tuple(Scenario.key_names())
+_GROUPS = {key.partition(".")[0] for key in SCENARIO_KEYS if "." in key}
+_SETTINGS = ("run", "solver", "engine", "policies", "baseline")
+_SUFFIXES = (".yaml", ".yml")
+
+
+class ScenarioFile(NamedTuple):
+    """A file's model keys, dotted, and its optional run, solver, engine, policies and baseline."""
+
+    path: Path
+    keys: dict[str, Any]
+    settings: dict[str, Any]
+
+    def scenario(self, changes: Mapping[str, Any] | None = None) -> Scenario:
+        """Validated after the changes, which may mend what the file alone gets wrong."""
+        try:
+            return Scenario.parse(nest(overlay(self.keys, changes or {})))
+        except InputError as error:
+            in_file = changes is None or str(error) == self._own_fault()
+            raise InputError(f"{self.path}: {error}" if in_file else str(error)) from None
+
+    def _own_fault(self) -> str | None:
+        try:
+            Scenario.parse(nest(self.keys))
+        except InputError as error:
+            return str(error)
+        return None
+
+
+def load_scenario(name_or_path: str | Path, changes: Mapping[str, Any] | None = None) -> Scenario:
+    """A built-in scenario or a YAML file, with `changes` as dotted keys or nested groups."""
+    return read_scenario(name_or_path).scenario(changes)
+
+
+def read_scenario(name_or_path: str | Path, folders: Sequence[Path] = ()) -> ScenarioFile:
+    """A scenario file before validation. A file that gives no `name` is named after itself."""
+    path = find("scenario", name_or_path, folders)
+    content = read_yaml(path)
+    keys: dict[str, Any] = {"name": path.stem}
+    settings: dict[str, Any] = {}
+    stated = set()
+    for group, values in content.items():
+        for key, value in flatten({group: values}).items():
+            if key in stated:
+                raise InputError(f"{path}: {key} is set twice. Keep one.")
+            stated.add(key)
+            if value is None and key in (*_GROUPS, *_SETTINGS, "name", "description"):
+                continue  # A heading whose lines are all commented out.
+            (settings if key.partition(".")[0] in _SETTINGS else keys)[key] = value
+    try:
+        grouped = nest(settings)
+        RunSettings.parse(grouped.get("run", {}), "run.")
+        SolverSettings.parse(grouped.get("solver", {}), "solver.")
+        for key in keys:
+            check_key(key, (*SCENARIO_KEYS, *_SETTINGS))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return ScenarioFile(path, overlay({}, keys), settings)
+
+
+def built_in(group: str) -> list[str]:
+    """The names that ship in a group, such as "scenario" or "policy"."""
+    return sorted(path.stem for path in (CONF / group).glob("*.yaml"))
+
+
+def find(group: str, name_or_path: str | Path, folders: Sequence[Path] = ()) -> Path:
+    """The file behind `group=...`. A suffix or a slash makes it a path, never a built-in.
+
+    A bare name is looked up in `<folder>/<group>/` for each of `folders`, then among the
+    built-ins, then in the working folder.
+    """
+    text = str(name_or_path)
+    path = Path(os.path.expanduser(text))
+    is_path = isinstance(name_or_path, Path) or path.name != text or path.suffix in _SUFFIXES
+    homes = [] if is_path else [folder / group for folder in (*folders, CONF)]
+    named = [Path(f"{home / path}{suffix}") for home in (*homes, Path()) for suffix in _SUFFIXES]
+    for candidate in [path, *named] if is_path else [*named, path]:
+        if os.path.exists(candidate) and not os.path.isdir(candidate):
+            return candidate
+    if is_path:
+        beside = os.listdir(path.parent) if os.path.isdir(path.parent) else []
+        reason = "is a folder, not a YAML file" if os.path.isdir(path) else "does not exist"
+        hint = suggestion(path.name, set(beside) - {path.name} | set(built_in(group)))
+        raise InputError(f"The {group} file {text} {reason}.{hint}")
+    names = sorted({file.stem for home in homes for file in home.glob("*.yaml")})
+    raise InputError(
+        f"Unknown {group} {text!r}.{suggestion(text, names)} "
+        f"Give one of {', '.join(names)}, or the path of a YAML file."
+    )
+
+
+def check_key(key: str, known: Sequence[str]) -> None:
+    """Refuse a dotted key that is not known, with the nearest that is."""
+    if key in known:
+        return
+    leaf = key.rpartition(".")[2].lower()
+    misplaced = [each for each in known if each.rpartition(".")[2] == leaf]
+    hint = suggestion(key, misplaced) or "".join(f" Did you mean {it}?" for it in misplaced[:1])
+    raise InputError(f"Unknown key {key}.{hint or suggestion(key, known)}")
+
+
+def overlay(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted keys with changes on top. Naming an objective drops the weights set beneath."""
+    merged = dict(keys)
+    for key, value in flatten(changes).items():
+        if key in ("objective", "objective.name"):
+            key = "objective.name"
+            merged.pop("objective.alpha", None)
+            merged.pop("objective.waste_penalty", None)
+        merged[key] = value
+    return merged
+
+
+def nest(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted keys as nested groups."""
+    nested: dict[str, Any] = {}
+    for key, value in keys.items():
+        *groups, leaf = key.split(".")
+        home = nested
+        for group in groups:
+            home = home.setdefault(group, {})
+            if not isinstance(home, dict):
+                raise InputError(f"{group} is given both as one value and as a group, in {key}.")
+        if isinstance(home.get(leaf), dict):
+            raise InputError(f"{key} must be a group of keys (got {value!r:.60}).")
+        home[leaf] = dict(value) if isinstance(value, dict) else value
+    return nested

@@ -1,0 +1,185 @@
+"""From a stock count to a state of the model, and from there to one that a policy knows."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from sim.engines.desk import for_paths
+from sim.model.policy import NO_DISCOUNT, Decisions, Observations, Policy
+from sim.model.scenario import Scenario
+from sim.model.stock import Stores, opening_stores
+from sim.retail.read.dates import as_date
+from sim.retail.read.stock import Count
+
+
+class Position(NamedTuple):
+    stores: Stores  # Of one row.
+    on_order: int
+    expired: int
+    shelved: list[tuple[int, int, int, float]]  # Age, expiry day, units and discount in force.
+    notes: list[str]
+
+
+def position_of(count: Count, scenario: Scenario, today: int) -> Position:
+    life, stores = scenario.product.shelf_life, opening_stores(scenario, 1)
+    notes: list[str] = []
+    batches: dict[tuple[int, float], float] = {}
+    count = _in_units(count, scenario.supply.case_size, notes)
+    for expiry, units, discount in count.batches:
+        if discount != discount:
+            discount = min(scenario.markdown.discounts, default=0.0)
+            notes.append(f"Marked stock has no stated discount, so {discount:.0%} is assumed.")
+        elif count.money_off:
+            discount = min(discount / (scenario.product.price or 1), 0.99)
+        batches[expiry, round(discount, 4)] = batches.get((expiry, round(discount, 4)), 0) + units
+    shelved, expired = [], 0
+    for (expiry, discount), counted in sorted(batches.items()):
+        units, age = round(counted), life - 1 - (expiry - today)
+        if abs(units - counted) > 1e-6:
+            notes.append(f"A count of {counted:g} is rounded to {units}.")
+        if units < 0:
+            notes.append(f"A count of {units} is taken as 0.")
+        elif expiry < today:
+            expired += units
+        elif units:
+            if age < 0:
+                notes.append(
+                    f"Stock that expires on {as_date(expiry)} outlasts the shelf life of {life} "
+                    "days, and is treated as delivered today."
+                )
+            shelved.append((max(age, 0), expiry, units, discount))
+    if expired:
+        notes.append(f"{expired} units have expired: take them off the shelf.")
+    for age, _, units, discount in shelved:
+        stores.stock[0, age] += units
+        if discount:
+            stores.marked[0] |= 1 << age
+            stores.discount[0] = max(stores.discount[0], discount)
+    notes += _irregular(stores, scenario, shelved)
+    on_order = _add_orders(count, stores, today, notes)
+    return Position(stores, on_order, expired, shelved, list(dict.fromkeys(notes)))
+
+
+def _in_units(count: Count, case: int, notes: list[str]) -> Count:
+    if count.in_cases and case == 1:
+        notes.append("The stock file counts cases, and supply.case_size is 1.")
+    held, ordered = (case if role in count.in_cases else 1 for role in ("units", "on_order"))
+    return replace(
+        count,
+        batches=[batch._replace(units=batch.units * held) for batch in count.batches],
+        on_order=[(due, units * ordered) for due, units in count.on_order],
+    )
+
+
+def _irregular(stores: Stores, scenario: Scenario, shelved: list) -> list[str]:
+    notes, in_force, capacity = [], stores.discount[0], scenario.supply.capacity
+    if (largest := stores.stock.max()) > capacity:
+        notes.append(
+            f"A batch of {largest} is larger than supply.capacity ({capacity}). The excess is set "
+            "against the order."
+        )
+    if in_force > 0 and not np.isclose(scenario.markdown.discounts, in_force).any():
+        notes.append(
+            f"The discount in force, {100 * in_force:.3g}%, is not one of markdown.discounts. It "
+            "stays unless a deeper one is better."
+        )
+    if any(stores.marked[0] >> age & 1 and off != in_force for age, _, _, off in shelved):
+        notes.append("The markdown shelf has one price, so marked batches all go to the deepest.")
+    return notes
+
+
+def _add_orders(count: Count, stores: Stores, today: int, notes: list[str]) -> int:
+    orders, lead_time = count.on_order, stores.in_transit.shape[1]
+    if len(orders) == len(count.rows) > 1 and len({str(each) for each in orders}) == 1:
+        orders = orders[:1]
+        notes.append("Every row repeats the same order, which is counted once.")
+    for due, units in orders:
+        wait = max(lead_time - 1, 0) if due != due else int(due) - today
+        if due != due:
+            notes.append(f"An order has no due date, and is expected on {as_date(today + wait)}.")
+        elif wait < 0:
+            notes.append(f"An order was due on {as_date(due)}, and is expected today.")
+        if wait > lead_time:
+            notes.append(f"An order due on {as_date(due)} is beyond today's delivery date.")
+        elif wait > 0:
+            stores.in_transit[0, wait - 1] += round(units)
+        else:
+            stores.stock[0, 0] += round(units)
+    return sum(round(units) for _, units in orders)
+
+
+class Interpreter:
+    """Puts a real shelf to a policy, and the policy's answer back onto that shelf.
+
+    A solved policy knows only batches that its order days can have delivered, up to the capacity,
+    under the listed discounts. It is shown the nearest such state.
+    """
+
+    def __init__(self, policy: Policy, scenario: Scenario) -> None:
+        self.ask, self.scenario = for_paths(policy, 1), scenario
+        self.has_tables = (
+            getattr(policy, "solution", policy if hasattr(policy, "tables") else None) is not None
+        )
+
+    def decide_many(self, seen: Observations) -> Decisions:
+        scenario, supply = self.scenario, self.scenario.supply
+        review = self._review(seen)
+        if review is None:
+            nothing = np.zeros(len(seen.marked), np.int64)
+            return Decisions(nothing, nothing, seen.discount)
+        place, stock, transit, spare = self._nearest(seen, review)
+        flags = (seen.marked[:, None] >> np.arange(len(place)) & 1) @ place > 0
+        if scenario.markdown.ages == "oldest_first":
+            flags = np.logical_or.accumulate(flags, axis=1) & (stock > 0)
+        bits, listed = 1 << np.arange(len(place)), np.array(scenario.markdown.discounts)
+        marked, shown = flags @ bits * bool(len(listed)), np.full(len(stock), NO_DISCOUNT)
+        if len(listed):
+            nearest = listed[np.abs(seen.discount[:, None] - listed).argmin(axis=1)]
+            shown = np.where(marked, nearest, shown)
+        hour = scenario.decision_hours[review]
+        answer = self.ask(Observations(seen.day, review, hour, stock, marked, shown, transit))
+        order = np.maximum(np.rint((answer.order - spare) / supply.case_size), 0).astype(np.int64)
+        order *= supply.case_size
+        stocked = seen.stock > 0
+        stocked[:, 0] |= (order > 0) & (supply.lead_time == 0)
+        chosen = (answer.mark | marked)[:, None] & bits > 0
+        chosen[:, 1:] = chosen @ place[1:].T > 0
+        chosen[:, 0] |= chosen[:, place[0].argmax()] & place[0].any()
+        deeper = np.where(answer.discount > shown, answer.discount, NO_DISCOUNT)
+        return Decisions(order, (chosen & stocked) @ bits, np.maximum(deeper, seen.discount))
+
+    def _review(self, seen: Observations) -> int | None:
+        """The policy's decision that is nearest in time; None if it makes none after opening."""
+        reviews = np.array(self.scenario.markdown.review_hours)
+        if not seen.review:
+            return 0
+        return 1 + int(np.abs(reviews - seen.hour).argmin()) if len(reviews) else None
+
+    def _nearest(self, seen: Observations, review: int) -> tuple[np.ndarray, ...]:
+        """Where each age is shown [age, as age], the stock and the orders that are shown, and the
+        units left out that today's order need not bring."""
+        supply, life = self.scenario.supply, self.scenario.product.shelf_life
+        lead_time, case = supply.lead_time, supply.case_size
+        stock, transit = seen.stock, seen.in_transit.copy()
+        spare, place = np.zeros(len(stock), np.int64), np.eye(life, dtype=np.int64)
+        if not review and lead_time:  # Someone has ordered today already.
+            spare, transit[:, -1] = transit[:, -1].copy(), 0
+        elif not review:
+            spare, place[0] = stock[:, 0].copy(), 0
+        if not self.has_tables:
+            return place, stock @ place, transit, spare
+        room = np.array([supply.order_limit(seen.day - age - lead_time) for age in range(life)])
+        room[0] *= place[0, 0]
+        if len(held := np.flatnonzero(room)):
+            for age in np.flatnonzero(place.diagonal() * (room == 0)):
+                place[age] = np.arange(life) == held[np.abs(held - age - 0.1).argmin()]
+        place *= room > 0
+        shown = np.minimum(stock @ place, room)
+        left_out = (stock @ place - shown) + stock * ~place.any(axis=1) * (
+            np.arange(life) >= (not lead_time)
+        )
+        limits = [supply.order_limit(seen.day + 1 + slot - lead_time) for slot in range(lead_time)]
+        due = np.minimum((transit + case // 2) // case * case, np.array(limits, np.int64))
+        spare += left_out[:, : max(life - lead_time, 0)].sum(axis=1) + (transit - due).sum(axis=1)
+        return place, shown, due, np.maximum(spare, 0)

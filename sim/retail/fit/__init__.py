@@ -1,0 +1,1 @@
+"""From tidy sales to customers' tastes and demand."""

@@ -1,0 +1,213 @@
+"""From a fit to a scenario, with where each of its values came from."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sim.config.scenario_files import nest
+from sim.model.arrivals import crowd
+from sim.model.choice import choice_chances
+from sim.model.scenario import MAX_CAPACITY, Scenario
+from sim.model.shelves import NO_AGE, tastes
+from sim.retail.fit import response
+from sim.retail.fit.history import History
+from sim.retail.fit.likelihood import Fit, fit
+from sim.retail.fit.shelf_states import BOTH, MARKDOWN_ONLY, REGULAR_ONLY, STALE
+from sim.retail.read.sales import DAILY
+
+FITTED, GIVEN, ASSUMED = "fitted", "given", "assumed"
+_COST_SHARE = 0.5
+_USUAL_HOURS = (8, 22)
+_UNTRIED_DISCOUNTS = (0.25, 0.5)
+# A taste counts as fitted once the sales have cut its prior's spread to this share.
+_INFORMED = 0.8
+_TASTES = {
+    "customers.base_utility": response.BASE,
+    "customers.mu": response.MU,
+    "customers.similarity": response.SIMILARITY,
+    "markdown.appeal": response.KEPT,
+    "product.quality": response.QUALITY,
+}
+
+
+class Value(NamedTuple):
+    value: Any
+    source: str
+    remark: str = ""
+    error: float | None = None  # One standard error; of a typical entry, for a list.
+
+
+Draft = dict[str, Value]
+
+
+def scenario_of(draft: Draft) -> Scenario:
+    return Scenario.parse(nest({key: each.value for key, each in draft.items()}))
+
+
+def draft_scenario(
+    history: History, hours: tuple[int, int] | None, given: Mapping[str, Any]
+) -> tuple[Draft, Fit]:
+    """Fit `history`, and fill in every key that `given` leaves open."""
+    stated = {key: Value(value, GIVEN) for key, value in given.items()}
+    draft = _before_fit(history, hours, given) | stated
+    trading = draft["store.opens"].value, draft["store.closes"].value
+    scenario_of({key: draft[key] for key in ("store.opens", "store.closes")})
+    life, price = draft["product.shelf_life"].value, draft["product.price"].value
+    found = fit(history, trading, life, price or 1.0, given)
+    draft = draft | _tastes(found) | _crowd(found) | stated
+    draft = draft | _markdowns(found, draft) | stated
+    if "supply.capacity" not in given:
+        roomy = scenario_of(draft | {"supply.capacity": Value(MAX_CAPACITY, ASSUMED)})
+        draft["supply.capacity"] = Value(_capacity(roomy), ASSUMED, "sized to the busiest days")
+    return draft, found
+
+
+def _rounded(value: Any, digits: int = 4) -> Any:
+    if np.ndim(value):
+        return tuple(_rounded(each, digits) for each in value)
+    return float(f"{round(value, 12) + 0.0:.{digits}g}")
+
+
+def _before_fit(history: History, hours: tuple[int, int] | None, given: Mapping[str, Any]) -> Draft:
+    if np.isfinite(latest := history.regular_price[-1]):
+        price = Value(_rounded(latest, 8), FITTED, "the latest regular price in the file", 0.0)
+    elif given.get("costs.order"):
+        price = Value(given["costs.order"] / _COST_SHARE, ASSUMED, "twice the unit cost")
+    else:
+        price = Value(1.0, ASSUMED, "the file has no prices, so money is counted in prices")
+    cost = given.get("costs.order", _rounded(_COST_SHARE * given.get("product.price", price.value)))
+    source = (FITTED, "from the store's sales, to the hour", 0.5) if hours else (ASSUMED,)
+    opens, closes = hours or _USUAL_HOURS
+    return {
+        "product.shelf_life": Value(3, ASSUMED),
+        "product.price": price,
+        "supply.lead_time": Value(0, ASSUMED, "a morning's order arrives before opening"),
+        "supply.case_size": Value(1, ASSUMED),
+        "supply.order_days": Value(None, ASSUMED, "every day"),
+        "store.opens": Value(opens, *source),
+        "store.closes": Value(closes, *source),
+        "customers.max_arrivals": Value(None, ASSUMED, "no cap"),
+        "customers.quality_seekers": Value(0.5, ASSUMED),
+        "customers.freshest_share": Value(0.0, ASSUMED, "customers take the oldest unit"),
+        "customers.substitute": Value(True, ASSUMED),
+        "costs.order": Value(cost, ASSUMED, "half the price"),
+        "costs.holding": Value(_rounded(0.002 * cost), ASSUMED, "0.2% of the unit cost a night"),
+        "costs.shortage": Value(0.0, ASSUMED, "a lost sale costs its margin and no more"),
+        "costs.waste": Value(_rounded(0.1 * cost), ASSUMED, "disposal: 10% of the unit cost"),
+        "objective.name": Value("net_profit", ASSUMED),
+        "horizon": Value(None, ASSUMED, "the steady state"),
+    }
+
+
+def _tastes(found: Fit) -> Draft:
+    count, keys = len(found.tastes), found.response.keys(found.tastes)
+    covariance = found.covariance[:count, :count]
+    informed = np.sqrt(np.diag(covariance)) < _INFORMED * response.SPREAD
+    if found.response.shelf_life > 1:
+        informed[response.QUALITY] |= informed[response.KEPT]
+    nudged = [found.response.keys(found.tastes + step) for step in 1e-4 * np.eye(count)]
+    draft = {}
+    for key, taste in _TASTES.items():
+        slope = (
+            np.array([np.ravel(each[key])[-1] - np.ravel(keys[key])[-1] for each in nudged]) / 1e-4
+        )
+        error = float(np.sqrt(slope @ covariance @ slope))
+        if informed[taste] and error:
+            draft[key] = Value(_rounded(keys[key]), FITTED, error=error)
+        else:
+            remark = "the sales say little about it" if error else ""
+            draft[key] = Value(_rounded(keys[key]), ASSUMED, remark)
+    return draft
+
+
+def _crowd(found: Fit) -> Draft:
+    level, buys = found.level, found.buys
+    arrivals = level.now * level.pattern / buys
+    arrivals[list(found.history.closed)] = 0
+    error = np.hypot(level.now_error, level.now * level.pattern_error) / buys
+    weights, buyers = found.days.weights, 1 + level.excess
+    spread_error = buyers * np.sqrt(2 * (weights**2).sum()) / weights.sum()  # A sample variance's.
+    remark = f"Monday first, given that {buys:.0%} of customers buy at the regular price"
+    draft = {
+        "customers.arrivals": Value(_rounded(arrivals), FITTED, remark, error),
+        "customers.dispersion": Value(
+            _rounded(min(1 + level.excess / buys, 1000)), FITTED, error=spread_error / buys
+        ),
+        "store.footfall": Value(None, ASSUMED, "flat: the file has no times"),
+    }
+    if found.history.grain != DAILY:
+        shares, count = found.footfall, len(found.tastes)
+        centred = np.eye(len(shares)) - shares
+        errors = shares * np.sqrt(np.diag(centred @ found.covariance[count:, count:] @ centred.T))
+        draft["store.footfall"] = Value(
+            _rounded(shares, 3), FITTED, "shares of the day", errors.mean()
+        )
+    return draft
+
+
+def _markdowns(found: Fit, draft: Draft) -> Draft:
+    units = found.days.weights @ found.trade.marked_units
+    if units.sum() > 1e-3:
+        common = [at for at in np.argsort(-units)[:3] if units[at] >= 0.05 * units.sum()]
+        depths = {
+            float(np.clip(round(found.trade.depths[at] * 20) / 20, 0.05, 0.95)) for at in common
+        }
+        discounts = Value(tuple(sorted(depths)), ASSUMED, "those that the shop uses most")
+    else:
+        discounts = Value(_UNTRIED_DISCOUNTS, ASSUMED, "the file has no markdowns")
+    return {
+        "markdown.discounts": discounts,
+        "markdown.ages": Value("oldest_first", ASSUMED),
+        "markdown.reset": Value(True, ASSUMED),
+        "markdown.review_hours": _review(found, draft),
+    }
+
+
+def _review(found: Fit, draft: Draft) -> Value:
+    """One review: when the shop marks now, or late in the day where there is no second day."""
+    opens, closes = draft["store.opens"].value, draft["store.closes"].value
+    slots, capped = (
+        found.trade.slot_hours,
+        draft["customers.max_arrivals"].value not in (None, "auto"),
+    )
+    if (
+        capped
+        or "customers.arrivals_pmf" in draft
+        and draft["customers.arrivals_pmf"].value
+        or closes - opens < 3
+    ):
+        return Value((), ASSUMED)
+    marks = found.shelves.moves[: len(slots), [REGULAR_ONLY, STALE]]
+    marks = marks[..., [BOTH, MARKDOWN_ONLY]].sum(axis=(1, 2))
+    later = marks * (slots >= 1) * (slots < slots[-1])
+    if not found.trade.whole_price and later.sum() >= max(0.25 * marks.sum(), 3):
+        share = slots[np.argmax(np.cumsum(later) >= later.sum() / 2)] / slots[-1]
+        remark = "when the shop marks down now"
+    elif draft["product.shelf_life"].value == 1:
+        arrived = np.append(0, np.cumsum(found.footfall))
+        share = np.interp(0.75, arrived, np.linspace(0, 1, len(arrived)))
+        remark = "when three quarters of the customers have come"
+    else:
+        return Value((), ASSUMED, "markdowns are decided in the morning")
+    hour = np.clip(np.floor(opens + share * (closes - opens) + 0.25), opens + 1, closes - 1)
+    return Value((float(hour),), ASSUMED, remark)
+
+
+def _capacity(scenario: Scenario) -> int:
+    """Enough for nearly all the demand that one delivery may have to meet, and little more: the
+    solver's tables grow as a power of it."""
+    supply, customers, life = scenario.supply, scenario.customers, scenario.product.shelf_life
+    chances = choice_chances(tastes(scenario), [min(scenario.markdown.discounts, default=0.0)])[0]
+    buys = chances[0, 0 if life == 1 and scenario.markdown.discounts else NO_AGE].sum()
+    days = supply.order_days or tuple(range(7))
+    spans = [
+        (day + supply.lead_time, min((after - day - 1) % 7 + 1, life))
+        for day, after in zip(days, (*days[1:], days[0]), strict=True)
+    ]
+    mean = buys * max(
+        sum(customers.weekday_means[(day + k) % 7] for k in range(span)) for day, span in spans
+    )
+    demand = crowd(mean, 1 + (customers.dispersion - 1) * buys)
+    units = max(int(np.searchsorted(np.cumsum(demand), 0.995)), 2)
+    return min(-(-units // supply.case_size), MAX_CAPACITY // supply.case_size) * supply.case_size

@@ -1,0 +1,206 @@
+"""One item's demand, by maximum likelihood under the model's own customers.
+
+Three parts take turns until none moves: what was on the shelves (shelf_states), the level of
+demand (level), and tastes with footfall (response).
+"""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sim.model.errors import InputError
+from sim.retail.fit import level as levels
+from sim.retail.fit import shelf_states
+from sim.retail.fit.history import History
+from sim.retail.fit.level import Days, Level
+from sim.retail.fit.response import CENTRE, SPREAD, Evidence, Response, scoring_step
+from sim.retail.fit.shelf_states import Shelves, Trade
+from sim.retail.fit.trade_steps import lay_out
+from sim.retail.read.dates import weekday
+from sim.retail.read.sales import DAILY
+
+LEAST_DAYS = 7
+WINDOW_DAYS = 730
+# In days, for everything but the level, which picks its own.
+MEMORY = 180.0
+_RECENT = 28.0
+_MOST_ROUNDS = 40
+_SETTLED = 2e-3
+# Of customers, at the regular price. Fewer would let a markdown multiply sales without limit.
+_LEAST_BUYING = 0.1
+# A run of days without a sale, in which this many were due, means that it was not on sale.
+_ABSENT_UNITS = 12
+
+
+class Fit(NamedTuple):
+    history: History  # The days that were fitted.
+    trade: Trade
+    response: Response
+    days: Days
+    level: Level
+    shelves: Shelves
+    tastes: np.ndarray
+    footfall: np.ndarray  # The share of the day's customers in each hour.
+    covariance: np.ndarray  # Of tastes, then log footfall.
+    rates: np.ndarray
+    slopes: np.ndarray
+    absent_days: int = 0
+
+    @property
+    def buys(self) -> float:
+        """The chance that a customer buys from the regular shelf when it stands alone."""
+        return float(self.response.chances(self.tastes, self.trade.depths)[0, 0])
+
+    @property
+    def usual(self) -> float:
+        """What the regular shelf sells with its usual share of last-day stock, relative to none."""
+        time = np.einsum("d,dhc,h->c", self.days.weights, self.shelves.hours, self.footfall)
+        return float(np.average(self.rates[[0, -1], 0], weights=(time[0] + 1e-9, time[1:].sum())))
+
+    @property
+    def sold(self) -> np.ndarray:
+        return self.days.sold.sum(axis=0)
+
+    @property
+    def crowd(self) -> np.ndarray:
+        """Demand [day, hour], given the sales."""
+        return levels.in_hindsight(self.days, self.level).T @ self.trade.parts * self.footfall
+
+    @property
+    def lost(self) -> np.ndarray:
+        """Each day's demand that found the shelves empty."""
+        empty = np.maximum(1 - self.shelves.hours.sum(axis=2), 0)
+        unseen = levels.completed(self.days, self.level) - self.days.sold
+        return (self.crowd * empty).sum(axis=1) + unseen.sum(axis=0)
+
+    def forecasts(self, *later: int) -> tuple[np.ndarray, float]:
+        """The mean of each fitted day's sales given the level before it, then of `later` days';
+        and their dispersion less 1.
+
+        Sales are demand as the shop's recent stock-outs and markdowns have bent it.
+        """
+        days, level, count = self.days, self.level, len(self.days.day)
+        demand = np.append(level.expected, level.now * level.pattern[weekday(np.array(later, int))])
+        fading = 0.5 ** ((days.day[-1] - days.day) / _RECENT)
+        made = levels.in_hindsight(days, level).T @ days.shares
+        sold, due = (
+            np.cumsum(np.append(3 * fading[0] * v.mean(), fading * v)) for v in (self.sold, made)
+        )
+        mean = demand * (sold / due)[np.minimum(np.arange(len(demand)), count)] + 1e-9
+        whole = _whole_days(days.day, self.sold, days.weights)
+        return mean, levels.dispersion(whole, Level(mean[:count], 1.0))
+
+
+def _whole_days(day: np.ndarray, sold: np.ndarray, weights: np.ndarray) -> Days:
+    never = np.zeros(len(day), bool)
+    return Days(day, sold[None], np.ones((1, len(day))), np.ones(1), never, weights)
+
+
+def fit(
+    history: History,
+    hours: tuple[float, float],
+    shelf_life: int,
+    price: float,
+    given: Mapping[str, Any],
+) -> Fit:
+    """`given` holds validated scenario keys. Tastes among them are held at their values."""
+    history, absent_days = _on_sale(history)
+    if len(history.days) < LEAST_DAYS:
+        raise InputError(f"a fit needs {LEAST_DAYS} days on sale, and it has {len(history.days)}")
+    if not np.maximum(history.daily_units, 0).any():
+        raise InputError("it has no sales that were not returned")
+    weights = 0.5 ** ((history.days[-1] - history.days) / MEMORY)
+    trade = lay_out(history, hours, weights, shelf_life > 1)
+    response = Response(shelf_life, price, trade.whole_price, trade.stale, given)
+    days = _whole_days(history.days, np.maximum(history.daily_units, 0), weights)
+    if history.grain == DAILY and history.stockout is not None:
+        days = days._replace(sold_out=np.bincount(history.day, history.stockout, len(weights)) > 0)
+    return _alternate(history, trade, response, days)._replace(absent_days=absent_days)
+
+
+def _start(trade: Trade, days: Days) -> tuple[Days, np.ndarray]:
+    """The days cut into their parts, and footfall as the sales alone suggest it."""
+    footfall = days.weights @ trade.by_hour + 1
+    footfall /= footfall.sum()
+    # A return is no demand, but the hour and the shelf of its sale still count.
+    gross, shares = trade.parts @ trade.by_hour.T, trade.parts @ footfall
+    net = gross * days.sold / (gross.sum(axis=0) + 1e-300)
+    return days._replace(sold=net, exposure=shares[:, None] + 0 * net, shares=shares), footfall
+
+
+def _alternate(history: History, trade: Trade, response: Response, days: Days) -> Fit:
+    open_days, marks = ~np.isin(np.arange(7), history.closed), trade.marked_units.any()
+    level = levels.refit(days, levels.first_guess(days), open_days)
+    days, footfall = _start(trade, days)
+    evened, has_regular = trade.parts @ trade.evened.T, trade.has_regular
+    tastes, moves, pace, last_step = CENTRE, 0 * trade.prior_moves, 1.0, 0 * CENTRE
+    rates = response.rates(tastes, trade.depths)
+    slopes = response.slopes(tastes, trade.depths, rates)
+    for turn in range(_MOST_ROUNDS):
+        demand = levels.in_hindsight(days, level)
+        if history.grain == DAILY:
+            shelves = shelf_states.from_daily_rows(trade, rates, demand[0], days.weights)
+        else:
+            shelves = shelf_states.follow(trade, moves, rates, footfall, demand, days.weights)
+        before, moves = _summary(level, rates, footfall), shelves.moves
+        days = _exposed(days, trade, shelves, rates, footfall)
+        level = levels.refit(days, level, open_days)
+        evidence = _evidence(days._replace(sold=evened), level)
+        aim, aimed_footfall, covariance = scoring_step(
+            trade, shelves, evidence, rates, slopes * has_regular, (tastes, footfall)
+        )
+        if marks and response.chances(aim, trade.depths)[0, 0] < _LEAST_BUYING:
+            aim = tastes
+        # Scoring can swing across a curved ridge, so each reversal shortens the steps.
+        step = (aim - tastes) / SPREAD
+        pace, last_step = pace / 2 if step @ last_step < 0 else min(1.2 * pace, 1), step
+        tastes, footfall = (
+            tastes + pace * SPREAD * step,
+            footfall + pace * (aimed_footfall - footfall),
+        )
+        footfall /= footfall.sum()
+        if marks:
+            rates = response.rates(tastes, trade.depths)
+            slopes = response.slopes(tastes, trade.depths, rates)
+        days = _exposed(days, trade, shelves, rates, footfall)
+        if turn > 2 and np.abs(_summary(level, rates, footfall) - before).max() < _SETTLED:
+            break
+    level = levels.refit(days, level, open_days)
+    return Fit(
+        history, trade, response, days, level, shelves, tastes, footfall, covariance, rates, slopes
+    )
+
+
+def _exposed(
+    days: Days, trade: Trade, shelves: Shelves, rates: np.ndarray, footfall: np.ndarray
+) -> Days:
+    by_hour = np.einsum("dhc,c->hd", shelves.hours, rates.sum(axis=1))
+    exposure = np.maximum(trade.parts * footfall @ by_hour, 1e-9)
+    return days._replace(exposure=exposure, shares=trade.parts @ footfall)
+
+
+def _evidence(days: Days, level: Level) -> Evidence:
+    unseen, scale = levels.completed(days, level) - days.sold, levels.beforehand(days, level)[1]
+    return Evidence(levels.in_hindsight(days, level), scale, unseen, days.weights)
+
+
+def _summary(level: Level, rates: np.ndarray, footfall: np.ndarray) -> np.ndarray:
+    return np.concatenate(
+        [np.log([level.now + 1e-9, 1 + level.excess]), rates.ravel() / 2, footfall]
+    )
+
+
+def _on_sale(history: History) -> tuple[History, int]:
+    """The last two years less the spells when the item was not listed, and those spells' days."""
+    history = history.on(history.days > history.days[-1] - WINDOW_DAYS)
+    sold = np.bincount(history.day, np.maximum(history.units, 0), len(history.days))
+    selling, keep = np.flatnonzero(sold), np.ones(len(sold), bool)
+    keep[: selling[0] if len(selling) else None] = False
+    for at in np.flatnonzero(np.diff(selling) > 3):
+        # The usual gaps either side say how long a gap chance alone could give.
+        near = selling[max(at - 14, 0) : at + 16]
+        gap = selling[at + 1] - selling[at] - 1
+        pace = np.minimum(sold[near], 3).sum() / (near[-1] - near[0] + 1 - gap)
+        keep[selling[at] + 1 : selling[at + 1]] = gap * pace < _ABSENT_UNITS
+    return history.on(keep), int((~keep).sum())

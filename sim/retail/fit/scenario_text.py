@@ -1,0 +1,47 @@
+"""An item's scenario as YAML."""
+
+import json
+import re
+from typing import Any
+
+from sim.config.yaml_files import FORMAT_VERSION
+from sim.model.scenario import Scenario
+from sim.retail.fit.drafting import Draft, Value
+from sim.retail.read.labels import Label
+
+_ORDER = {key: at for at, key in enumerate(Scenario.key_names())}
+_LEGEND = (
+    "# Each value is fitted from the sales (± one standard error), given by you, or assumed.\n"
+    "# `sellby recommend` finds the item by the next line.\n"
+)
+
+
+def spelt(value: Any) -> str:
+    """JSON, which YAML reads too, with every exponent in a form that YAML 1.1 takes as a number."""
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(spelt, value)) + "]"
+    text = json.dumps(value, ensure_ascii=False)
+    return re.sub(r"^(-?\d+)e", r"\1.0e", text) if isinstance(value, float) else text
+
+
+def provenance(value: Value) -> str:
+    error = f" ± {float(f'{value.error:.2g}'):g}" if value.error is not None else ""
+    return value.source + error + (f": {value.remark}" if value.remark else "")
+
+
+def to_yaml(label: Label, description: str, draft: Draft) -> str:
+    lines = [
+        _LEGEND + "# for: " + json.dumps(label._asdict(), ensure_ascii=False),
+        f"format_version: {FORMAT_VERSION}",
+        f"name: {spelt(label.title)}",
+        f"description: {spelt(description)}",
+    ]
+    heading = ""
+    for key in sorted(draft.keys() - {"name", "description"}, key=_ORDER.__getitem__):
+        group, _, leaf = key.rpartition(".")
+        if group and group != heading:
+            lines.append(f"{group}:")
+        heading, indent = group, "  " * bool(group)
+        lines.append(f"{indent}{leaf}: {spelt(draft[key].value)}  # {provenance(draft[key])}")
+    lines.append("engine: fast  # assumed: the same results as simpy, which would take minutes")
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,169 @@
+"""Numbers, flags and names, as shops spell them. What cannot be read comes back as NaN."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from sim.model.errors import InputError
+from sim.retail.read.headers import plain
+from sim.retail.read.labels import folded, loosely, tidy_name
+from sim.retail.read.tables import Column, Table, listing
+
+_YES = "1 y yes t true x ja j oui si wahr vrai 是 да reduced markdown marked discounted"
+_NO = "0 n no f false nein non falsch faux 否 нет regular normal none"
+_SIGNS = re.compile(
+    r"(?:us|r|a|c|hk|nz)?\$|[€£¥₹₽₩元円%]|eur(?:os?)?|usd|gbp|cny|rmb|chf|pln|sek|nok|dkk|czk"
+    r"|kr\.?|zł|kč|руб\.?|kg|pcs|stk\.?|stück|units?|packs?|days?|tage?|jours?|[天个份件]|off|[\s'’]"
+)
+_WRITTEN = {
+    "point": re.compile(r"(\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})?(\.\d*)?(e[-+]?\d+)?"),
+    "comma": re.compile(r"(\d+|[1-9]\d{0,2}(\.\d{3})+)?(,\d*)?(e[-+]?\d+)?"),
+}
+TOTALS = (
+    r"^((grand|sub|daily|day|store) ?-?)?(totals?|sum|summe|gesamt|gesamtsumme|totale|totaal"
+    r"|合计|总计|小计|итого)( (for|of) .*| général| sales)?\s*:?$"
+)
+
+
+def _bare(text: str) -> tuple[int, str]:
+    """The sign and the digits. Accounts write a negative as (3) or 3-."""
+    text = _SIGNS.sub("", unicodedata.normalize("NFKC", text).lower().replace("−", "-"))
+    if signed := re.fullmatch(r"-(.*)|\((.*)\)|(.*\d)-", text):
+        return -1, "".join(signed.groups(""))
+    return 1, re.sub(r"[.,]-$", "", text.removeprefix("+"))
+
+
+def number(text: str, decimal: str = "point") -> float:
+    sign, digits = _bare(text)
+    if not (_WRITTEN[decimal].fullmatch(digits) and re.match(r"[.,]?\d", digits)):
+        return np.nan
+    digits = digits.replace(",", "") if decimal == "point" else digits.replace(".", "")
+    value = sign * float(digits.replace(",", "."))
+    return value if abs(value) < 1e12 else np.nan
+
+
+def _readings(column: Column) -> dict[str, np.ndarray]:
+    texts = column.values.to_pylist()
+    point = np.array([number(text) for text in texts])
+    comma = np.array([number(text, "comma") for text in texts])
+    return {"point": point, "comma": np.where(column.typed, point, comma)}
+
+
+def numbers(table: Table, roles: Iterable[str]) -> dict[str, np.ndarray]:
+    """Those of these columns that the file has. One's decimal mark can settle another's."""
+    readings = {r: _readings(table.columns[r]) for r in roles if r in table.columns}
+    shown = {role: _marks_shown(table, role, both) for role, both in readings.items()}
+    found = {}
+    for role, both in readings.items():
+        codes, point, comma = table.columns[role].codes, both["point"], both["comma"]
+        marks = shown[role] or set().union(*shown.values())
+        mark: str | None = table.reading.decimal
+        mark = mark or (next(iter(marks)) if len(marks) == 1 else None)
+        doubtful = (np.abs(point - comma) > 0)[codes] & table.kept
+        if mark is None and doubtful.any():
+            mark = _usual_mark(table, role, int(doubtful.argmax()), bool(marks))
+        if mark is None:
+            found[role] = np.where(np.isnan(point), comma, point)[codes]
+        else:
+            found[role] = both[mark][codes]
+        told = mark and (shown[role] or doubtful.any())
+        table.read_as[role] = f"numbers with a decimal {mark}" if told else "numbers"
+    return found
+
+
+def _marks_shown(table: Table, role: str, both: dict[str, np.ndarray]) -> set[str]:
+    """The decimal marks without which some cell is no number."""
+    used = np.bincount(table.columns[role].codes[table.kept], minlength=len(both["point"])) > 0
+    point, comma = np.isfinite(both["point"]) & used, np.isfinite(both["comma"]) & used
+    return {m for m, only in (("point", point & ~comma), ("comma", comma & ~point)) if only.any()}
+
+
+def _usual_mark(table: Table, role: str, at: int, mixed: bool) -> str:
+    # Where the decimal mark is a comma, programs separate cells with something else.
+    if table.delimiter == "," and not mixed:
+        return "point"
+    raise InputError(
+        f"{table.place(role, at)} could hold a decimal mark or a thousands separator. "
+        "Say which mark is the decimal one: read.decimal=point or read.decimal=comma."
+    )
+
+
+def flags(column: Column) -> np.ndarray:
+    """1 for yes, 0 for no or blank."""
+    known = dict.fromkeys(_YES.split(), 1.0) | dict.fromkeys(_NO.split(), 0.0)
+    words = (re.sub(r"^([01])[.,]0+$", r"\1", text) for text in column.values.to_pylist())
+    found = np.array(
+        [np.nan if re.search(r"[.,%]", w) else known.get(plain(w), np.nan) for w in words]
+    )
+    return np.where(column.blank, 0.0, found[column.codes])
+
+
+def names(table: Table, role: str) -> pd.Categorical:
+    """A column of codes or names, in alphabetical categories; all "" if the file has none."""
+    if role not in table.columns:
+        return pd.Categorical.from_codes(np.zeros(len(table.rows), np.int8), [""])
+    column = table.columns[role]
+    rounded = column.matches(r"^\d([.,]\d+)?e\+\d\d$") & table.kept
+    if rounded.any():
+        raise InputError(
+            f"{table.place(role, int(rounded.argmax()))} is a code that a spreadsheet has rounded, "
+            "so its last digits are lost. Export the column again, as text."
+        )
+    tidy = np.array([tidy_name(text) for text in column.values.to_pylist()], object)
+    if role != "name":
+        tidy = _one_spelling(
+            table, tidy, np.bincount(column.codes[table.kept], minlength=len(tidy))
+        )
+    categories, codes = np.unique(tidy, return_inverse=True)
+    table.read_as[role] = "text"
+    return pd.Categorical.from_codes(codes.astype(np.int32)[column.codes], list(categories))
+
+
+def items(table: Table) -> pd.Categorical:
+    """Each row's code; where it has none, its name."""
+    if "item" not in table.columns and sum(map(bool, table.headers)) > len(table.columns):
+        table.notes.append(
+            f"{table.name} has no item column that Sellby recognises, so all its rows are one "
+            "item. If it has one, name it with columns.item."
+        )
+    codes, blank = names(table, "item"), unnamed(table, "item")
+    if "name" not in table.columns or not (blank & table.kept).any():
+        return codes
+    return pd.Categorical(np.where(blank, names(table, "name"), codes))
+
+
+def unnamed(table: Table, *roles: str) -> np.ndarray:
+    """Rows that are blank in all of these columns; none if the file has no such column."""
+    blanks = [table.columns[role].blank for role in roles if role in table.columns]
+    return np.logical_and.reduce(blanks) if blanks else np.zeros(len(table.rows), bool)
+
+
+def skip_totals(table: Table) -> None:
+    for role, column in table.columns.items():
+        totals = column.matches(TOTALS)
+        if role == "name" and totals.any():  # With a code beside it, Total is a brand.
+            totals &= unnamed(table, "item")
+        table.skip(totals, "totals row", role)
+
+
+def _one_spelling(table: Table, spellings: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Each name as it is most often spelt, so that "milk" and "Milk" stay one item."""
+    usual: dict[str, str] = {}
+    for _, name in sorted(zip(-rows, spellings, strict=True)):
+        usual.setdefault(folded(name), name)
+    chosen = np.array([usual[folded(name)] for name in spellings], object)
+    if len(changed := np.flatnonzero((chosen != spellings) & (rows > 0))):
+        pairs = listing([f"{spellings[at]} as {chosen[at]}" for at in changed], 5)
+        table.notes.append(f"Other spellings in {table.name} are read as the usual: {pairs}.")
+    bare: dict[str, str] = {}
+    for name in sorted(set(chosen[rows > 0])):
+        if (other := bare.setdefault(loosely(name), name)) != name:
+            table.notes.append(
+                f"{table.name} has codes that differ only in leading zeros, such as {other} and "
+                f"{name}. They are kept apart: if a spreadsheet dropped the zeros, restore them."
+            )
+            break
+    return chosen

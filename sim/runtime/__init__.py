@@ -1,0 +1,1 @@
+"""What serves every layer: whole-file writes, caches, kernels, progress and workers."""
