@@ -26,7 +26,7 @@ _HOMES = {
     "evaluate": "sim.engines.evaluate",
     "frontier": "sim.studies.frontier",
     "load_scenario": "sim.config.scenario_files",
-    "paper": "sim.studies.paper",
+    "paper": "sim.studies.paper.experiments",
     "prepared": "sim.model.policy",
     "recommend": "sim.retail.advise.recommendation",
     "sweep": "sim.studies.sweep",

@@ -11,11 +11,11 @@ from typing import Any, NoReturn
 import yaml
 from omegaconf import DictConfig, OmegaConf
 
-from sim.cli import overrides
-from sim.cli.config import Composer, hydra_errors
+from sim.cli.config import overrides
+from sim.cli.config.composer import Composer, hydra_errors
+from sim.cli.config.overrides import Argument
 from sim.cli.job import Job
 from sim.cli.listener import Terminal
-from sim.cli.overrides import Argument
 from sim.model.errors import InputError
 from sim.runtime import progress
 
@@ -30,7 +30,7 @@ class _Parser(argparse.ArgumentParser):
 def dispatch(command: str, argv: list[str]) -> int:
     with progress.listening(Terminal()):
         if command == "report":
-            from sim.cli.report import rebuild
+            from sim.cli.commands.report import rebuild
 
             return rebuild(argv)
         return _run(command, _options(command, argv))
@@ -72,7 +72,7 @@ def _run(command: str, options: argparse.Namespace) -> int:
         raise InputError(f"The sweep over {key} has no values.")
     typed = {each.key for each in arguments}
     if sweeping and not options.cfg:
-        from sim.cli.sweep import sweep
+        from sim.cli.sweep.runner import sweep
 
         key = _FOLDER_KEYS[typed & set(_FOLDER_KEYS) != {"hydra.run.dir"}]
         with _tidied(_folder(root, key, {}, ours, key in typed), key in typed) as folder:

@@ -3,11 +3,11 @@
     def run(job: Job) -> None:
         table = study(job.scenario, job.policy("auto"), job.engine, job.run)
         write_csv(job.folder / "whatif.csv", table)
-        print_table(table)                  # sim.report.terminal; silenced in a sweep
+        print_table(table)                  # sim.report.kit.terminal; silenced in a sweep
         job.finish(notes=[...])             # run.json, then the report and its path
 
 It raises InputError for bad input, and may return an exit code. The report's `build(folder)`
-gets the config and those facts back from `sim.report.folder.read_run(folder)`.
+gets the config and those facts back from `sim.report.kit.folder.read_run(folder)`.
 """
 
 from collections.abc import Iterator
@@ -18,13 +18,14 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-from sim.cli import plugins
+from sim.cli.config import plugins
 from sim.model.errors import InputError
 from sim.model.policy import Policy
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings, SolverSettings
-from sim.report.folder import Run, write_run
-from sim.report.terminal import say
+from sim.report import PAGES
+from sim.report.kit.folder import Run, write_run
+from sim.report.kit.terminal import say
 from sim.runtime import progress
 
 
@@ -32,7 +33,7 @@ from sim.runtime import progress
 class Job:
     """One run of a command, or one point of a sweep.
 
-    `config` is the resolved config as plain values; sim/cli/config.py says how a primary config
+    `config` is the resolved config as plain values; config/composer.py says how a primary config
     declares keys. `config["change"]` is always a dict: the nested `+change.*` keys, and under
     `_file_` the name or path from `change=`. `changes` holds the scenario keys that were typed
     on the command line, dotted, with `objective=` as `objective.name`.
@@ -105,7 +106,7 @@ class Job:
             say(f"Report: {build_report(self.command, self.folder)}")
 
     def execute(self) -> int:
-        code = import_module(f"sim.cli.{self.command}").run(self)
+        code = import_module(f"sim.cli.commands.{self.command}").run(self)
         if not self._recorded:
             self.record()
         return int(code or 0)
@@ -116,4 +117,4 @@ class Job:
 
 def build_report(kind: str, folder: Path) -> Path:
     with progress.task("Drawing the report", None):
-        return Path(import_module(f"sim.report.{kind}").build(folder))
+        return Path(import_module(PAGES[kind]).build(folder))

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from sim.report.terminal import plain, warn
+from sim.report.kit.terminal import plain, warn
 from sim.runtime.progress import Advance, Listener
 
 if TYPE_CHECKING:

@@ -1,8 +1,8 @@
 """The `sellby` command. It imports nothing heavy until it knows what to run.
 
-A command is `sim/cli/<command>.py`, with `run(job)` (see sim/cli/job.py), and the primary
+A command is `commands/<command>.py`, with `run(job)` (see job.py), and the primary
 config `conf/<command>.yaml`, whose comments are its `--help`. Its report is `build(folder)` in
-`sim/report/<command>.py`. Tests call `main(["compare", "horizon=3", ...])`, which returns the
+the module that `sim.report.PAGES` names. `main(["compare", "horizon=3", ...])` returns the
 exit code.
 """
 
@@ -48,7 +48,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (InputError, OSError, MemoryError) as error:
         if os.environ.get("HYDRA_FULL_ERROR") == "1":
             raise
-        from sim.report.terminal import warn
+        from sim.report.kit.terminal import warn
 
         warn(f"Error: {str(error) or 'out of memory.'}")
         return 2

@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from sim.model.scenario import Scenario
-from sim.report import style
-from sim.report.assumptions import off
-from sim.report.folder import read_run
-from sim.report.page import Page
-from sim.report.style import number, percent
-from sim.report.wording import LABELS, amount, caveats, difference, method, noun, period
+from sim.report.kit import style
+from sim.report.kit.assumptions import off
+from sim.report.kit.folder import read_run
+from sim.report.kit.page import Page
+from sim.report.kit.style import number, percent
+from sim.report.kit.wording import LABELS, amount, caveats, difference, method, noun, period
 
 _PRICE, _ALPHA, _RULE = "waste_penalty", "alpha", "rule"
 _POINT = {_PRICE: "waste price {weight:g}", _ALPHA: "α = {weight:g}", _RULE: "{policy}"}

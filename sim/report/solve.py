@@ -6,11 +6,11 @@ from typing import Any
 
 from sim.config.yaml_files import check_format
 from sim.model.scenario import Scenario
-from sim.report.assumptions import count
-from sim.report.compare_words import read_table
-from sim.report.folder import read_json, read_run
-from sim.report.page import Page
-from sim.report.style import number
+from sim.report.compare.words import read_table
+from sim.report.kit.assumptions import count
+from sim.report.kit.folder import read_json, read_run
+from sim.report.kit.page import Page
+from sim.report.kit.style import number
 
 _STANDING = {
     "exact": "The best policy that {name} allows",
@@ -22,7 +22,7 @@ _STANDING = {
 
 
 def build(folder: Path) -> Path:
-    from sim.report.policy_views import policy_views
+    from sim.report.kit.policy_views import policy_views
 
     run, facts = read_run(folder), read_json(folder / "solution.json")
     check_format(facts["format_version"], folder / "solution.json")

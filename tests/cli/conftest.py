@@ -3,8 +3,10 @@ from typing import NamedTuple
 
 import pytest
 
-from sim.cli import job, report, sweep
+from sim.cli import job
+from sim.cli.commands import report
 from sim.cli.main import main
+from sim.cli.sweep import runner as sweep
 
 
 class Ran(NamedTuple):
@@ -32,7 +34,7 @@ def sellby(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Skip the rendering of figures, which takes most of a small run's time."""
-    monkeypatch.setattr("sim.report.page._png", lambda figure: b"")
+    monkeypatch.setattr("sim.report.kit.page._png", lambda figure: b"")
 
 
 @pytest.fixture

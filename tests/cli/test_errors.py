@@ -66,7 +66,7 @@ def test_ctrl_c_exits_130(sellby, monkeypatch):
     def interrupted(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr("sim.cli.compare.compare", interrupted)
+    monkeypatch.setattr("sim.cli.commands.compare.compare", interrupted)
     assert sellby("compare") == (130, "", "Stopped.\n")
 
 

@@ -11,10 +11,10 @@ from sim import RunSettings, Scenario
 from sim.cli import job
 from sim.cli.main import main
 from sim.report import frontier as frontier_report
-from sim.report import whatif as whatif_report
-from sim.report import whatif_tornado
-from sim.report.compare_words import Findings
-from sim.report.wording import ONE_PATH
+from sim.report.compare.words import Findings
+from sim.report.kit.wording import ONE_PATH
+from sim.report.whatif import page as whatif_report
+from sim.report.whatif import tornado as whatif_tornado
 from sim.studies.frontier import frontier
 from sim.studies.whatif import tornado, whatif
 

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 
 from sim.cli.main import main
 from sim.config.scenario_files import load_scenario
-from sim.report import shop
+from sim.report.shop import common as shop
 from sim.retail import synthetic
 from sim.retail.fit.calibration import calibrate
 from sim.retail.read.labels import Label

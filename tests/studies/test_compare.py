@@ -2,7 +2,7 @@ import pytest
 
 from policies import KCDP, Delayed, Early, NoMarkdown, solve
 from sim import Decision, InputError, Observation, RunSettings, Scenario, TooLarge
-from sim.report.policy_views import review_table
+from sim.report.kit.policy_views import review_table
 from sim.studies.compare import compare
 from sim.studies.compare_decisions import decisions
 from sim.studies.sweep import sweep

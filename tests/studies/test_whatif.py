@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 import policies
 from sim import Decision, InputError, RunSettings, Scenario
-from sim.report.whatif import conclusion
+from sim.report.whatif.page import conclusion
 from sim.studies.whatif import tornado, whatif
 
 SMALL = Scenario().replace({"supply.capacity": 6, "customers.arrivals": 6, "horizon": 6})

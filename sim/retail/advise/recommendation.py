@@ -20,7 +20,7 @@ from sim.model.errors import InputError
 from sim.model.policy import Policy, prepared, solved_by
 from sim.model.scenario import Scenario
 from sim.model.validation import Hour, Settings
-from sim.report.style import clock
+from sim.report.kit.style import clock
 from sim.retail.advise.outlook import Outlook, outlook
 from sim.retail.advise.pairing import Entry, paired, scenario_entries
 from sim.retail.advise.position import Position, position_of

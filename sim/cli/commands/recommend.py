@@ -1,0 +1,42 @@
+"""`sellby recommend`: today's orders and markdowns."""
+
+from sim.cli.job import Job
+from sim.model.errors import InputError
+from sim.report.kit.terminal import print_notes, print_table, say
+from sim.report.shop import common as shop
+from sim.report.shop.recommend import FORMATS, cautions, order_list, remarks, sticker_list
+from sim.retail.advise.recommendation import recommend
+from sim.retail.fit.cautions import OK
+
+GROUPS = ("columns", "read", "only", "parallel")
+
+
+def run(job: Job) -> None:
+    config = job.config
+    when = config["date"], config["hour"]
+    groups = {name: config.get(name) for name in GROUPS}
+    advice = recommend(
+        config["scenarios"], config["stock"], job.policy(), *when, job.changes, **groups
+    )
+    advice.write(job.folder)
+    orders, advised = advice.orders, advice.orders["status"] == OK
+    shop.print_reading(advice.files[0])
+    if advised.any():
+        print_table(
+            order_list(orders[advised], advice.hour), f"{advice.date:%A %Y-%m-%d}", FORMATS, 20
+        )
+    if len(advice.markdowns):
+        print_table(sticker_list(advice.markdowns), "\nMark down", FORMATS, 20)
+    else:
+        say("Nothing to mark down now.")
+    said = remarks(orders)
+    more = [f"{len(said) - 10:,} more items have notes: see the report."] * (len(said) > 10)
+    print_notes([*said[:10], *more, *cautions(orders)])
+    job.finish(
+        date=str(advice.date),
+        hour=advice.hour,
+        files=advice.files,
+        policies_loaded=advice.policies_loaded,
+    )
+    if not advised.any():
+        raise InputError(f"No item could be advised on. {said[0] if said else ''}")

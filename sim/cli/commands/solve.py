@@ -1,0 +1,92 @@
+"""`sellby solve`: the policy itself, found afresh."""
+
+import time
+from typing import Any
+
+import pandas as pd
+
+from sim.cli.job import Job
+from sim.engines.evaluate import evaluate
+from sim.model.errors import InputError
+from sim.model.policy import Case, solved_by
+from sim.report.kit.terminal import print_notes, print_table, say
+from sim.report.solve import conclusion, solver_facts
+from sim.runtime import progress
+from sim.runtime.files import whole_file, write_csv, write_json
+from sim.studies.compare import shown_name
+from sim.studies.compare_decisions import decisions
+from sim.studies.paired import check_named, prepare_named
+
+FORMAT_VERSION = 1
+_EXACT_FACTS = ("value", "error_bound", "states", "evaluations", "iterations")
+
+
+def run(job: Job) -> None:
+    name, scenario, max_rows = job.config["policy"]["name"], job.scenario, job.config["max_rows"]
+    if type(max_rows) not in (int, float) or not max_rows >= 0:
+        raise InputError(f"max_rows must be a number of rows, 0 or more (got {max_rows!r}).")
+    unprepared: Any = job.policy()
+    if hasattr(unprepared, "refresh"):
+        unprepared.refresh = True
+    check_named(name, unprepared, scenario)
+    started = time.perf_counter()
+    policy = prepare_named(name, unprepared, scenario)
+    seconds = time.perf_counter() - started
+    case = Case(shown_name(name, {name: policy}), scenario, policy)
+    solution, notes = getattr(policy, "solution", None), list(getattr(policy, "notes", ()))
+    facts = {"format_version": FORMAT_VERSION, "policy": case.name, "solved_by": solved_by(policy)}
+    facts["optimal"] = bool(getattr(policy, "optimal", False))
+    facts |= solution.facts() if solution else _estimate(job, case) | {"seconds": seconds}
+    complete = solution is not None and solution.states <= max_rows
+    sample = None if complete and job.in_sweep else decisions(case, job.run.seed)
+    if complete:
+        _write_tables(job, solution)
+    else:
+        notes.append(_why_no_table(solution, sample is not None, max_rows))
+    for file in ("decisions.csv",) if complete else ("decisions.csv", "policy.csv"):
+        if sample is None:
+            (job.folder / file).unlink(missing_ok=True)
+        else:
+            write_csv(job.folder / file, sample)
+    facts["policy_csv"] = "complete" if complete else "none" if sample is None else "sample"
+    write_json(job.folder / "solution.json", facts)
+    print_table(pd.DataFrame(solver_facts(facts).items(), columns=[scenario.name, case.name]))
+    say("\n" + " ".join(conclusion(facts, scenario)))
+    print_notes(notes)
+    job.finish(notes=notes)
+
+
+def _estimate(job: Job, case: Case) -> dict[str, Any]:
+    """A policy without tables has no proved value, so it is simulated instead."""
+    run = job.run.model_copy(update={"keep_paths": 0})
+    row = evaluate([case], "fast", run).summary.iloc[0]
+    first_day, days = case.scenario.days(run)
+    return dict.fromkeys(_EXACT_FACTS) | {
+        "method": solved_by(case.policy),
+        "simulated_objective": float(row["objective"]),
+        "simulated_objective_se": float(row["objective_se"]) if run.replications > 1 else None,
+        "simulated_days": days - first_day,
+    }
+
+
+def _why_no_table(solution: Any, sampled: bool, max_rows: float) -> str:
+    holds = "policy.csv holds a sample of states" if sampled else "There is no policy.csv"
+    if solution is None:
+        return f"{holds}, as this policy is a rule and not a table."
+    return f"{holds}, as all {solution.states:,} would exceed max_rows ({max_rows:,.0f})."
+
+
+def _write_tables(job: Job, solution: Any) -> None:
+    import pyarrow
+    from pyarrow import csv  # Ten times faster than pandas, over millions of rows.
+
+    with (
+        progress.task("Writing policy.csv", None),
+        whole_file(job.folder / "policy.csv") as scratch,
+        scratch.open("wb") as file,
+    ):
+        for table in solution.tables():
+            if not file.tell():
+                file.write(",".join(table.columns).encode() + b"\n")
+            rows = pyarrow.Table.from_pandas(table, preserve_index=False)
+            csv.write_csv(rows, file, csv.WriteOptions(include_header=False))

@@ -1,0 +1,57 @@
+"""`sellby whatif`: a change against the baseline, or with none, a tornado of the assumptions."""
+
+from typing import Any
+
+from sim.cli.job import Job
+from sim.config.scenario_files import find, read_yaml
+from sim.model.errors import InputError
+from sim.model.scenario import flatten
+from sim.report.kit.terminal import print_notes, print_table, say
+from sim.report.whatif import page as report
+from sim.report.whatif import tornado as whatif_tornado
+from sim.runtime.files import write_csv
+from sim.studies.whatif import CASES, tornado, whatif
+from sim.studies.whatif_changes import changed, merged
+
+
+def run(job: Job) -> None:
+    title, change = _change(job)
+    how = (job.policy(), job.engine, job.run, job.solver.max_memory_gb)
+    if change:
+        after = changed(job.scenario, change)
+        with job.policy_as(*CASES):
+            table = cases = whatif(job.scenario, change, *how)
+        facts = {"title": title, "after": after.model_dump(mode="json")}
+        print_table(report.overview(table, job.scenario, after))
+        say(" ".join(report.conclusion(table, job.scenario, after)))
+    else:
+        with job.policy_as(*CASES):
+            table = tornado(job.scenario, *how, **job.config["tornado"])
+        cases, facts = table.iloc[:1].drop(columns=["key", "side", "value_before", "value"]), {}
+        write_csv(job.folder / "tornado.csv", table)
+        print_table(whatif_tornado.overview(table, job.scenario))
+        say(" ".join(whatif_tornado.conclusion(table, job.scenario)))
+    write_csv(job.folder / "whatif.csv", cases)
+    print_notes(table.attrs["notes"])
+    job.finish(notes=table.attrs["notes"], **facts)
+
+
+def _change(job: Job) -> tuple[str, dict[str, Any]]:
+    """The description and the keys of the change's file, with the typed keys over them."""
+    typed = dict(job.config["change"])
+    name = typed.pop("_file_", None)
+    if name is None:
+        return "", flatten(typed)
+    if not isinstance(name, str):
+        raise InputError("change takes one name or file. Set single keys as +change.costs.waste=2.")
+    path = find("change", name, job.config_dirs)
+    keys = read_yaml(path)
+    title = str(keys.pop("description", None) or path.stem)
+    change = merged(keys, typed)
+    try:
+        if not change:
+            raise InputError("it names no key to change, such as `costs: {waste: 2}`.")
+        changed(job.scenario, change)
+    except InputError as error:
+        raise InputError(f"{path}{' with +change keys' if typed else ''}: {error}") from None
+    return title, change

@@ -1,0 +1,231 @@
+"""From a command line to resolved configs, as plain values.
+
+Hydra composes the primary config. Over that go the scenario's file, any Hydra groups chosen on
+the line, and then the line's values. The layers are applied here, for three reasons: a user's
+file must never be interpolated, unknown keys must be refused even after a `+`, and a sweep should
+compose once, not once a point.
+
+A primary config starts with `defaults: [base, _self_]` and then lists the command's own keys:
+
+- `scenario: paper` gives the command a whole, validated scenario. Without it, scenario keys on
+  the line are only checked by name, and reach the command as `job.changes`.
+- `???` marks a key that the user must give, and `{}` a group that takes any key.
+- A key is text, taken as typed, if its default is text or `???`, or if it or its group is in
+  TEXT_KEYS or in the config's own `text_keys` list.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from hydra import version
+from hydra._internal.config_loader_impl import ConfigLoaderImpl
+from hydra._internal.utils import create_config_search_path
+from hydra.core.config_search_path import SearchPathQuery
+from hydra.core.utils import JobRuntime, setup_globals
+from hydra.errors import HydraException
+from hydra.types import RunMode
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+from yaml import YAMLError
+
+from sim.cli.config import overrides, plugins
+from sim.cli.config.overrides import Argument
+from sim.config.scenario_files import (
+    CONF,
+    SCENARIO_KEYS,
+    check_key,
+    find,
+    nest,
+    overlay,
+    read_scenario,
+    read_yaml,
+)
+from sim.model.errors import InputError, suggestion
+from sim.model.scenario import Scenario, flatten
+from sim.model.settings import RunSettings, SolverSettings
+
+TEXT_KEYS = (
+    *("scenario", "name", "description", "baseline", "solver.policy_dir"),
+    *("sales", "stock", "scenarios", "catalogue", "date", "columns", "only"),
+)
+# Sellby reads these groups' files itself, so that a path will do as well as a name.
+_OWN_GROUPS = ("scenario", "objective", "policy", "change")
+_ENGINES = ("simpy", "fast", "exact")
+
+Changes = Mapping[str, Any]
+
+
+@contextmanager
+def hydra_errors() -> Iterator[None]:
+    """Hydra's and OmegaConf's complaints as InputError, less their lists of search paths."""
+    try:
+        yield
+    except (HydraException, OmegaConfBaseException, YAMLError, UnicodeDecodeError) as error:
+        text = "\n".join(str(each) for each in (error, error.__cause__) if each and str(each))
+        for tail in ("Config search path:", "Search path:", "    full_key:", "See https:"):
+            text = text.partition(tail)[0]
+        if "Could not find 'hydra/launcher/ray'" in text:
+            text = "The Ray launcher is an extra. Install it with: pip install 'sellby[ray]'"
+        raise InputError(" ".join(text.split())) from None
+
+
+class Composer:
+    """Resolves one command's configs. Anything read from a file is read once."""
+
+    def __init__(self, command: str, folders: Sequence[Path] = (), name: str | None = None) -> None:
+        self.command, self.folders, self.name = command, tuple(folders), name or command
+        version.setbase("1.3")
+        setup_globals()
+        JobRuntime().set("name", command)
+        search_path = create_config_search_path(f"file://{CONF}")
+        for folder in folders:
+            search_path.prepend("command-line", f"file://{folder}", SearchPathQuery("schema"))
+        self.loader = ConfigLoaderImpl(search_path)
+        self._composed = cache(self._compose)
+        self._scenario_file = cache(lambda name: read_scenario(name, self.folders))
+        self._objective_file = cache(
+            lambda name: {"name": "profit"} | read_yaml(find("objective", name, self.folders))
+        )
+        self._policies = plugins.Catalogue(self.folders)
+        own = self._composed(command, ())
+        self._text = (*TEXT_KEYS, *own.get("text_keys", ()))
+        self._own = {key: value for key, value in own.items() if key != "text_keys"}
+        self._open = [key for key, value in own.items() if value == {}]
+        self._open += [key for key in ("policy", "policies", "change") if key in self._roots(own)]
+        self._known = list(dict.fromkeys([*self._own, *SCENARIO_KEYS]))
+
+    def is_group(self, key: str) -> bool:
+        """Whether `key=...` picks a file that Hydra composes."""
+        group = key.partition("@")[0]
+        return group not in _OWN_GROUPS and self.loader.repository.group_exists(group)
+
+    def values(self, argument: Argument, sweeping: bool) -> list[Any]:
+        key = argument.key
+        is_text = key in _OWN_GROUPS or isinstance(self._own.get(key), str) or self.is_group(key)
+        found = overrides.values(argument, is_text or _within(key, self._text), sweeping)
+        if not self.is_group(key):
+            for each in flatten({key: found[0]} if found else {}):
+                self._check(each)
+        return found
+
+    def hydra(self, arguments: Sequence[str]) -> DictConfig:
+        """The primary config with Hydra's own node."""
+        with hydra_errors():
+            return self.loader.load_configuration(self.name, list(arguments), RunMode.RUN)
+
+    def resolve(self, changes: Changes) -> tuple[dict[str, Any], dict[str, Any]]:
+        """The resolved config, and the scenario keys among `changes`. Groups keep their `+`."""
+        typed = self._typed(changes)
+        keys, file = overlay({}, self._own), None
+        if "scenario" in keys:
+            file = self._scenario_file(str(typed.get("scenario", keys["scenario"])))
+            settings = {k: v for k, v in file.settings.items() if k in self._own}
+            if self._own["engine"] == "auto":  # It is exact where it can be, and else as quick.
+                settings.pop("engine", None)
+            if "policies" in settings:
+                settings["policies"] = plugins.beside(settings["policies"], file.path)
+            keys = overlay(keys | settings, file.keys)
+        if typed.keys() & {"policy", "policy._target_"}:  # It inherits no name and no argument.
+            keys = {key: value for key, value in keys.items() if not _within(key, ["policy"])}
+        live = {k for k, value in typed.items() if "${" in str(value) and not self._is_label(k)}
+        keys = _interpolated(overlay(keys, typed), live)
+        for key in keys:
+            self._check(key)
+        given = {k: keys[k] for k in overlay({}, typed) if k in SCENARIO_KEYS and k in keys}
+        model = {key: value for key, value in keys.items() if key in SCENARIO_KEYS}
+        config = self._settings({key: value for key, value in keys.items() if key not in model})
+        if file is None:
+            return config | nest(model), given
+        return config | file.scenario(model).model_dump(mode="json"), given
+
+    def _typed(self, changes: Changes) -> dict[str, Any]:
+        """The values on the line, over whatever its Hydra groups add to the primary config."""
+        groups = tuple(f"{k}={v}" for k, v in changes.items() if self.is_group(k.lstrip("+")))
+        typed = {k: v for k, v in changes.items() if not self.is_group(k.lstrip("+"))}
+        if isinstance(typed.get("objective"), str):
+            chosen = self._objective_file(typed.pop("objective"))
+            typed = {f"objective.{key}": value for key, value in chosen.items()} | typed
+        own, composed = (self._composed(*it) for it in ((self.command, ()), (self.name, groups)))
+        added = {k: v for k, v in composed.items() if k not in own or own[k] != v}
+        return overlay(overlay({}, added), typed)
+
+    def _compose(self, name: str, groups: tuple[str, ...]) -> dict[str, Any]:
+        with hydra_errors():
+            composed = self.loader.load_configuration(name, list(groups), RunMode.RUN)
+        plain: Any = OmegaConf.to_container(
+            OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
+        )
+        return _leaves(plain)
+
+    @staticmethod
+    def _roots(keys: Changes) -> set[str]:
+        return {key.partition(".")[0] for key in keys}
+
+    def _is_label(self, key: str) -> bool:
+        return key in _OWN_GROUPS or _within(key, self._text)
+
+    def _check(self, key: str) -> None:
+        if _within(key, self._open):
+            return
+        root = key.partition(".")[0]
+        if root == "policy" and "policies" in self._own:
+            raise InputError(
+                f"{self.command} takes policies=[kcdp,early], and a policy's own keys as "
+                f"policies.early.discount=0.2. For {key}=, use `sellby run`."
+            )
+        if key not in self._known and (inside := [k for k in self._known if _within(k, [key])]):
+            raise InputError(f"{key} is a group. Set one of its keys, such as {inside[0]}.")
+        check_key(key, self._known)
+
+    def _settings(self, keys: dict[str, Any]) -> dict[str, Any]:
+        """Everything but the scenario, nested and checked."""
+        for key, value in keys.items():
+            if value == "???":
+                raise InputError(f"{self.command} needs {key}=... See `sellby {self.command} -h`.")
+        chosen = {key: keys.pop(key) for key in ("policy", "policies", "change") if key in keys}
+        config = nest(keys)
+        config["run"] = RunSettings.parse(config["run"], "run.").model_dump()
+        config["solver"] = SolverSettings.parse(config["solver"], "solver.").model_dump()
+        engine, engines = config["engine"], dict.fromkeys((self._own["engine"], *_ENGINES))
+        if engine not in list(engines):
+            hint = suggestion(str(engine), engines)
+            raise InputError(f"engine must be one of {', '.join(engines)} (got {engine!r}).{hint}")
+        if "policy" in self._open:
+            config["policy"] = self._policies.one(chosen.get("policy"), config.get("policy", {}))
+        if "policies" in self._open:
+            config["policies"] = self._policies.many(chosen["policies"], config.get("policies", {}))
+        if "change" in self._open:
+            file = {"_file_": chosen["change"]} if chosen.get("change") else {}
+            config["change"] = file | config.get("change", {})
+        return config
+
+
+def _within(key: str, groups: Sequence[str]) -> bool:
+    return any(key == group or key.startswith(group + ".") for group in groups)
+
+
+def _leaves(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Dotted keys, with an empty group kept as a value."""
+    leaves: dict[str, Any] = {}
+    for key, value in nested.items():
+        is_group = isinstance(value, dict) and value
+        leaves |= _leaves(value, f"{prefix}{key}.") if is_group else {f"{prefix}{key}": value}
+    return leaves
+
+
+def _interpolated(keys: dict[str, Any], live: set[str]) -> dict[str, Any]:
+    """Resolve `${...}` in the `live` keys alone, as in `costs.waste=${costs.order}`."""
+    if not (live := live & set(keys)):
+        return keys
+    every = flatten(Scenario.parse({}).model_dump(mode="json")) | keys
+    sources = {
+        key: value if key in live else overrides.escaped(value)
+        for key, value in every.items()
+        if key not in ("policy", "policies", "change")
+    }
+    with hydra_errors():
+        resolved: Any = OmegaConf.to_container(OmegaConf.create(nest(sources)), resolve=True)
+    return keys | {key: value for key, value in flatten(resolved).items() if key in live}

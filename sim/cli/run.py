@@ -1,8 +1,0 @@
-"""`sellby run`: one policy."""
-
-from sim.cli.compare import measure
-from sim.cli.job import Job
-
-
-def run(job: Job) -> None:
-    measure(job, {job.config["policy"]["name"]: job.policy()}, None)

@@ -1,0 +1,1 @@
+"""`-m`: many runs of one command, resumable and gathered into one table."""

@@ -1,0 +1,1 @@
+"""The report of `sellby compare` and `sellby run`."""

@@ -1,0 +1,1 @@
+"""What every report shares: the page, colours, tables and words."""

@@ -1,0 +1,116 @@
+"""A scenario in plain words."""
+
+from collections.abc import Iterable
+
+from sim.model.arrivals import arrivals_cap
+from sim.model.scenario import WEEKDAYS, Scenario
+from sim.report.kit.style import clock
+
+
+def count(number: float, noun: str) -> str:
+    return f"{number:,g} {noun}{'' if number == 1 else 's'}"
+
+
+def listed(items: Iterable[str], joiner: str = "and") -> str:
+    *first, last = items
+    return f"{', '.join(first)} {joiner} {last}" if first else last
+
+
+def off(discount: float) -> str:
+    """0.125 as 12.5%."""
+    return f"{100 * discount:.4g}%"
+
+
+def objective_name(scenario: Scenario) -> str:
+    """`profit` or `net profit` where the weights make it so; else just `objective`."""
+    objective = scenario.objective
+    if objective.alpha == 1 and objective.discount == 1:
+        if objective.waste_penalty == 0:
+            return "profit"
+        if objective.waste_penalty == scenario.costs.waste:
+            return "net profit"
+    return "objective"
+
+
+def assumptions(scenario: Scenario) -> dict[str, str]:
+    product, costs, store = scenario.product, scenario.costs, scenario.store
+    quality = " to ".join(f"{level:g}" for level in product.quality[: product.shelf_life])
+    hours = f"Open {clock(store.opens)} to {clock(store.closes)}"
+    return {
+        "Product": f"Sells at {product.price:g} for {count(product.shelf_life, 'day')}; "
+        f"quality {quality}.",
+        "Costs": f"{costs.order:g} a unit ordered, {costs.holding:g} a unit left at closing, "
+        f"{costs.shortage:g} a missed sale, {costs.waste:g} a unit wasted.",
+        "Supply": _supply(scenario),
+        "Markdowns": _markdowns(scenario),
+        "Store": hours + ("; footfall varies by hour." if store.footfall else "."),
+        "Customers": _crowd(scenario),
+        "Choice": _choice(scenario),
+        "Objective": _objective(scenario),
+        "Period": _period(scenario),
+    }
+
+
+def _supply(scenario: Scenario) -> str:
+    supply = scenario.supply
+    days = listed(WEEKDAYS[day] for day in supply.order_days) if supply.order_days else "any day"
+    cases = f" in cases of {supply.case_size}" if supply.case_size > 1 else ""
+    arrives = f"after {count(supply.lead_time, 'day')}" if supply.lead_time else "at once"
+    return f"Up to {count(supply.capacity, 'unit')} an order{cases}, on {days}, arriving {arrives}."
+
+
+def _markdowns(scenario: Scenario) -> str:
+    markdown = scenario.markdown
+    if not markdown.discounts:
+        return "None allowed."
+    batches = "any batch" if markdown.ages == "any" else "the oldest batches first"
+    when = listed(["at opening", *(f"at {clock(hour)}" for hour in markdown.review_hours)])
+    lasts = "while marked stock remains" if markdown.reset else "for the whole run"
+    return (
+        f"{listed(map(off, markdown.discounts), 'or')} off, on {batches}, decided {when}. "
+        f"A discount never gets shallower {lasts}."
+    )
+
+
+def _crowd(scenario: Scenario) -> str:
+    customers, cap = scenario.customers, arrivals_cap(scenario)
+    means = customers.weekday_means
+    if customers.arrivals_pmf is not None:
+        return f"{means[0]:.4g} a day on average, from a given distribution."
+    by_day = ", ".join(f"{day[:3]} {mean:,.5g}" for day, mean in zip(WEEKDAYS, means, strict=True))
+    level = f"{means[0]:,.6g} a day" if len(set(means)) == 1 else by_day
+    spread = f"variance {customers.dispersion:.3g} times the mean"
+    spread = "Poisson" if customers.dispersion == 1 else spread
+    return f"{level} on average ({spread}){'' if cap is None else f', at most {cap:,}'}."
+
+
+def _choice(scenario: Scenario) -> str:
+    customers = scenario.customers
+    empty = "chooses among the rest" if customers.substitute else "leaves"
+    return (
+        f"{customers.quality_seekers:.0%} seek quality and {customers.freshest_share:.0%} take the "
+        f"freshest unit. One who finds a shelf empty {empty}. Base utility "
+        f"{customers.base_utility:.4g}, randomness μ {customers.mu:.4g}, shelf similarity "
+        f"{customers.similarity:.3g}, markdown appeal {scenario.markdown.appeal:.3g}."
+    )
+
+
+def _objective(scenario: Scenario) -> str:
+    objective = scenario.objective
+    waste = (1 - objective.alpha) * scenario.costs.waste + objective.waste_penalty
+    revenue = "Revenue" if objective.alpha == 1 else f"{objective.alpha:g} × revenue"
+    text = f"{revenue} less ordering, holding and shortage costs"
+    text += f", less {waste:g} a unit wasted." if waste else "; waste carries no further charge."
+    if objective.discount < 1:
+        text += f" Each day weighs {objective.discount:g} times the day before."
+    if scenario.horizon is not None:
+        text += " Stock left at the end pays holding and waste."
+    return text
+
+
+def _period(scenario: Scenario) -> str:
+    stock = sum(scenario.opening)
+    start = f"from {count(stock, 'unit')} in stock" if stock else "from an empty shelf"
+    if scenario.horizon is None:
+        return f"Steady state, reached {start}."
+    return f"{count(scenario.horizon, 'day')}, {start}."

@@ -1,0 +1,164 @@
+"""One self-contained HTML page that opens with its conclusion.
+
+    page = Page(folder, "Profit against waste", "Halving waste costs 1.2% of profit.", "bakery")
+    page.section("The frontier", "Each point is the best policy at one price on waste.")
+    with page.figure("frontier", "Profit against waste.") as ax:
+        sns.lineplot(frame, x="waste", y="profit", hue="policy", palette=palette(names), ax=ax)
+    page.table(frame, formats={"profit": ",.1f", "waste_rate": ".1%"})
+    page.notes(notes)
+    page.assumptions(scenario)
+    return page.write()
+
+All text is escaped, so pass users' names as they are, and no HTML. The same calls give the
+same bytes.
+"""
+
+import base64
+import io
+import re
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+
+from sim import __version__
+from sim.model.scenario import Scenario
+from sim.report.kit import style
+from sim.report.kit.assumptions import assumptions
+from sim.report.kit.terminal import cells
+from sim.runtime.files import whole_file, write_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+_DPI = 130
+
+
+class Page:
+    def __init__(
+        self, folder: Path, title: str, conclusion: str | Sequence[str], subtitle: str = ""
+    ) -> None:
+        """`conclusion` is a sentence or two, or a list: the answer, then what qualifies it."""
+        self.folder, self.title, self.subtitle = Path(folder), title, subtitle
+        self.conclusion = [conclusion] if isinstance(conclusion, str) else list(conclusion)
+        self._blocks: list[dict[str, Any]] = []
+
+    def section(self, title: str, intro: str = "", new_sheet: bool = False) -> None:
+        """A heading. With `new_sheet`, it starts a fresh sheet of paper in print."""
+        self._add("section", title=title, new_sheet=new_sheet)
+        self.text(intro)
+
+    def heading(self, title: str) -> None:
+        """A smaller heading within a section."""
+        self._add("heading", title=title)
+
+    def text(self, paragraph: str) -> None:
+        if paragraph:
+            self._add("text", text=paragraph)
+
+    def bullets(self, items: Iterable[str]) -> None:
+        if listed := list(items):
+            self._add("bullets", lines=listed)
+
+    def notes(self, notes: Iterable[str]) -> None:
+        """Warnings in a box of their own; nothing if there are none."""
+        if listed := list(dict.fromkeys(notes)):
+            self._add("notes", lines=listed)
+
+    def code(self, text: str) -> None:
+        self._add("code", text=text)
+
+    def facts(self, facts: Mapping[str, Any]) -> None:
+        """Labels and values, side by side."""
+        self._add("facts", facts=[(label, style.cell(value)) for label, value in facts.items()])
+
+    def table(
+        self,
+        frame: "pd.DataFrame",
+        caption: str = "",
+        formats: Mapping[str, Any] | None = None,
+        highlight: Iterable[int] = (),
+        folded: bool = False,
+    ) -> None:
+        """A frame under its own column names, without its index.
+
+        `formats` gives a column a format (",.1f", ".0%") or a function. `highlight` lists row
+        positions to set in bold. A `folded` table shows only its caption until it is clicked.
+        A column called `policy` or `Policy` gets each policy's colour.
+        """
+        rows, numeric = cells(frame, formats)
+        names = [str(name) for name in frame.columns]
+        dotted = next((at for at, name in enumerate(names) if name.lower() == "policy"), None)
+        colours = {} if dotted is None else style.palette(row[dotted] for row in rows)
+        layout = {"numeric": numeric, "dotted": dotted, "colours": colours, "folded": folded}
+        self._add("table", names=names, rows=rows, caption=caption, bold=set(highlight), **layout)
+
+    @contextmanager
+    def figure(
+        self, name: str, caption: str, size: tuple[float, float] = (9, 4), **grid: Any
+    ) -> Iterator[Any]:
+        """Yield axes to draw on; then embed the figure, and save it as figures/<name>.png.
+
+        `size` is in inches, and the page is 9 wide. `grid` goes to `Figure.subplots`: `ncols=2,
+        sharey=True` yields two axes. Pass `ax=` to seaborn and leave pyplot alone. Inside the
+        block `$` is plain text, so write α, not TeX.
+        """
+        import matplotlib
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+        from matplotlib.figure import Figure
+
+        with matplotlib.rc_context(style.figure_settings()), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+            figure = Figure(size, _DPI, layout="constrained")
+            FigureCanvasAgg(figure)
+            yield figure.subplots(**grid)
+            image = _png(figure)
+        with whole_file(self.folder / "figures" / f"{self._file_name(name)}.png") as scratch:
+            scratch.write_bytes(image)
+        data, width = base64.b64encode(image).decode(), round(size[0] * 104)
+        self._add("figure", file=self._file_name(name), caption=caption, data=data, width=width)
+
+    def assumptions(self, scenario: Scenario, more: Mapping[str, Any] | None = None) -> None:
+        """A closing section: the scenario in plain words, then `more`, such as the engine."""
+        self.section("Assumptions", scenario.description)
+        self.facts({**assumptions(scenario), **(more or {})})
+
+    def write(self, name: str = "report.html") -> Path:
+        environment = Environment(
+            loader=FileSystemLoader(Path(__file__).with_name("templates")),
+            autoescape=True,
+            undefined=StrictUndefined,
+            trim_blocks=True,
+            lstrip_blocks=True,
+        )
+        template = environment.get_template("page.html")
+        html = template.render(page=self, blocks=self._blocks, version=__version__)
+        write_text(self.folder / name, html + "\n")
+        return self.folder / name
+
+    def _add(self, kind: str, **content: Any) -> None:
+        self._blocks.append({"kind": kind, **content})
+
+    def _file_name(self, name: str) -> str:
+        """A name that stays inside figures/ and that no earlier figure has."""
+        taken = {block["file"].lower() for block in self._blocks if block["kind"] == "figure"}
+        safe = re.sub(r"[^\w-]+", "_", name).strip("_")[:60] or "figure"
+        return f"{safe}-{len(taken)}" if safe.lower() in taken else safe
+
+
+def _png(figure: "Figure") -> bytes:
+    from matplotlib.ticker import LogFormatterMathtext, NullFormatter, StrMethodFormatter
+
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        # A logarithmic axis writes its ticks in TeX, which is switched off.
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            axis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+        if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+            axis.set_minor_formatter(NullFormatter())
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
+    return image.getvalue()

@@ -1,0 +1,103 @@
+"""Wording that the what-if, tornado and frontier reports share."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from sim.model.scenario import Scenario
+from sim.model.settings import RunSettings
+from sim.report.kit.assumptions import count, objective_name
+from sim.report.kit.style import number, percent
+
+LABELS = {
+    "profit": "Profit",
+    "net_profit": "Net profit",
+    "objective": "Objective",
+    "units_ordered": "Units ordered",
+    "units_regular": "Units sold at full price",
+    "units_markdown": "Units sold marked down",
+    "units_wasted": "Units wasted",
+    "units_short": "Missed sales",
+    "revenue_regular": "Full-price revenue",
+    "revenue_markdown": "Markdown revenue",
+    "cost_order": "Ordering cost",
+    "cost_holding": "Holding cost",
+    "cost_shortage": "Shortage cost",
+    "cost_waste": "Waste cost",
+}
+ONE_PATH = "This is one simulated path, so much of it may be luck: raise run.replications."
+
+
+def bottom_line(before: Scenario, after: Scenario | None = None) -> str:
+    """The metric to lead with: the money that the objective is about, where it is about money."""
+    after, name = after or before, objective_name(before)
+    if name == "objective":
+        return "objective"
+    is_profit = (
+        name == objective_name(after) == "profit" and before.costs.waste == after.costs.waste
+    )
+    return "profit" if is_profit else "net_profit"
+
+
+def noun(metric: str) -> str:
+    return "the objective" if metric == "objective" else LABELS[metric].lower()
+
+
+def difference(row: Mapping[str, Any], column: str) -> str:
+    """A signed difference, with its 95% interval where it was simulated."""
+    text = number(row[column], signed=True)
+    if not row[f"{column}_se"] > 0:
+        return text
+    return f"{text} ({number(row[f'{column}_low'])} to {number(row[f'{column}_high'])})"
+
+
+def amount(row: Mapping[str, Any], column: str, base: float) -> str:
+    """The size of a difference, for a sentence: 12.0 ± 0.4 (3.1%)."""
+    reach = row[f"{column}_high"] - row[column]
+    digits = 2 if abs(row[column]) < 0.5 else 1
+    margin = f" ± {number(reach, digits)}" if round(reach, digits) > 0 else ""
+    share = f" ({percent(abs(row[column]) / base)})" if base > 0 else ""
+    return f"{number(abs(row[column]), digits)}{margin}{share}"
+
+
+def period(scenario: Scenario, run: RunSettings) -> str:
+    return count(scenario.horizon or run.days, "day")
+
+
+def method(table: pd.DataFrame, run: RunSettings) -> dict[str, str]:
+    """How the policies were found and measured, for the report's assumptions."""
+    found = {
+        "exact": "solved exactly",
+        "published": "solved with the paper's pruning rules, which can miss the best decision",
+        "tuned": "tuned by simulation, so a better one may exist",
+        "search": "the best level of a search",
+    }
+    kinds = dict.fromkeys(found.get(kind, "as given") for kind in table["solved_by"])
+    engines = [
+        "exact expectations, without sampling"
+        if engine == "exact"
+        else f"means of {count(run.replications, 'simulated path')} on the same customers "
+        f"(engine={engine}, seed {run.seed}), with paired 95% intervals"
+        for engine in dict.fromkeys(table["engine"])
+    ]
+    return {"Policies": _sentence("; or ".join(kinds)), "Numbers": _sentence("; or ".join(engines))}
+
+
+def caveats(table: pd.DataFrame) -> str:
+    """What a study's conclusion rests on, where that is not exact."""
+    one_path = table["profit_se"].isna().all()
+    return f"{_tuned_caveat(table)} {ONE_PATH if one_path else ''}".strip()
+
+
+def _tuned_caveat(table: pd.DataFrame) -> str:
+    if not (table["solved_by"] == "tuned").any():
+        return ""
+    caveat = "This rests on tuned policies, not on exact ones."
+    if (table["engine"] == "exact").all():
+        return caveat
+    return f"{caveat} The numbers are simulated, and their intervals leave out the luck of tuning."
+
+
+def _sentence(text: str) -> str:
+    return text[:1].upper() + text[1:] + "."

@@ -1,0 +1,1 @@
+"""The reports of the commands that read a shop's files."""

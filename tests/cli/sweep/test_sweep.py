@@ -1,0 +1,174 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from policies import KCDP, NoMarkdown
+from sim import RunSettings
+from sim.cli.sweep import worker as sweep_worker
+from sim.config.scenario_files import load_scenario
+from sim.studies.sweep import sweep
+
+SMALL = "supply.capacity=3 customers.arrivals=4 horizon=3 engine=fast run.replications=20"
+TWO = f"compare -m {SMALL} policies=[kcdp,no_markdown] hydra.sweep.dir=out"
+PLUGIN = """
+import os, pathlib, signal, time
+from sim import Decision
+
+class Mine:
+    def prepare(self, scenario):
+        if scenario.costs.order == 2 and pathlib.Path("hang").exists():
+            pathlib.Path("pid").write_text(str(os.getpid()))
+            os.rename("pid", "hanging")
+            time.sleep(120)
+        if scenario.costs.order == 9:
+            os.kill(os.getpid(), signal.SIGKILL)
+
+    def decide(self, seen):
+        return Decision(2)
+"""
+
+
+@pytest.fixture
+def ran_jobs(monkeypatch):
+    """Run points in this process, which spares a start-up, and list the jobs that ran."""
+    jobs = []
+
+    def run(self, point):
+        folder = Path(point["folder"])
+        jobs.append(folder.name)
+        outcome = sweep_worker.run_point(point)
+        sweep_worker.write_status(point["command"], folder, point["digest"], *outcome)
+
+    monkeypatch.setattr(sweep_worker._Child, "run", run)
+    return jobs
+
+
+@pytest.fixture
+def mine(sellby):
+    Path("mine.py").write_text(PLUGIN)
+    Path("mine.yaml").write_text("_target_: mine.Mine")
+    return f"run -m {SMALL} policy=mine.yaml"
+
+
+def test_the_table_equals_the_librarys_and_points_draw_nothing(sellby, ran_jobs, no_figures):
+    ran = sellby(f"{TWO} costs.order=0.5,1 objective=profit,cost")
+    assert ran.code == 0 and "kcdp does best at every point" in ran.out
+    scenario = load_scenario("paper", {"supply.capacity": 3, "customers.arrivals": 4, "horizon": 3})
+    axes = {"costs.order": [0.5, 1], "objective": ["profit", "cost"]}
+    policies = {"kcdp": KCDP(), "no_markdown": NoMarkdown()}
+    expected = sweep(scenario, policies, axes, "fast", RunSettings(replications=20))
+    pd.testing.assert_frame_equal(pd.read_csv("out/summary.csv"), expected)
+    assert list(Path("out").rglob("*.html")) == [Path("out/report.html")]
+    assert Path("out/figures/sweep_winner.png").exists()
+    crowds = [pd.read_parquet(f"out/{job}/daily.parquet")["customers"] for job in (0, 3)]
+    assert crowds[0].equals(crowds[1])
+    page = Path("out/report.html").read_bytes()
+    assert sellby("report out out/0").code == 0 and Path("out/report.html").read_bytes() == page
+
+
+def test_only_missing_changed_or_damaged_points_run_again(sellby, ran_jobs, no_report):
+    def rerun(keys):
+        ran_jobs.clear()
+        assert sellby(f"{TWO} {keys}").code == 0
+        return list(ran_jobs), Path("out/summary.csv").read_text()
+
+    _, table = rerun("costs.order=1,2")
+    assert rerun("costs.order=1,2 run.workers=1") == ([], table)
+    Path("out/1/summary.csv").write_text("policy\n")
+    assert rerun("costs.order=1,2") == (["1"], table)
+    assert rerun("costs.order=0.5,2,1")[0] == ["0"]  # The other two only move.
+    assert rerun("costs.order=1,2") == ([], table)
+    assert rerun("costs.order=1,2 run.seed=1")[0] == ["0", "1"]
+
+
+def test_an_edited_file_is_a_different_point(sellby, mine, ran_jobs, no_report):
+    Path("pie.yaml").write_text("costs: {waste: 1}")
+    for edited, text in [("", ""), ("pie.yaml", "costs: {waste: 2}"), ("mine.py", PLUGIN + "#")]:
+        if edited:
+            Path(edited).write_text(text)
+        sellby(f"{mine} scenario=pie.yaml hydra.sweep.dir=out")
+    assert ran_jobs == ["0"] * 3
+
+
+def test_a_scenario_is_solved_once(sellby, ran_jobs, no_report, monkeypatch):
+    import policies.planned
+
+    solves, solve = [], policies.planned.solve
+    monkeypatch.setattr("policies.planned.solve", lambda *it: solves.append(it) or solve(*it))
+    sellby(f"{TWO} run.seed=1,2,3 solver.policy_dir=saved")
+    assert len(ran_jobs) == 3 and len(solves) == 2
+
+
+SHAPES = {
+    "compare engine=exact policies=[kcdp,early] costs.order=range(0.1,0.35,0.1)": (
+        "sweep_waste",
+        "(costs.order=0.3)",
+    ),
+    "compare policies=[early] markdown.discounts=[],[0.1,0.2]": ("sweep_objective", "[0.1,0.2]"),
+    "run policy=early,delayed horizon=2,3": ("sweep_objective", "early does best"),
+    "run costs.order=1,2 horizon=2,3 run.seed=0,1": ("sweep_waste_rate", "at 8 points"),
+    "whatif engine=auto +change.costs.order=1,2": ("sweep_waste", "With policy_adapted"),
+    "solve solver.pruning=none,certified": ("sweep_objective", "at every point"),
+}
+
+
+@pytest.mark.filterwarnings("error::pandas.errors.PerformanceWarning")
+@pytest.mark.parametrize("line", SHAPES)
+def test_the_report_suits_the_keys(sellby, ran_jobs, no_figures, line):
+    command, _, keys = line.partition(" ")
+    assert sellby(f"{command} {SMALL} -m {keys} hydra.sweep.dir=out").code == 0
+    figure, text = SHAPES[line]
+    assert Path(f"out/figures/{figure}.png").exists()
+    assert text in Path("out/report.html").read_text()
+
+
+def test_points_can_be_named_as_in_hydra(sellby, ran_jobs, no_report):
+    sellby(f"{TWO} costs.order=1,2 hydra.sweep.subdir=${{hydra.job.override_dirname}}")
+    assert ran_jobs == ["costs.order=1", "costs.order=2"]
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+def test_a_point_that_is_invalid_or_dies_leaves_the_rest(sellby, mine, no_figures):
+    ran = sellby(f"{mine} costs.order=1,-1,9,3 hydra.sweep.dir=out")
+    points = pd.read_csv("out/points.csv")
+    assert ran.code == 1 and points["status"].tolist() == ["done", "failed", "failed", "done"]
+    assert "costs.order must be" in points["reason"][1] and "SIGKILL" in points["reason"][2]
+    assert pd.read_csv("out/summary.csv")["costs.order"].tolist() == [1, 3]
+    assert "2 points failed" in Path("out/report.html").read_text()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="needs signals")
+@pytest.mark.parametrize(("stop", "code"), [("SIGKILL", -9), ("SIGINT", 130)])
+def test_a_stopped_sweep_resumes_to_the_same_table(sellby, mine, ran_jobs, no_report, stop, code):
+    line = f"{mine} costs.order=1,2,3"
+    Path("hang").touch()
+    command = [sys.executable, "-m", "sim.cli", *line.split(), "hydra.sweep.dir=broken"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+        while not Path("hanging").exists():
+            assert process.poll() is None, process.stdout.read()
+            time.sleep(0.05)
+        process.send_signal(getattr(signal, stop))
+        said = process.communicate(timeout=60)[0]  # Ends only once no child holds the pipe.
+    assert process.returncode == code and b"Traceback" not in said
+    assert json.loads(Path("broken/1/status.json").read_text())["status"] == "started"
+    Path("hang").unlink()
+    assert sellby(line, "hydra.sweep.dir=broken").code == 0
+    assert ran_jobs == ["1", "2"]
+    sellby(line, "hydra.sweep.dir=whole")
+    assert Path("broken/summary.csv").read_bytes() == Path("whole/summary.csv").read_bytes()
+
+
+def test_a_tie_is_not_a_win_for_whichever_comes_first(sellby, ran_jobs, no_figures):
+    line = f"compare -m {SMALL} engine=exact policies=[kcdp,no_markdown,early] hydra.sweep.dir=out"
+    said = " ".join(sellby(f"{line} markdown.discounts=[],[0.1] costs.waste=0,1").out.split())
+    assert "kcdp does best at every point, though another policy does as well at 2." in said
+    assert "early does best at 2 of 4 points; two or more tie at 2." in said
+    assert "leaves out costs.waste" in said and "simulated means" not in said
+    assert "At markdown.discounts=[], costs.waste=0: supply.capacity binds" in said
