@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sim.retail.fit.drafting import draft_scenario
 from sim.retail.fit.history import history_of, items_of
+from sim.retail.fit.scenario_values import fit_scenario
 from sim.retail.read.dates import weekday
 from sim.retail.read.sales import read_sales
 from sim.retail.settings import Only
@@ -35,7 +35,7 @@ def backtest(path: str, first: int = 28, every: int = 1) -> pd.DataFrame:
         today = whole.days[at]
         # Cut at the lines, so that not even a later price can reach the fit.
         past = history_of(item._replace(lines=item.lines[item.lines["day"] < today]))
-        _, fit = draft_scenario(past, item.calendar.hours, {"product.shelf_life": 1})
+        _, fit = fit_scenario(past, item.calendar.hours, {"product.shelf_life": 1})
         means, excess = fit.forecasts(today)
         ours = stats.nbinom.ppf(CHANCES, means[-1] / excess, 1 / (1 + excess))
         same = sold[:at][weekday(whole.days[:at]) == weekday(today)][-4:]

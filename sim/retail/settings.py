@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field
 
-from sim.model.validation import Settings, Whole
+from sim.model.validation import Settings
 
 # An override such as only.item=215 arrives as a number.
 Name = Annotated[str | None, Field(coerce_numbers_to_str=True)]
@@ -33,11 +33,3 @@ class Only(Settings):
 
     item: Names = ()
     store: Names = ()
-
-
-class Parallel(Settings):
-    """The `parallel.*` keys. None of them changes a result."""
-
-    backend: Literal["local", "ray"] = "local"
-    workers: Annotated[Whole, Field(ge=1, le=4096)] | None = None
-    address: Name = None

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from functools import cache
 from typing import Any
 
+from sim.model.clock import clock as clock
+
 INK, MUTED, RULE = "#1f2933", "#616e7c", "#d9dee4"
 # Okabe and Ito's palette, then Paul Tol's muted one: both survive common colour blindness.
 BLUE, ORANGE, GREEN, VERMILION = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -54,11 +56,6 @@ def number(value: Any, digits: int = 1, signed: bool = False) -> str:
 
 def percent(share: Any, digits: int = 1, signed: bool = False) -> str:
     return "–" if share is None or math.isnan(share) else number(100 * share, digits, signed) + "%"
-
-
-def clock(hour: float) -> str:
-    """19.5 as 19:30."""
-    return "{}:{:02d}".format(*divmod(round(hour * 60), 60))
 
 
 def cell(value: Any, form: Any = None) -> str:

@@ -16,11 +16,11 @@ import numpy as np
 import pandas as pd
 
 from sim.config.scenario_files import load_scenario, overlay
+from sim.model.clock import clock
 from sim.model.errors import InputError
 from sim.model.policy import Policy, prepared, solved_by
 from sim.model.scenario import Scenario
 from sim.model.validation import Hour, Settings
-from sim.report.kit.style import clock
 from sim.retail.advise.outlook import Outlook, outlook
 from sim.retail.advise.pairing import Entry, paired, scenario_entries
 from sim.retail.advise.position import Position, position_of
@@ -28,9 +28,9 @@ from sim.retail.fit.cautions import ASSUMED_FACTS, OK
 from sim.retail.read.catalogue import checked
 from sim.retail.read.dates import as_date, as_day, weekday
 from sim.retail.read.stock import Count, read_stock
-from sim.retail.settings import Only, Parallel, Reading
-from sim.retail.workers import each_item
+from sim.retail.settings import Only, Reading
 from sim.runtime.files import write_csv
+from sim.runtime.workers import Parallel, each_item
 
 _COUNTS = ("order_cases", "case_size", "order_units", "on_hand", "on_order", "expired")
 ORDER_COLUMNS = [

@@ -19,17 +19,17 @@ from sim.model.errors import InputError
 from sim.model.scenario import Scenario
 from sim.retail.fit import diagnostics
 from sim.retail.fit.cautions import OK
-from sim.retail.fit.drafting import draft_scenario, scenario_of
 from sim.retail.fit.history import Item, facts, history_of, items_of
 from sim.retail.fit.scenario_text import spelt, to_yaml
+from sim.retail.fit.scenario_values import fit_scenario, scenario_of
 from sim.retail.read.catalogue import Catalogue, checked
 from sim.retail.read.dates import as_date
 from sim.retail.read.labels import Label
 from sim.retail.read.sales import read_sales
-from sim.retail.settings import Only, Parallel, Reading
-from sim.retail.workers import each_item
+from sim.retail.settings import Only, Reading
 from sim.runtime import progress
 from sim.runtime.files import write_csv, write_parquet, write_text
+from sim.runtime.workers import Parallel, each_item
 
 ITEM_COLUMNS = [
     *("store", "item", "days", "units", "mean_daily_units", "variance_daily_units"),
@@ -112,12 +112,12 @@ def calibrate(
         listed.skip_unused()
         files, skipped = [*files, listed.table.account()], [*skipped, listed.table.skipped]
     fitted = [each for each in outcomes if each.scenario]
-    values = [(*each.label[:2], *value) for each in fitted for value in each.values]
+    sources = [(*each.label[:2], *value) for each in fitted for value in each.values]
     return Calibration(
         pd.DataFrame([each.row for each in outcomes], columns=ITEM_COLUMNS).astype(
             {"days": "Int64"}
         ),
-        pd.DataFrame(values, columns=_VALUE_COLUMNS),
+        pd.DataFrame(sources, columns=_VALUE_COLUMNS),
         _stacked([(each.label, each.daily) for each in fitted]),
         _stacked([(each.label, each.hourly) for each in fitted]),
         pd.concat(skipped, ignore_index=True),
@@ -147,13 +147,13 @@ def _calibrate_item(task: _Task) -> _Outcome:
         row |= facts(item, history)
         if task.fault:
             raise InputError(task.fault)
-        draft, found = draft_scenario(history, item.calendar.hours, task.given)
+        values, found = fit_scenario(history, item.calendar.hours, task.given)
         first, last = (as_date(day) for day in found.days.day[[0, -1]])
         description = f"Calibrated on {item.grain} from {first} to {last}."
-        scenario = scenario_of(draft).replace({"name": label.title, "description": description})
+        scenario = scenario_of(values).replace({"name": label.title, "description": description})
         daily = diagnostics.by_day(found)
         row |= diagnostics.scores(found, daily)
-        row["warnings"] = "; ".join(diagnostics.warnings(found, draft, item.calendar.listed[-1]))
+        row["warnings"] = "; ".join(diagnostics.warnings(found, values, item.calendar.listed[-1]))
     except InputError as error:
         return _Outcome(label, row | {"status": f"not fitted: {error}"})
     except (ArithmeticError, ValueError) as error:
@@ -162,10 +162,10 @@ def _calibrate_item(task: _Task) -> _Outcome:
         label,
         row | {"scenario": label.file_name, "status": OK},
         scenario,
-        to_yaml(label, description, draft),
+        to_yaml(label, description, values),
         [
             (key, spelt(each.value), each.source, each.error, each.remark)
-            for key, each in draft.items()
+            for key, each in values.items()
         ],
         daily,
         diagnostics.by_hour(found, (scenario.store.opens, scenario.store.closes)),

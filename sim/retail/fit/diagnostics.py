@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from sim.retail.fit.cautions import ASSUMED_FACTS
-from sim.retail.fit.drafting import ASSUMED, Draft
 from sim.retail.fit.level import log_chance, quantiles
 from sim.retail.fit.likelihood import Fit
 from sim.retail.fit.prices import SLIGHT
+from sim.retail.fit.scenario_values import ASSUMED, Values
 from sim.retail.read.sales import DAILY
 
 SCORES = (
@@ -68,7 +68,7 @@ def by_hour(found: Fit, hours: tuple[float, float]) -> dict[str, np.ndarray]:
 def scores(found: Fit, daily: dict[str, np.ndarray]) -> dict[str, Any]:
     level, sold, lost = found.level, daily["units"], daily["lost"]
     within = (np.rint(sold) >= daily["low"]) & (np.rint(sold) <= daily["high"])
-    values = (
+    figures = (
         len(sold),
         (sold + lost).mean(),
         level.now * found.usual,
@@ -82,7 +82,7 @@ def scores(found: Fit, daily: dict[str, np.ndarray]) -> dict[str, Any]:
         daily["log_likelihood"].mean(),
     )
     # The last digits differ between processors, and say nothing.
-    return {name: float(f"{value:.6g}") for name, value in zip(SCORES, values, strict=True)} | {
+    return {name: float(f"{value:.6g}") for name, value in zip(SCORES, figures, strict=True)} | {
         "fitted_days": len(sold)
     }
 
@@ -99,15 +99,15 @@ def _lift(found: Fit) -> tuple[float, float]:
     return shares.sum() - 1, np.sqrt(slope @ covariance @ slope)
 
 
-def warnings(found: Fit, draft: Draft, last_day: int) -> list[str]:
+def warnings(found: Fit, values: Values, last_day: int) -> list[str]:
     """Keys of `cautions.CAUTIONS`."""
     history, trade = found.history, found.trade
     marked, daily = trade.marked_units.sum(), history.grain == DAILY
     unknown_depth = np.isnan(history.depth[history.marked])
     fractional = np.mean(history.units[history.units > 0] % 1 > 1e-6) > 0.1
     recent = found.sold[-28:].mean()
-    holds = {name: draft[key].source == ASSUMED for key, name in ASSUMED_FACTS.items()} | {
-        "no margin": draft["costs.order"].value >= draft["product.price"].value,
+    holds = {name: values[key].source == ASSUMED for key, name in ASSUMED_FACTS.items()} | {
+        "no margin": values["costs.order"].value >= values["product.price"].value,
         "no markdowns seen": not marked,
         "few markdowns seen": 0 < marked < _FEW_MARKED_UNITS,
         "always marked down": not trade.has_regular,

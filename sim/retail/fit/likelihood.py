@@ -16,7 +16,7 @@ from sim.retail.fit.history import History
 from sim.retail.fit.level import Days, Level
 from sim.retail.fit.response import CENTRE, SPREAD, Evidence, Response, scoring_step
 from sim.retail.fit.shelf_states import Shelves, Trade
-from sim.retail.fit.trade_steps import lay_out
+from sim.retail.fit.shelf_steps import lay_out
 from sim.retail.read.dates import weekday
 from sim.retail.read.sales import DAILY
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from sim.config.yaml_files import FORMAT_VERSION
 from sim.model.scenario import Scenario
-from sim.retail.fit.drafting import Draft, Value
+from sim.retail.fit.scenario_values import Value, Values
 from sim.retail.read.labels import Label
 
 _ORDER = {key: at for at, key in enumerate(Scenario.key_names())}
@@ -29,7 +29,7 @@ def provenance(value: Value) -> str:
     return value.source + error + (f": {value.remark}" if value.remark else "")
 
 
-def to_yaml(label: Label, description: str, draft: Draft) -> str:
+def to_yaml(label: Label, description: str, values: Values) -> str:
     lines = [
         _LEGEND + "# for: " + json.dumps(label._asdict(), ensure_ascii=False),
         f"format_version: {FORMAT_VERSION}",
@@ -37,11 +37,11 @@ def to_yaml(label: Label, description: str, draft: Draft) -> str:
         f"description: {spelt(description)}",
     ]
     heading = ""
-    for key in sorted(draft.keys() - {"name", "description"}, key=_ORDER.__getitem__):
+    for key in sorted(values.keys() - {"name", "description"}, key=_ORDER.__getitem__):
         group, _, leaf = key.rpartition(".")
         if group and group != heading:
             lines.append(f"{group}:")
         heading, indent = group, "  " * bool(group)
-        lines.append(f"{indent}{leaf}: {spelt(draft[key].value)}  # {provenance(draft[key])}")
+        lines.append(f"{indent}{leaf}: {spelt(values[key].value)}  # {provenance(values[key])}")
     lines.append("engine: fast  # assumed: the same results as simpy, which would take minutes")
     return "\n".join(lines) + "\n"

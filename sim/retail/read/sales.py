@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sim.model.errors import InputError
-from sim.retail.fit import prices
-from sim.retail.read import dates, slips, values
+from sim.retail.read import dates, discounts, line_totals, outliers, values
 from sim.retail.read.headers import SALES, plain
 from sim.retail.read.tables import Table, listing, read_table
 from sim.retail.settings import Reading
 
 TILL, HOURLY, DAILY = "till lines", "hourly rows", "daily rows"
-# More unreadable rows than this are a misread column, not a few slips.
+# More unreadable rows than this are a misread column, not a few mistakes.
 _MOST_UNREADABLE = 0.02
 _RETURNS = r"^(returns?|returned|refund(ed)?|void(ed)?|retoure?|storno|devoluci.n|退货|возврат)$"
 _NO_SALES = (
@@ -53,9 +52,9 @@ def read_sales(
         lines[role] = values.names(table, role)
     if not table.kept.any():
         raise InputError(f"{table.name} has no rows of sales below its header.")
-    _skip_slips(table, lines)
+    _skip_outliers(table, lines)
     frame = _sorted(lines, table.kept)
-    if "second" in frame and slips.is_stamped_daily(frame):
+    if "second" in frame and _is_stamped_daily(frame):
         del frame["second"]
         table.notes.append(
             f"{table.name} has one time a day for each item, so its rows are read as days' totals."
@@ -110,11 +109,11 @@ def _skip_other_rows(table: Table) -> None:
         table.skip(storeless, "no store", "store")
 
 
-def _skip_slips(table: Table, lines: dict) -> None:
+def _skip_outliers(table: Table, lines: dict) -> None:
     """One such row would bend the whole fit, and through the store's hours every other item's."""
-    stray = slips.stray_days(lines["day"], table.kept)
+    stray = outliers.stray_days(lines["day"], table.kept)
     table.skip(stray, "date is over half a year from all others", "date")
-    outsize = slips.outsize_lines(lines, table.kept)
+    outsize = outliers.outsize_lines(lines, table.kept)
     table.skip(outsize, "quantity is many days of the item's sales", "units")
     units = lines["units"][table.kept]
     if (units < 0).any() and not (units > 0).any():
@@ -169,7 +168,7 @@ def _prices(table: Table, read: dict, units: np.ndarray, item: np.ndarray) -> di
     found = {}
     for role in read.keys() & {"price", "regular_price"}:
         found[role] = np.abs(read[role])
-        if slips.is_per_line(read[role], units, item, table.kept):
+        if line_totals.is_per_line(read[role], units, item, table.kept):
             found[role] = _each(read[role], units)
             table.read_as[role] += ", for the whole line, so divided by the units"
     if "revenue" not in read:
@@ -178,7 +177,7 @@ def _prices(table: Table, read: dict, units: np.ndarray, item: np.ndarray) -> di
     if "price" not in found:
         table.read_as["revenue"] += ", divided by the units for the price"
         return found | {"price": paid}
-    if (less := slips.charged_less(found["price"], paid, units, item) & table.kept).any():
+    if (less := line_totals.charged_less(found["price"], paid, units, item) & table.kept).any():
         table.read_as["revenue"] += ", for the price paid where that is below the unit price"
         found |= {"shelf_price": found["price"], "price": np.where(less, paid, found["price"])}
     return found
@@ -197,20 +196,20 @@ def _add_discount(
     table: Table, role: str, off: np.ndarray, item: np.ndarray, lines: dict, faults: list
 ) -> None:
     price, rows = lines.get("price"), (lines["units"], item, table.kept)
-    per_line = slips.is_per_line(off, *rows) or (
-        price is not None and slips.restores_price(off, price, *rows)
+    per_line = line_totals.is_per_line(off, *rows) or (
+        price is not None and line_totals.restores_price(off, price, *rows)
     )
-    kind = prices.discount_kind(table, role, off, price, per_line)
+    kind = discounts.discount_kind(table, role, off, price, per_line)
     if kind == "flag":
         marked = np.abs(off) > 0
     elif kind == "amount":
-        per_line = per_line or (price is not None and slips.exceeds_price(off, price, item))
+        per_line = per_line or (price is not None and line_totals.exceeds_price(off, price, item))
         lines["amount_off"] = _each(off, lines["units"]) if per_line else np.abs(off)
         if per_line:
             table.read_as[role] = "money off the whole line"
         marked = lines["amount_off"] > 0
     else:
-        lines["share_off"] = np.round(prices.share_off(kind, off), 9)
+        lines["share_off"] = np.round(discounts.share_off(kind, off), 9)
         faults.append((role, lines["share_off"] > 1, "is over 100% off; see read.discount"))
         marked = lines["share_off"] > 0
     lines["marked"] = lines.get("marked", False) | marked
@@ -296,3 +295,11 @@ def _grain(table: Table, lines: pd.DataFrame) -> str:
             "name it with columns.units."
         )
     return grain
+
+
+def _is_stamped_daily(lines: pd.DataFrame) -> bool:
+    """Whether sorted lines are days' totals, stamped with the time at which the till closed."""
+    keys = (lines["store"].cat.codes, lines["item"].cat.codes, lines["day"])
+    new_day = np.logical_or.reduce([np.diff(key) != 0 for key in keys])
+    days, later = new_day.sum() + 1, (~new_day & (np.diff(lines["second"]) != 0)).sum()
+    return bool(days >= 7 and later <= 0.02 * days and lines["units"].sum() > 2 * days)

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.retail.fit import prices
-from sim.retail.read import dates, values
+from sim.retail.read import dates, discounts, values
 from sim.retail.read.headers import STOCK
 from sim.retail.read.tables import Table, read_table
 from sim.retail.settings import Reading
@@ -110,15 +109,15 @@ def _read_discounts(table: Table, cells: dict[str, np.ndarray]) -> bool:
     column, off = table.columns["discount"], cells["discount"]
     said = values.flags(column)
     known = np.abs(off[np.isfinite(off) & table.kept])
-    kind = table.reading.discount or prices.discount_kind(table, "discount", off, None)
+    kind = table.reading.discount or discounts.discount_kind(table, "discount", off, None)
     if not table.reading.discount and kind == "multiplier" and known.max(initial=0) < 1:
         kind = "fraction"
     # Among fractions, 1 is the full price: no shop takes 1% or 100% off.
     ones = known.min(initial=1) > 0 and known.min(initial=1) < known.max(initial=0) == 1
     if not table.reading.discount and ones and not column.matches("%").any() and kind != "amount":
         kind = "multiplier"
-    table.read_as["discount"] = prices.KINDS[kind]
-    shares = np.abs(off) if kind == "amount" else prices.share_off(kind, off)
+    table.read_as["discount"] = discounts.KINDS[kind]
+    shares = np.abs(off) if kind == "amount" else discounts.share_off(kind, off)
     if kind == "percent":  # A spreadsheet stores the cell that it shows as 30% as 0.3.
         shares = np.where((np.abs(off) < 1) & ~column.matches("%"), np.abs(off), shares)
     worded = np.isnan(off) | (kind == "flag")

@@ -38,29 +38,29 @@ class Value(NamedTuple):
     error: float | None = None  # One standard error; of a typical entry, for a list.
 
 
-Draft = dict[str, Value]
+Values = dict[str, Value]
 
 
-def scenario_of(draft: Draft) -> Scenario:
-    return Scenario.parse(nest({key: each.value for key, each in draft.items()}))
+def scenario_of(values: Values) -> Scenario:
+    return Scenario.parse(nest({key: each.value for key, each in values.items()}))
 
 
-def draft_scenario(
+def fit_scenario(
     history: History, hours: tuple[int, int] | None, given: Mapping[str, Any]
-) -> tuple[Draft, Fit]:
+) -> tuple[Values, Fit]:
     """Fit `history`, and fill in every key that `given` leaves open."""
     stated = {key: Value(value, GIVEN) for key, value in given.items()}
-    draft = _before_fit(history, hours, given) | stated
-    trading = draft["store.opens"].value, draft["store.closes"].value
-    scenario_of({key: draft[key] for key in ("store.opens", "store.closes")})
-    life, price = draft["product.shelf_life"].value, draft["product.price"].value
+    values = _before_fit(history, hours, given) | stated
+    trading = values["store.opens"].value, values["store.closes"].value
+    scenario_of({key: values[key] for key in ("store.opens", "store.closes")})
+    life, price = values["product.shelf_life"].value, values["product.price"].value
     found = fit(history, trading, life, price or 1.0, given)
-    draft = draft | _tastes(found) | _crowd(found) | stated
-    draft = draft | _markdowns(found, draft) | stated
+    values = values | _tastes(found) | _crowd(found) | stated
+    values = values | _markdowns(found, values) | stated
     if "supply.capacity" not in given:
-        roomy = scenario_of(draft | {"supply.capacity": Value(MAX_CAPACITY, ASSUMED)})
-        draft["supply.capacity"] = Value(_capacity(roomy), ASSUMED, "sized to the busiest days")
-    return draft, found
+        roomy = scenario_of(values | {"supply.capacity": Value(MAX_CAPACITY, ASSUMED)})
+        values["supply.capacity"] = Value(_capacity(roomy), ASSUMED, "sized to the busiest days")
+    return values, found
 
 
 def _rounded(value: Any, digits: int = 4) -> Any:
@@ -69,7 +69,9 @@ def _rounded(value: Any, digits: int = 4) -> Any:
     return float(f"{round(value, 12) + 0.0:.{digits}g}")
 
 
-def _before_fit(history: History, hours: tuple[int, int] | None, given: Mapping[str, Any]) -> Draft:
+def _before_fit(
+    history: History, hours: tuple[int, int] | None, given: Mapping[str, Any]
+) -> Values:
     if np.isfinite(latest := history.regular_price[-1]):
         price = Value(_rounded(latest, 8), FITTED, "the latest regular price in the file", 0.0)
     elif given.get("costs.order"):
@@ -100,28 +102,28 @@ def _before_fit(history: History, hours: tuple[int, int] | None, given: Mapping[
     }
 
 
-def _tastes(found: Fit) -> Draft:
+def _tastes(found: Fit) -> Values:
     count, keys = len(found.tastes), found.response.keys(found.tastes)
     covariance = found.covariance[:count, :count]
     informed = np.sqrt(np.diag(covariance)) < _INFORMED * response.SPREAD
     if found.response.shelf_life > 1:
         informed[response.QUALITY] |= informed[response.KEPT]
     nudged = [found.response.keys(found.tastes + step) for step in 1e-4 * np.eye(count)]
-    draft = {}
+    values = {}
     for key, taste in _TASTES.items():
         slope = (
             np.array([np.ravel(each[key])[-1] - np.ravel(keys[key])[-1] for each in nudged]) / 1e-4
         )
         error = float(np.sqrt(slope @ covariance @ slope))
         if informed[taste] and error:
-            draft[key] = Value(_rounded(keys[key]), FITTED, error=error)
+            values[key] = Value(_rounded(keys[key]), FITTED, error=error)
         else:
             remark = "the sales say little about it" if error else ""
-            draft[key] = Value(_rounded(keys[key]), ASSUMED, remark)
-    return draft
+            values[key] = Value(_rounded(keys[key]), ASSUMED, remark)
+    return values
 
 
-def _crowd(found: Fit) -> Draft:
+def _crowd(found: Fit) -> Values:
     level, buys = found.level, found.buys
     arrivals = level.now * level.pattern / buys
     arrivals[list(found.history.closed)] = 0
@@ -129,7 +131,7 @@ def _crowd(found: Fit) -> Draft:
     weights, buyers = found.days.weights, 1 + level.excess
     spread_error = buyers * np.sqrt(2 * (weights**2).sum()) / weights.sum()  # A sample variance's.
     remark = f"Monday first, given that {buys:.0%} of customers buy at the regular price"
-    draft = {
+    values = {
         "customers.arrivals": Value(_rounded(arrivals), FITTED, remark, error),
         "customers.dispersion": Value(
             _rounded(min(1 + level.excess / buys, 1000)), FITTED, error=spread_error / buys
@@ -140,13 +142,13 @@ def _crowd(found: Fit) -> Draft:
         shares, count = found.footfall, len(found.tastes)
         centred = np.eye(len(shares)) - shares
         errors = shares * np.sqrt(np.diag(centred @ found.covariance[count:, count:] @ centred.T))
-        draft["store.footfall"] = Value(
+        values["store.footfall"] = Value(
             _rounded(shares, 3), FITTED, "shares of the day", errors.mean()
         )
-    return draft
+    return values
 
 
-def _markdowns(found: Fit, draft: Draft) -> Draft:
+def _markdowns(found: Fit, values: Values) -> Values:
     units = found.days.weights @ found.trade.marked_units
     if units.sum() > 1e-3:
         common = [at for at in np.argsort(-units)[:3] if units[at] >= 0.05 * units.sum()]
@@ -160,21 +162,21 @@ def _markdowns(found: Fit, draft: Draft) -> Draft:
         "markdown.discounts": discounts,
         "markdown.ages": Value("oldest_first", ASSUMED),
         "markdown.reset": Value(True, ASSUMED),
-        "markdown.review_hours": _review(found, draft),
+        "markdown.review_hours": _review(found, values),
     }
 
 
-def _review(found: Fit, draft: Draft) -> Value:
+def _review(found: Fit, values: Values) -> Value:
     """One review: when the shop marks now, or late in the day where there is no second day."""
-    opens, closes = draft["store.opens"].value, draft["store.closes"].value
+    opens, closes = values["store.opens"].value, values["store.closes"].value
     slots, capped = (
         found.trade.slot_hours,
-        draft["customers.max_arrivals"].value not in (None, "auto"),
+        values["customers.max_arrivals"].value not in (None, "auto"),
     )
     if (
         capped
-        or "customers.arrivals_pmf" in draft
-        and draft["customers.arrivals_pmf"].value
+        or "customers.arrivals_pmf" in values
+        and values["customers.arrivals_pmf"].value
         or closes - opens < 3
     ):
         return Value((), ASSUMED)
@@ -184,7 +186,7 @@ def _review(found: Fit, draft: Draft) -> Value:
     if not found.trade.whole_price and later.sum() >= max(0.25 * marks.sum(), 3):
         share = slots[np.argmax(np.cumsum(later) >= later.sum() / 2)] / slots[-1]
         remark = "when the shop marks down now"
-    elif draft["product.shelf_life"].value == 1:
+    elif values["product.shelf_life"].value == 1:
         arrived = np.append(0, np.cumsum(found.footfall))
         share = np.interp(0.75, arrived, np.linspace(0, 1, len(arrived)))
         remark = "when three quarters of the customers have come"

@@ -1,12 +1,9 @@
-"""What a column's header does not say, but its rows do: line totals, and slips of the hand."""
+"""Whether a column's money is for one unit or for the whole line, judged by its rows."""
 
 import numpy as np
-import pandas as pd
 
 # Enough rows to judge a column by, however long the file.
 _SAMPLE = 200_000
-_STRAY_GAP, _STRAY_DAYS, _STRAY_SHARE = 180, 2, 0.02
-_LARGE_LINE, _LARGE_DAY, _USUAL_LINES, _USUAL_DAYS = 100, 10_000, 50, 5
 
 
 def is_per_line(money: np.ndarray, units: np.ndarray, item: np.ndarray, kept: np.ndarray) -> bool:
@@ -63,39 +60,3 @@ def charged_less(
         slack = np.maximum(0.02 * price, 0.011 / np.abs(units))
     agree = np.bincount(item, np.abs(price - paid) <= slack) > 0.2 * np.bincount(item)
     return agree[item] & (paid < price - slack)
-
-
-def stray_days(day: np.ndarray, kept: np.ndarray) -> np.ndarray:
-    """A few rows long before or after all others, as from a mistyped year or a reset clock."""
-    days, rows = np.unique(day[kept], return_counts=True)
-    spells = np.split(np.arange(len(days)), np.flatnonzero(np.diff(days) > _STRAY_GAP) + 1)
-    real = [s for s in spells if len(s) > _STRAY_DAYS or rows[s].sum() > _STRAY_SHARE * rows.sum()]
-    if not real:
-        return np.zeros(len(day), bool)
-    return (day < days[real[0][0]]) | (day > days[real[-1][-1]])
-
-
-def outsize_lines(lines: dict, kept: np.ndarray) -> np.ndarray:
-    """Quantities such as a barcode keyed in, or its void: days of an item's sales on one line."""
-    size, item = np.abs(lines["units"]), lines["item"].codes
-    large = kept & (size >= (_LARGE_LINE if "second" in lines else _LARGE_DAY))
-    if not large.any():
-        return large
-    at = np.flatnonzero(kept & (size > 0) & np.isin(item, np.unique(item[large])))
-    rows = pd.DataFrame(
-        {"store": lines["store"].codes[at], "item": item[at], "day": lines["day"][at]}
-    ).assign(size=size[at])
-    own = ["store", "item"]
-    line = rows.groupby(own)["size"].transform("median")
-    daily = rows.groupby([*own, "day"])["size"].sum().groupby(own).median()
-    day = rows[own].join(daily, on=own)["size"]
-    large[at] &= (size[at] > np.maximum(_USUAL_LINES * line, _USUAL_DAYS * day)).to_numpy()
-    return large
-
-
-def is_stamped_daily(lines: pd.DataFrame) -> bool:
-    """Whether sorted lines are days' totals, stamped with the time at which the till closed."""
-    keys = (lines["store"].cat.codes, lines["item"].cat.codes, lines["day"])
-    new_day = np.logical_or.reduce([np.diff(key) != 0 for key in keys])
-    days, later = new_day.sum() + 1, (~new_day & (np.diff(lines["second"]) != 0)).sum()
-    return bool(days >= 7 and later <= 0.02 * days and lines["units"].sum() > 2 * days)

@@ -4,18 +4,20 @@ import multiprocessing
 import os
 import signal
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from functools import partial
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import numba
+from pydantic import Field
 
 from sim.model.errors import InputError
-from sim.retail.settings import Parallel
+from sim.model.validation import Settings, Whole
 from sim.runtime import progress
 from sim.runtime.threads import cores
 
@@ -30,6 +32,19 @@ _WORTH_WORKERS = 1.0 if _FORKS else 12.0
 _TRIAL = 0.2
 _BATCH = 0.1
 _RAY_BATCH = 4
+_WATCH_SECONDS = 0.25
+_WORKER_DIED = (
+    "A worker process was stopped from outside, as happens when memory runs out. Run the command "
+    "again; parallel.workers=1 needs the least memory."
+)
+
+
+class Parallel(Settings):
+    """The `parallel.*` keys. None of them changes a result."""
+
+    backend: Literal["local", "ray"] = "local"
+    workers: Annotated[Whole, Field(ge=1, le=4096)] | None = None
+    address: Annotated[str | None, Field(coerce_numbers_to_str=True)] = None
 
 
 def each_item(
@@ -72,20 +87,32 @@ def _on_this_machine(work: Callable, tasks: Iterator, count: int, parallel: Para
     pool = _pool(workers)
     try:
         yield from _in_batches(partial(pool.submit, _batch, work), tasks, size, 8 * workers)
+    except BrokenExecutor:
+        raise InputError(_WORKER_DIED) from None
     finally:
         pool.shutdown()
 
 
 def _pool(workers: int) -> Any:
     if _FORKS:
-        return ProcessPoolExecutor(workers, multiprocessing.get_context("fork"), _end_quietly)
+        fork = multiprocessing.get_context("fork")
+        return ProcessPoolExecutor(workers, fork, _start_worker, (os.getpid(),))
     from joblib.externals import loky  # Unlike spawn, it needs no guard in the caller's script.
 
-    return loky.ProcessPoolExecutor(workers, initializer=_end_quietly)
+    return loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),))
 
 
-def _end_quietly() -> None:
+def _start_worker(parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker without a traceback.
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    """A parent that is killed cannot stop its workers, and they would wait for work for ever."""
+    started_by = parent if _FORKS else os.getppid()
+    while os.getppid() == started_by:
+        time.sleep(_WATCH_SECONDS)
+    os._exit(1)
 
 
 def _batch(work: Callable, tasks: list) -> list:
@@ -126,6 +153,8 @@ def _on_ray(work: Callable, tasks: Iterator, count: int, parallel: Parallel) -> 
         room = 4 * int(parallel.workers or ray.cluster_resources().get("CPU", 1))
         size = min(_RAY_BATCH, -(-count // room))
         yield from _in_batches(lambda batch: remote.remote(work, batch).future(), tasks, size, room)
+    except ray.exceptions.WorkerCrashedError:
+        raise InputError(_WORKER_DIED) from None
     finally:
         if ours:
             ray.shutdown()
