@@ -26,6 +26,7 @@ class Reading(Settings):
     decimal: Literal["point", "comma"] | None = None
     sheet: Name = None
     discount: Literal["flag", "multiplier", "fraction", "percent", "amount"] | None = None
+    period: Literal["day"] | None = None  # Rows a week apart are single days, not weeks' totals.
 
 
 class Only(Settings):

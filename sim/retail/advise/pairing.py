@@ -10,9 +10,10 @@ from sim.config.yaml_files import MAX_BYTES
 from sim.model.errors import InputError, suggestion
 from sim.retail.fit.cautions import ASSUMED_FACTS
 from sim.retail.fit.history import chosen
+from sim.retail.read.grid import listing
 from sim.retail.read.labels import Label, assumed_keys, label_of, loosely
 from sim.retail.read.stock import Count
-from sim.retail.read.tables import Table, listing
+from sim.retail.read.tables import Table
 from sim.retail.settings import Only
 
 _OTHER_CODES = (
@@ -121,7 +122,11 @@ class _Shelf:
 
     def put(self, label: Label, count: Count) -> None:
         store, item, listed = label.store, label.item, self.listed[label.store]
-        spellings = enumerate((item, loosely(item), loosely(item)))
+        spellings = (
+            each
+            for name in (item, count.product or item)
+            for each in enumerate((name, loosely(name), loosely(name)))
+        )
         found = next(filter(None, (self.index.get((store, *each)) for each in spellings)), [])
         if not found and len(listed) == 1 and not (item and listed[0].label.item):
             found = [0]

@@ -9,9 +9,9 @@ import pandas as pd
 from sim.model.errors import InputError, suggestion
 from sim.retail.fit.prices import find_markdowns
 from sim.retail.read.dates import weekday
+from sim.retail.read.grid import listing
 from sim.retail.read.labels import loosely, tidy_name
 from sim.retail.read.sales import DAILY, Sales
-from sim.retail.read.tables import listing
 from sim.retail.settings import Only
 
 # In units a day. A store that sells fewer may well have been open on a day without rows; one

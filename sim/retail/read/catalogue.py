@@ -10,9 +10,10 @@ import numpy as np
 from sim.model.errors import InputError
 from sim.model.scenario import Scenario
 from sim.retail.read import values
+from sim.retail.read.grid import listing
 from sim.retail.read.headers import CATALOGUE
 from sim.retail.read.labels import loosely
-from sim.retail.read.tables import Table, listing, read_table
+from sim.retail.read.tables import Table, read_table
 from sim.retail.settings import Reading
 
 _NUMBERS = {
@@ -84,18 +85,30 @@ class Catalogue:
         self._blank = {role: column.blank for role, column in table.columns.items()}
         self._names = values.names(table, "name")
         self._rows: dict[tuple[str, str], list[int]] = {}
-        stores, items = values.names(table, "store"), values.items(table)
+        stores, products = values.names(table, "store"), values.products(table)
+        items = values.with_variation(table, products, table.kept)
+        alone = ~values.has_variations(table, products)
         for at in np.flatnonzero(table.kept).tolist():
-            for name in {
-                items[at],
-                loosely(items[at]) + "\n",
-                loosely(self._names[at]) + "\t",
-            }:
+            codes = {items[at], products[at] if alone[at] else items[at]}
+            retyped = {loosely(code) + "\n" for code in codes}
+            for name in {*codes, *retyped, loosely(self._names[at]) + "\t"}:
                 self._rows.setdefault((loosely(stores[at]), name), []).append(at)
         self._used = np.zeros(len(table.rows), bool)
 
     def facts(self, store: str, item: str, name: str) -> tuple[dict[str, Any], str]:
-        """The item's scenario keys, a store's own row over a general one; and its name, if any."""
+        """The item's scenario keys, and its name if one is listed.
+
+        A variation without a row of its own has its product's facts, but not its money.
+        """
+        found, listed_name = self._facts(store, item, name)
+        product = item.rpartition(values.VARIATION_MARK)[0]
+        if found or not product:
+            return found, listed_name
+        shared = self._facts(store, product, product)[0]
+        return {k: v for k, v in shared.items() if not k.startswith(("costs", "product.price"))}, ""
+
+    def _facts(self, store: str, item: str, name: str) -> tuple[dict[str, Any], str]:
+        """A store's own row refines the one that names no store."""
         found: dict[str, Any] = {}
         listed_name = ""
         code, name = loosely(item), loosely(name)
@@ -196,4 +209,5 @@ def _clock(time: re.Match) -> str:
 
 def _span(days: re.Match) -> str:
     first, last = int(days[1]), int(days[2])
-    return " ".join(str((first + step) % 7) for step in range((last - first) % 7 + 1))
+    week = [*range(first, 7), *range(first)]
+    return " ".join(map(str, week[: week.index(last) + 1]))

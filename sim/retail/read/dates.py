@@ -12,7 +12,8 @@ import pyarrow.compute as pc
 from dateutil import parser
 
 from sim.model.errors import InputError
-from sim.retail.read.tables import Column, Table
+from sim.retail.read.grid import Column
+from sim.retail.read.tables import Table
 
 _EPOCH = dt.date(1970, 1, 1)
 _EXCEL_EPOCH = -25_569
@@ -62,6 +63,16 @@ def as_day(date: dt.date) -> int:
 def weekday(day: Any) -> Any:
     """0 is Monday."""
     return (day + 3) % 7
+
+
+def period_of(days: np.ndarray) -> str | None:
+    """`weekly` or `monthly` if these distinct, ascending days are spaced as such totals are."""
+    gaps = np.diff(days)
+    if len(gaps) < 3 or np.median(gaps) < 7:
+        return None
+    if gaps.min() >= 28:
+        return "monthly"
+    return "weekly" if np.mean(weekday(days[1:]) == weekday(days[:-1])) > 0.8 else None
 
 
 def _day(year: int, month: int, day: int) -> float:
@@ -125,6 +136,13 @@ def _split(column: Column) -> tuple[pa.DictionaryArray, np.ndarray, bool]:
         seconds,
         bool(says("zone", "z", "utc", "gmt").any()),
     )
+
+
+def are_dates(column: Column) -> np.ndarray:
+    """For each distinct cell, whether it is a date in some order of day and month."""
+    spelt = _split(column)[0]
+    found = [np.isfinite(_by_order(text)).any() for text in spelt.dictionary.to_pylist()]
+    return np.array(found, bool)[spelt.indices.to_numpy()]
 
 
 def dates(

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from sim.model.errors import InputError
-from sim.retail.read.headers import MONEY
+from sim.retail.read.numerals import SIGNS, names_money
 from sim.retail.read.tables import Table
 
 KINDS = {
@@ -31,8 +31,8 @@ def discount_kind(
         kind = "flag"
     elif (
         per_line
-        or column.matches(MONEY.pattern).any()
-        or MONEY.search(column.header)
+        or column.matches(SIGNS).any()
+        or names_money(column.header)
         or re.search("amount|betrag|金额", column.header.lower())
     ):
         kind = "amount"

@@ -2,17 +2,23 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 from sim.model.errors import InputError, suggestion
+from sim.retail.read.numerals import names_money
 
 IGNORED = "none"
 _UNITS = re.compile(
-    r"(in)?(eur|usd|gbp|cny|rmb|chf|kg|pcs|packs|units|days|pct|percent|ttc|brutto|incl?vat)$"
+    r"(in)?(eur|usd|gbp|cny|rmb|chf|pence|cents?|kg|pcs|packs|units|days|pct|percent|ttc|brutto"
+    r"|incl?(vat|tax))$"
 )
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
-MONEY = re.compile(r"[$€£¥₹₽₩元]|\b(eur|usd|gbp|cny|rmb|chf)\b", re.IGNORECASE)
+_SUM_OF = re.compile(r"(?i)^(?:sum of|summe von|somme de) (.+)|^sum\((.+)\)$")
+# A column named after its table, as in Sales[Item], sales.item or Order Lines/Product.
+_IN_BRACKETS = re.compile(r"[^\[\]]*[^\s\[\]]\[(.+)\]")
+_AFTER_TABLE = re.compile(r"([^./]{3,})[./]([^./]+)")
 
 _PRODUCT = {
     "store": "store storeid storeno storenumber storenbr storecode shop shopid branch branchid "
@@ -22,20 +28,24 @@ _PRODUCT = {
     "productcode productno productnumber stockcode articleno articlenumber articleid plu ean gtin "
     "upc barcode product article code artikelnummer artikelnr artikel produit producto articulo "
     "artnr codearticle codeproduit lineitemsku 单品编码 商品编码 商品条码 条码 货号 商品 "
-    "артикул товар",
+    "артикул товар menuitem productvariantsku variantsku articolo prodotto produto produkt",
     "name": "itemname productname articlename name description itemdescription "
     "productdescription product article bezeichnung artikelname libelle 单品名称 商品名称 品名 "
-    "itemdesc lineitemname producttitle artikelbezeichnung designation",
+    "itemdesc lineitemname producttitle artikelbezeichnung designation fullproductname "
+    "menuitemname produktname beschreibung omschrijving descripcion descrizione",
+    "variant": "variant variation variantname variationname varianttitle productvarianttitle "
+    "pricepointname variante size",
 }
 _QUANTITY = (
     "units quantity qty unitssold quantitysold qtysold soldunits soldqty salesunits salesqty "
     "salesquantity unitsales count pieces packs menge anzahl stuck quantite cantidad aantal "
-    "销量 数量 销售数量 количество qte lineitemquantity netquantity"
+    "销量 数量 销售数量 количество qte lineitemquantity netquantity "
+    "netitemssold itemssold itemqty productquantity quantita quantidade antal ilosc"
 )
 _PRICE = (
     "unitprice price saleprice salesprice sellingprice sellprice priceperunit pricepaid preis "
     "einzelpreis prix prixunitaire precio prijs 销售单价 单价 售价 价格 цена vkpreis "
-    "verkaufspreis pu lineitemprice"
+    "verkaufspreis pu lineitemprice itemprice productprice priceeach prezzo preco pris cena"
 )
 _DISCOUNT = (
     "discount discountrate discountpercentage discountamount markdownpercentage rabatt remise "
@@ -57,17 +67,20 @@ SALES = Layout(
     {
         "date": "date saledate salesdate transactiondate businessdate invoicedate orderdate "
         "receiptdate dateofsale datetime timestamp soldat dt datum fecha data 销售日期 日期 дата "
-        "transdate createdat belegdatum bondatum day",
+        "transdate createdat belegdatum bondatum sentdate day",
         "time": "time saletime transactiontime timeofday hour hourofday timestamp datetime "
         "uhrzeit zeit heure hora tijd 扫码销售时间 销售时间 时间 время",
         **_PRODUCT,
-        "units": _QUANTITY + " hourlysale hourlysales dailysales sold sales saleamount",
-        "price": _PRICE,
+        "units": _QUANTITY + " hourlysale hourlysales dailysales sold sales saleamount "
+        "weight netweight gewicht poids",
+        "price": _PRICE + " retailprice grossprice netprice avgprice averageprice",
         "regular_price": "regularprice listprice fullprice originalprice normalprice baseprice "
         "normalpreis 原价",
-        "revenue": "revenue linetotal total totalprice salesvalue turnover amount salesamount "
+        "revenue": "revenue linetotal finalprice total totalprice salesvalue turnover "
+        "amount salesamount "
         "sales value umsatz betrag montant importe 销售额 金额 netsales grosssales extprice "
-        "extendedprice gesamtpreis 实收金额 销售金额",
+        "extendedprice gesamtpreis 实收金额 销售金额 "
+        "totalsales totalamount takings subtotal",
         "markdown": "markdown markeddown ismarkdown markdownflag marked reduced discounted "
         "isdiscounted discountflag stickered clearance promo promotion onpromotion reduziert "
         "是否打折销售 是否打折",
@@ -75,8 +88,11 @@ SALES = Layout(
         "stockout": "stockout hourlystockout outofstock oos soldout isstockout stockoutflag "
         "ausverkauft rupture 缺货 是否缺货",
         "stock": "closingstock endstock stockleft endinginventory",
-        "type": "saletype salestype transactiontype linetype eventtype type 销售类型",
+        "type": "saletype salestype transactiontype linetype eventtype type typ 销售类型",
         "returned": "return isreturn returnflag refund isrefund",
+        "void": "void voided isvoid isvoided voidflag cancelled canceled iscancelled iscanceled "
+        "cancelledat canceledat deleted storno storniert annule anulado",
+        "status": "financialstatus orderstatus salestatus transactionstatus status",
     },
 )
 STOCK = Layout(
@@ -126,9 +142,21 @@ def plain(text: str) -> str:
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
 
 
-def _spellings(header: str) -> set[str]:
-    bare = plain(_BRACKETS.sub("", unicodedata.normalize("NFKC", header)))
-    return {plain(header), bare, _UNITS.sub("", bare)} - {""}
+def _spellings(headers: Sequence[str]) -> list[set[str]]:
+    """For each header, the plain names that it may go by."""
+    headers = [unicodedata.normalize("NFKC", header) for header in headers]
+    bracketed = [_IN_BRACKETS.fullmatch(header) for header in headers]
+    by_table = sum(map(bool, bracketed)) > max(1, sum(map(bool, headers)) / 2)
+    dotted = [_AFTER_TABLE.fullmatch(header) for header in headers]
+    tables = Counter(each[1] for each in dotted if each)
+    found = []
+    for header, inside, after in zip(headers, bracketed, dotted, strict=True):
+        own = inside[1] if inside and by_table else header
+        own = after[2] if after and tables[after[1]] > 1 else own
+        own = summed[1] or summed[2] if (summed := _SUM_OF.match(own)) else own
+        bare = plain(_BRACKETS.sub("", own))
+        found.append({plain(header), plain(own), bare, _UNITS.sub("", bare)} - {""})
+    return found
 
 
 def find_named(headers: Sequence[str], name: str) -> list[int]:
@@ -136,21 +164,31 @@ def find_named(headers: Sequence[str], name: str) -> list[int]:
     for same in (str.strip, plain):
         if found := [at for at, each in enumerate(headers) if same(each) == same(name) != ""]:
             return found
-    return [at for at, each in enumerate(headers) if plain(name) in _spellings(each)]
+    return [at for at, names in enumerate(_spellings(headers)) if plain(name) in names]
 
 
-def match(headers: Sequence[str], layout: Layout, named: Mapping[str, str]) -> dict[str, list[int]]:
-    """For each role found, the columns with the best claim to it. No column has two roles."""
+def match(
+    headers: Sequence[str],
+    layout: Layout,
+    named: Mapping[str, str],
+    fits: Callable[[str, int], bool] = lambda role, at: True,
+) -> dict[str, list[int]]:
+    """For each role found, the columns with the best claim to it. No column has two roles.
+
+    `fits` says whether a column's values allow it a role.
+    """
     found = {r: find_named(headers, name) for r, name in named.items() if name != IGNORED}
     found = {role: columns for role, columns in found.items() if columns}
-    spellings = [_spellings(header) for header in headers]
-    for role, names in layout.roles.items():
+    by_name: dict[str, list[int]] = {}
+    for at, names in enumerate(_spellings(headers)):
+        for name in names:
+            by_name.setdefault(name, []).append(at)
+    for role, vocabulary in layout.roles.items():
         taken = {at for columns in found.values() for at in columns}
-        free = [at for at in range(len(headers)) if at not in taken]
         if role == "units":  # "Sales ($)" counts money.
-            free = [at for at in free if not MONEY.search(headers[at])]
-        for name in () if role in named else names.split():
-            if claims := [at for at in free if name in spellings[at]]:
+            taken |= {at for at, header in enumerate(headers) if names_money(header)}
+        for name in () if role in named else vocabulary.split():
+            if claims := [at for at in by_name.get(name, ()) if at not in taken and fits(role, at)]:
                 found[role] = [at for at in claims if plain(headers[at]) == name] or claims
                 break
     if "item" not in found and "name" in found:

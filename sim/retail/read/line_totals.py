@@ -60,3 +60,10 @@ def charged_less(
         slack = np.maximum(0.02 * price, 0.011 / np.abs(units))
     agree = np.bincount(item, np.abs(price - paid) <= slack) > 0.2 * np.bincount(item)
     return agree[item] & (paid < price - slack)
+
+
+def are_counts(ratios: np.ndarray) -> bool:
+    """Whether totals over prices are whole numbers, and not all 1."""
+    ratios = ratios[np.isfinite(ratios) & (ratios > 0)]
+    whole = np.abs(ratios - np.rint(ratios)) < 0.01
+    return bool(len(ratios) and whole.mean() > 0.8 and (ratios[whole] > 1.5).any())

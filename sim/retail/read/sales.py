@@ -8,23 +8,26 @@ import numpy as np
 import pandas as pd
 
 from sim.model.errors import InputError
-from sim.retail.read import dates, discounts, line_totals, outliers, values
+from sim.retail.read import dates, outliers, values
+from sim.retail.read.amounts import Fault, read_amounts
 from sim.retail.read.headers import SALES, plain
-from sim.retail.read.tables import Table, listing, read_table
+from sim.retail.read.sales_columns import sales_table
+from sim.retail.read.tables import Table, opened
+from sim.retail.read.tills import Till
 from sim.retail.settings import Reading
 
 TILL, HOURLY, DAILY = "till lines", "hourly rows", "daily rows"
 # More unreadable rows than this are a misread column, not a few mistakes.
 _MOST_UNREADABLE = 0.02
-_RETURNS = r"^(returns?|returned|refund(ed)?|void(ed)?|retoure?|storno|devoluci.n|退货|возврат)$"
 _NO_SALES = (
     r"^(waste|wastage|wasted|spoilage|spoiled|shrink(age)?|write.?off|written off|transfer.*"
     r"|(stock )?adjustment|goods.?in|goods received|stock.?take|abschrift|verderb|wareneingang"
-    r"|casse|报损|损耗|入库)$"
+    r"|float|transitory|foreign|casse|报损|损耗|入库)$"
 )
 _NO_PRODUCTS = (
     r"^(none|adjustment|postage|shipping|delivery (charge|fee)|deposit|pfand|coupon|voucher"
-    r"|gift card|discount|rounding|carrier bag|bank charges|manual|tip)$"
+    r"|gift card|discount|rounding|carrier bag|bank charges|manual|tip"
+    r"|custom amount|service charge)$"
 )
 
 
@@ -39,17 +42,29 @@ class Sales(NamedTuple):
 
 
 def read_sales(
-    path: str | Path, columns: Mapping[str, object] | None = None, reading: Reading | None = None
+    path: str | Path,
+    columns: Mapping[str, object] | None = None,
+    reading: Reading | None = None,
+    priced: bool = False,
 ) -> Sales:
-    table = read_table(path, SALES, columns, reading)
+    """`priced` says that the user gives prices elsewhere, so the file needs none."""
+    with opened(path, SALES, columns, reading) as (source, grid):
+        table, till, doubt = sales_table(source, grid, priced)
     _find_dates(table)
-    _skip_other_rows(table)
-    faults: list[tuple[str, np.ndarray, str]] = []
-    lines = _when(table, faults) | {"item": values.items(table)}
-    lines |= _amounts(table, lines["item"].codes.astype(np.int32), faults)
+    _skip_other_rows(table, till)
+    faults: list[Fault] = []
+    lines = _when(table, faults)
+    _refuse_totals(table, lines, faults)
+    if doubt:
+        raise doubt
+    products = values.products(table)
+    varied = values.has_variations(table, products)
+    lines["item"] = values.with_variation(table, products, varied)
+    lines |= read_amounts(table, lines, faults, till.line_discounts)
     _skip_faults(table, faults)
-    for role in ("store", *(["name"] if "name" in table.columns else [])):
-        lines[role] = values.names(table, role)
+    lines["store"] = values.names(table, "store")
+    if "name" in table.columns:
+        lines["name"] = values.with_variation(table, values.names(table, "name"), varied)
     if not table.kept.any():
         raise InputError(f"{table.name} has no rows of sales below its header.")
     _skip_outliers(table, lines)
@@ -59,7 +74,7 @@ def read_sales(
         table.notes.append(
             f"{table.name} has one time a day for each item, so its rows are read as days' totals."
         )
-    grain = _grain(table, frame)
+    grain = _grain(frame)
     account = table.account() | {"grain": grain}
     return Sales(frame, grain, account, table.skipped)
 
@@ -83,13 +98,14 @@ def _find_dates(table: Table) -> None:
 def _too_coarse(table: Table, period: str) -> InputError:
     return InputError(
         f"{table.name} holds {period} totals. Sellby orders day by day, so it needs till lines, "
-        "hourly rows or daily rows."
+        "hourly rows or daily rows. If the shop trades on those days alone, say read.period=day."
     )
 
 
-def _skip_other_rows(table: Table) -> None:
+def _skip_other_rows(table: Table, till: Till) -> None:
     values.skip_totals(table)
     if "type" in table.columns:
+        table.skip(~table.columns["type"].matches(till.item_rows), "not a sale", "type")
         table.skip(table.columns["type"].matches(_NO_SALES), "not a sale", "type")
     if "item" in table.columns:
         blank = values.unnamed(table, "item", "name")
@@ -122,7 +138,7 @@ def _skip_outliers(table: Table, lines: dict) -> None:
         )
 
 
-def _when(table: Table, faults: list) -> dict:
+def _when(table: Table, faults: list[Fault]) -> dict:
     day, second = dates.dates(table, ["date"])["date"]
     faults.append(("date", np.isnan(day), "is not a date, such as 2025-03-31"))
     if "time" in table.columns and not table.columns["time"].blank.all():
@@ -138,114 +154,7 @@ def _when(table: Table, faults: list) -> dict:
     return lines
 
 
-def _amounts(table: Table, item: np.ndarray, faults: list) -> dict:
-    columns = table.columns
-    said = {r: values.flags(columns[r]) for r in ("markdown", "discount") if r in columns}
-    worded = [r for r in said if _is_flag(table, r, said[r])]
-    counted = ["units", "price", "regular_price", "revenue", "stock"]
-    read = values.numbers(table, counted + [role for role in said if role not in worded])
-    for role, found in read.items():
-        excused = role != "units" and columns[role].blank
-        faults.append((role, np.isnan(found) & np.logical_not(excused), "is not a number"))
-    units = read.get("units", np.ones(len(table.rows)))
-    lines = {"units": np.where(_returns(table, read), -np.abs(units), units)}
-    lines |= _prices(table, read, units, item)
-    for role in worded:
-        faults.append((role, np.isnan(said[role]), "is neither yes nor no"))
-        lines["marked"] = lines.get("marked", False) | (said[role] == 1)
-        table.read_as[role] = "a flag: yes or no"
-    for role in sorted(said.keys() - worded):
-        _add_discount(table, role, read[role], item, lines, faults)
-    return lines | _stockouts(table, read, faults)
-
-
-def _each(money: np.ndarray, units: np.ndarray) -> np.ndarray:
-    return np.round(np.abs(money / np.where(units == 0, np.nan, units)), 6)
-
-
-def _prices(table: Table, read: dict, units: np.ndarray, item: np.ndarray) -> dict:
-    """For one unit. Tills head a line's total Price too, and may reduce nothing but the total."""
-    found = {}
-    for role in read.keys() & {"price", "regular_price"}:
-        found[role] = np.abs(read[role])
-        if line_totals.is_per_line(read[role], units, item, table.kept):
-            found[role] = _each(read[role], units)
-            table.read_as[role] += ", for the whole line, so divided by the units"
-    if "revenue" not in read:
-        return found
-    paid = _each(read["revenue"], units)
-    if "price" not in found:
-        table.read_as["revenue"] += ", divided by the units for the price"
-        return found | {"price": paid}
-    if (less := line_totals.charged_less(found["price"], paid, units, item) & table.kept).any():
-        table.read_as["revenue"] += ", for the price paid where that is below the unit price"
-        found |= {"shelf_price": found["price"], "price": np.where(less, paid, found["price"])}
-    return found
-
-
-def _is_flag(table: Table, role: str, said: np.ndarray) -> bool:
-    """Whether a column is words, or noughts and ones. All ones is a multiplier."""
-    column = table.columns[role]
-    if column.matches(r"\d")[table.kept].sum() < (~column.blank)[table.kept].sum() / 2:
-        return True
-    ones = said[table.kept]
-    return table.reading.discount is None and np.isfinite(ones).all() and not ones.all()
-
-
-def _add_discount(
-    table: Table, role: str, off: np.ndarray, item: np.ndarray, lines: dict, faults: list
-) -> None:
-    price, rows = lines.get("price"), (lines["units"], item, table.kept)
-    per_line = line_totals.is_per_line(off, *rows) or (
-        price is not None and line_totals.restores_price(off, price, *rows)
-    )
-    kind = discounts.discount_kind(table, role, off, price, per_line)
-    if kind == "flag":
-        marked = np.abs(off) > 0
-    elif kind == "amount":
-        per_line = per_line or (price is not None and line_totals.exceeds_price(off, price, item))
-        lines["amount_off"] = _each(off, lines["units"]) if per_line else np.abs(off)
-        if per_line:
-            table.read_as[role] = "money off the whole line"
-        marked = lines["amount_off"] > 0
-    else:
-        lines["share_off"] = np.round(discounts.share_off(kind, off), 9)
-        faults.append((role, lines["share_off"] > 1, "is over 100% off; see read.discount"))
-        marked = lines["share_off"] > 0
-    lines["marked"] = lines.get("marked", False) | marked
-
-
-def _returns(table: Table, read: dict[str, np.ndarray]) -> np.ndarray:
-    returned = np.zeros(len(table.rows), bool)
-    for role in read.keys() & {"price", "revenue"}:
-        returned |= read[role] < 0
-    if "type" in table.columns:
-        returned |= table.columns["type"].matches(_RETURNS)
-        table.read_as["type"] = _types(table)
-    if "returned" in table.columns:
-        returned |= values.flags(table.columns["returned"]) == 1
-        table.read_as["returned"] = "a flag: yes or no"
-    return returned
-
-
-def _types(table: Table) -> str:
-    """Which words count as sales: only the shop knows whether Delivery means goods in or out."""
-    column = table.columns["type"]
-    sold = np.unique(column.codes[table.kept & ~column.matches(_RETURNS)])
-    words = sorted(set(column.values.take(sold).to_pylist()) - {""})
-    return "sale or return" + f"; as sales: {listing(words, 8)}" * (len(words) > 1)
-
-
-def _stockouts(table: Table, read: dict[str, np.ndarray], faults: list) -> dict:
-    if "stockout" in table.columns:
-        out = values.flags(table.columns["stockout"])
-        faults.append(("stockout", np.isnan(out), "is neither yes nor no"))
-        table.read_as["stockout"] = "a flag: yes is out of stock"
-        return {"stockout": out == 1}
-    return {"stockout": read["stock"] <= 0} if "stock" in read else {}
-
-
-def _skip_faults(table: Table, faults: list[tuple[str, np.ndarray, str]]) -> None:
+def _skip_faults(table: Table, faults: list[Fault]) -> None:
     rows = table.kept.sum()
     for role, wrong, problem in faults:
         wrong = wrong & table.kept
@@ -268,33 +177,19 @@ def _sorted(lines: dict, kept: np.ndarray) -> pd.DataFrame:
     return pd.DataFrame({name: lines.pop(name)[order] for name in names}, copy=False)
 
 
-def _grain(table: Table, lines: pd.DataFrame) -> str:
-    gaps = np.diff(np.unique(lines["day"]))
-    if (
-        len(gaps) >= 3
-        and np.median(gaps) >= 7
-        and (lines["units"].mean() > 1.5 or "units" in table.columns and "second" not in lines)
-    ):
-        if np.mean(gaps % 7 == 0) > 0.8:
-            raise _too_coarse(table, "weekly")
-        if gaps.min() >= 28:
-            raise _too_coarse(table, "monthly")
-    if "second" in lines and (lines["second"] % 3600).any():
-        grain = TILL
-    else:
-        grain = HOURLY if "second" in lines else DAILY
-    if "units" not in table.columns:
-        slot = [name for name in ("store", "item", "day", "second") if name in lines]
-        if grain != TILL and not lines.duplicated(slot).any():
-            raise InputError(
-                f"{table.name} has {grain} but no quantity column that Sellby recognises. Its "
-                f"columns are: {listing(table.headers)}. Name it with columns.units=NAME."
-            )
-        table.notes.append(
-            f"{table.name} has no quantity column, so each row counts as one unit. If it has one, "
-            "name it with columns.units."
-        )
-    return grain
+def _refuse_totals(table: Table, lines: dict, faults: list[Fault]) -> None:
+    """Dates a week or a month apart are totals, unless their times show a day's trading."""
+    dated = table.kept & ~faults[0][1]
+    timed = "second" in lines and len(np.unique(lines["second"][dated] // 3600)) > 2
+    period = dates.period_of(np.unique(lines["day"][dated]))
+    if period and not timed and not table.reading.period:
+        raise _too_coarse(table, period)
+
+
+def _grain(lines: pd.DataFrame) -> str:
+    if "second" not in lines:
+        return DAILY
+    return TILL if (lines["second"] % 3600).any() else HOURLY
 
 
 def _is_stamped_daily(lines: pd.DataFrame) -> bool:

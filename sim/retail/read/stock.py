@@ -33,6 +33,7 @@ class Count:
     fault: str = ""
     money_off: bool = False  # The batches' discounts are amounts, not shares.
     in_cases: tuple[str, ...] = ()  # Which of units and on_order are counted in cases.
+    product: str = ""  # The item, less any variation.
 
 
 def read_stock(
@@ -53,7 +54,8 @@ def read_stock(
     nothing, unknown = np.zeros(len(table.rows)), np.full(len(table.rows), np.nan)
     units, on_order = (np.nan_to_num(cells.get(role, nothing)) for role in ("units", "on_order"))
     stores, names = (list(values.names(table, role)) for role in ("store", "name"))
-    items, in_cases = list(values.items(table)), _in_cases(table)
+    products, in_cases = values.products(table), _in_cases(table)
+    items = list(values.with_variation(table, products, table.kept))
     faults = _recounts(table, list(zip(stores, items, cells["expiry"], strict=True))) | faults
     counts: dict[tuple[str, str], Count] = {}
     count = None
@@ -66,7 +68,7 @@ def read_stock(
                     "one. Give each row its item"
                 )
             continue
-        fresh = Count(names[at], money_off=money_off, in_cases=in_cases)
+        fresh = Count(names[at], money_off=money_off, in_cases=in_cases, product=products[at])
         count = counts.setdefault((stores[at], items[at]), fresh)
         count.rows.append(at)
         count.fault = count.fault or faults.get(at, "")

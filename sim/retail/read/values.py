@@ -1,63 +1,43 @@
 """Numbers, flags and names, as shops spell them. What cannot be read comes back as NaN."""
 
 import re
-import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
 
 from sim.model.errors import InputError
+from sim.retail.read.grid import Column, listing
 from sim.retail.read.headers import plain
 from sim.retail.read.labels import folded, loosely, tidy_name
-from sim.retail.read.tables import Column, Table, listing
+from sim.retail.read.numerals import header_scale, number
+from sim.retail.read.tables import Table
 
 _YES = "1 y yes t true x ja j oui si wahr vrai 是 да reduced markdown marked discounted"
 _NO = "0 n no f false nein non falsch faux 否 нет regular normal none"
-_SIGNS = re.compile(
-    r"(?:us|r|a|c|hk|nz)?\$|[€£¥₹₽₩元円%]|eur(?:os?)?|usd|gbp|cny|rmb|chf|pln|sek|nok|dkk|czk"
-    r"|kr\.?|zł|kč|руб\.?|kg|pcs|stk\.?|stück|units?|packs?|days?|tage?|jours?|[天个份件]|off|[\s'’]"
-)
-_WRITTEN = {
-    "point": re.compile(r"(\d+|[1-9]\d{0,2}(,\d{2,3})*,\d{3})?(\.\d*)?(e[-+]?\d+)?"),
-    "comma": re.compile(r"(\d+|[1-9]\d{0,2}(\.\d{3})+)?(,\d*)?(e[-+]?\d+)?"),
-}
+# A product in one size only has such a variation.
+_NO_VARIATION = r"^(regular( price)?|standard|normal|default( title)?)$"
+VARIATION_MARK = " - "
 TOTALS = (
     r"^((grand|sub|daily|day|store) ?-?)?(totals?|sum|summe|gesamt|gesamtsumme|totale|totaal"
     r"|合计|总计|小计|итого)( (for|of) .*| général| sales)?\s*:?$"
 )
 
 
-def _bare(text: str) -> tuple[int, str]:
-    """The sign and the digits. Accounts write a negative as (3) or 3-."""
-    text = _SIGNS.sub("", unicodedata.normalize("NFKC", text).lower().replace("−", "-"))
-    if signed := re.fullmatch(r"-(.*)|\((.*)\)|(.*\d)-", text):
-        return -1, "".join(signed.groups(""))
-    return 1, re.sub(r"[.,]-$", "", text.removeprefix("+"))
-
-
-def number(text: str, decimal: str = "point") -> float:
-    sign, digits = _bare(text)
-    if not (_WRITTEN[decimal].fullmatch(digits) and re.match(r"[.,]?\d", digits)):
-        return np.nan
-    digits = digits.replace(",", "") if decimal == "point" else digits.replace(".", "")
-    value = sign * float(digits.replace(",", "."))
-    return value if abs(value) < 1e12 else np.nan
-
-
-def _readings(column: Column) -> dict[str, np.ndarray]:
-    texts = column.values.to_pylist()
-    point = np.array([number(text) for text in texts])
-    comma = np.array([number(text, "comma") for text in texts])
+def readings(column: Column) -> dict[str, np.ndarray]:
+    """Each distinct cell as a number, under each decimal mark."""
+    texts, scale = column.values.to_pylist(), header_scale(column.header)
+    point = np.array([number(text, "point", scale) for text in texts])
+    comma = np.array([number(text, "comma", scale) for text in texts])
     return {"point": point, "comma": np.where(column.typed, point, comma)}
 
 
 def numbers(table: Table, roles: Iterable[str]) -> dict[str, np.ndarray]:
     """Those of these columns that the file has. One's decimal mark can settle another's."""
-    readings = {r: _readings(table.columns[r]) for r in roles if r in table.columns}
-    shown = {role: _marks_shown(table, role, both) for role, both in readings.items()}
+    read = {r: readings(table.columns[r]) for r in roles if r in table.columns}
+    shown = {role: _marks_shown(table, role, both) for role, both in read.items()}
     found = {}
-    for role, both in readings.items():
+    for role, both in read.items():
         codes, point, comma = table.columns[role].codes, both["point"], both["comma"]
         marks = shown[role] or set().union(*shown.values())
         mark: str | None = table.reading.decimal
@@ -71,6 +51,8 @@ def numbers(table: Table, roles: Iterable[str]) -> dict[str, np.ndarray]:
             found[role] = both[mark][codes]
         told = mark and (shown[role] or doubtful.any())
         table.read_as[role] = f"numbers with a decimal {mark}" if told else "numbers"
+        if (scale := header_scale(table.columns[role].header)) > 1:
+            table.read_as[role] += f", divided by {scale:,} as the header says"
     return found
 
 
@@ -113,7 +95,7 @@ def names(table: Table, role: str) -> pd.Categorical:
             "so its last digits are lost. Export the column again, as text."
         )
     tidy = np.array([tidy_name(text) for text in column.values.to_pylist()], object)
-    if role != "name":
+    if role in ("item", "store", "variant"):
         tidy = _one_spelling(
             table, tidy, np.bincount(column.codes[table.kept], minlength=len(tidy))
         )
@@ -122,7 +104,7 @@ def names(table: Table, role: str) -> pd.Categorical:
     return pd.Categorical.from_codes(codes.astype(np.int32)[column.codes], list(categories))
 
 
-def items(table: Table) -> pd.Categorical:
+def products(table: Table) -> pd.Categorical:
     """Each row's code; where it has none, its name."""
     if "item" not in table.columns and sum(map(bool, table.headers)) > len(table.columns):
         table.notes.append(
@@ -135,10 +117,45 @@ def items(table: Table) -> pd.Categorical:
     return pd.Categorical(np.where(blank, names(table, "name"), codes))
 
 
+def with_variation(table: Table, labels: pd.Categorical, rows: np.ndarray) -> pd.Categorical:
+    """Labels such as "Sourdough - Half", in those of these rows that name a variation."""
+    if "variant" not in table.columns:
+        return labels
+    variant, width = names(table, "variant"), len(labels.categories)
+    rows = rows & ~unnamed(table, "variant") & ~table.columns["variant"].matches(_NO_VARIATION)
+    pairs, codes = np.unique(
+        (variant.codes.astype(np.int64) + 1) * rows * width + labels.codes, return_inverse=True
+    )
+    endings = ["", *(VARIATION_MARK + each for each in variant.categories)]
+    joined = [labels.categories[pair % width] + endings[pair // width] for pair in pairs]
+    return pd.Categorical(joined).take(codes)
+
+
+def has_variations(table: Table, labels: pd.Categorical) -> np.ndarray:
+    """The rows whose label comes in more than one variation."""
+    if "variant" not in table.columns:
+        return np.zeros(len(labels), bool)
+    rows = pd.Series(with_variation(table, labels, table.kept).codes[table.kept])
+    several = rows.groupby(labels.codes[table.kept]).nunique() > 1
+    return np.isin(labels.codes, several.index[several])
+
+
 def unnamed(table: Table, *roles: str) -> np.ndarray:
     """Rows that are blank in all of these columns; none if the file has no such column."""
-    blanks = [table.columns[role].blank for role in roles if role in table.columns]
+    blanks = [_blank_label(table, role) for role in roles if role in table.columns]
     return np.logical_and.reduce(blanks) if blanks else np.zeros(len(table.rows), bool)
+
+
+def _blank_label(table: Table, role: str) -> np.ndarray:
+    """NA and Nan are names, unless the file writes NA for what is missing."""
+    column = table.columns[role]
+    named = column.matches("(?-i)^(NA|Na|Nan|NAN)$")
+    if named.any():
+        for other in table.columns.keys() & {"date", "expiry", "units"}:
+            named &= ~table.columns[other].matches("^na$")
+        if role == "item" and "name" in table.columns:
+            named &= len(np.unique(table.columns["name"].codes[named])) == 1
+    return column.blank & ~named
 
 
 def skip_totals(table: Table) -> None:

@@ -10,8 +10,8 @@ from sim import InputError
 from sim.retail.fit.calibration import calibrate
 from sim.retail.fit.history import facts, history_of, items_of
 from sim.retail.read.dates import as_date
+from sim.retail.read.numerals import number
 from sim.retail.read.sales import read_sales
-from sim.retail.read.values import number
 from sim.retail.settings import Only, Reading
 
 DESCRIBED = ["item", "days", "units", "mean_daily_units", "variance_daily_units"]
@@ -212,8 +212,8 @@ WEEKS = "".join(f"{day:%Y-%m-%d},50\n" for day in pd.date_range("2025-01-06", pe
         ("date,qty\n2025-01-01,5\n2025-02-30,5\n", "row 3, column date.*not a date"),
         ("date,qty,price\n2025-01-01,5,1,50\n", "row 2 has more cells"),
         ("date,item,qty\n2025-01-01,1.029E+14,5\n", "a spreadsheet has rounded"),
-        ("date,vendu\n2025-01-01,5\n2025-01-02,6\n", "columns.units=NAME"),
-        ("when,qty\n2025-01-01,5\n", "when, qty.*columns.date=NAME"),
+        ("date,vendu\n2025-01-01,5\n2025-01-02,6\n", "columns.units=vendu"),
+        ("when,qty\nsoon,5\n", "when, qty.*columns.date=NAME"),
         ("date,qty,Qty\n2025-01-01,5,6\n", "more than one units column"),
         ("date,qty\n", "no rows"),
         ("", "is empty"),
