@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from sim.config.yaml_files import read_yaml
-from sim.model.errors import InputError, suggestion
+from sim.model.errors import InputError, key_hint, shown, suggestion
 from sim.model.scenario import Scenario, flatten
 from sim.model.settings import RunSettings, SolverSettings
 
@@ -110,13 +110,9 @@ def find(group: str, name_or_path: str | Path, folders: Sequence[Path] = ()) -> 
 
 
 def check_key(key: str, known: Sequence[str]) -> None:
-    """Refuse a dotted key that is not known, with the nearest that is."""
-    if key in known:
-        return
-    leaf = key.rpartition(".")[2].lower()
-    misplaced = [each for each in known if each.rpartition(".")[2] == leaf]
-    hint = suggestion(key, misplaced) or "".join(f" Did you mean {it}?" for it in misplaced[:1])
-    raise InputError(f"Unknown key {key}.{hint or suggestion(key, known)}")
+    """Refuse a dotted key that is not known, with the one that was meant."""
+    if key not in known:
+        raise InputError(f"Unknown key {key}.{key_hint(key, known)}")
 
 
 def overlay(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -142,6 +138,6 @@ def nest(keys: Mapping[str, Any]) -> dict[str, Any]:
             if not isinstance(home, dict):
                 raise InputError(f"{group} is given both as one value and as a group, in {key}.")
         if isinstance(home.get(leaf), dict):
-            raise InputError(f"{key} must be a group of keys (got {value!r:.60}).")
+            raise InputError(f"{key} must be a group of keys (got {shown(value)}).")
         home[leaf] = dict(value) if isinstance(value, dict) else value
     return nested

@@ -9,7 +9,7 @@ from typing import Any
 
 import yaml
 
-from sim.model.errors import InputError
+from sim.model.errors import InputError, shown
 from sim.runtime import progress
 
 FORMAT_VERSION = 1
@@ -88,7 +88,7 @@ def check_format(version: Any, path: Path, known: int = FORMAT_VERSION) -> None:
     """Refuse a stored format that this version of Sellby does not know."""
     if str(version).removesuffix(".0") not in map(str, range(1, known + 1)):
         raise InputError(
-            f"{path} has format_version {version!r:.20}, and this Sellby reads up to {known}. "
+            f"{path} has format_version {shown(version)}, and this Sellby reads up to {known}. "
             "If a newer Sellby wrote it, upgrade."
         )
 

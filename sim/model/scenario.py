@@ -8,13 +8,14 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from sim.model.errors import InputError, suggestion
+from sim.model.errors import InputError, key_hint, suggestion
 from sim.model.settings import MAX_DAYS, RunSettings
 from sim.model.validation import Amount, Hour, Number, OneOrMore, Settings, Share, Whole
 
 MAX_SHELF_LIFE = 60
 MAX_CAPACITY = 10_000
 MAX_CUSTOMERS = 100_000
+MAX_DISCOUNTS = 100
 WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
 ALPHAS = {"profit": 1.0, "cost": 0.0, "balanced": 0.5, "net_profit": 1.0}
 
@@ -81,6 +82,8 @@ class Markdown(Settings):
     @field_validator("discounts")
     @classmethod
     def _not_free(cls, discounts: tuple[float, ...]) -> tuple[float, ...]:
+        if len(discounts) > MAX_DISCOUNTS:
+            raise ValueError(f"can list at most {MAX_DISCOUNTS} discounts, not {len(discounts):,}")
         if 1 in discounts:
             raise ValueError("must be fractions below 1, such as 0.3 for 30% off")
         return discounts
@@ -254,7 +257,7 @@ class Scenario(Settings):
             elif isinstance(values.get(group), dict):
                 values[group][leaf] = value
             else:
-                raise InputError(f"Unknown key {key}.{suggestion(key, self.key_names())}")
+                raise InputError(f"Unknown key {key}.{key_hint(key, self.key_names())}")
         return Scenario.parse(values)
 
     def fingerprint(self) -> str:

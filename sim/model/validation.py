@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
-from sim.model.errors import InputError, suggestion
+from sim.model.errors import InputError, key_hint, shown, suggestion
 
 LARGEST = 1e12
 
@@ -82,12 +82,9 @@ def _explain(problem: Mapping[str, Any], known: list[str], prefix: str) -> str:
     names = [part for part in problem["loc"] if isinstance(part, str)]
     key = prefix + ".".join(names)
     if problem["type"] == "extra_forbidden":
-        misplaced = [each for each in known if each.endswith("." + names[-1])]
-        hint = f" Did you mean {misplaced[0]}?" if misplaced else suggestion(key, known)
-        return f"Unknown key {key}.{hint}"
+        return f"Unknown key {key}.{key_hint(key, known)}"
     reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "must")
     given = problem["input"]
-    shown = text if len(text := repr(given)) <= 60 else text[:57] + "..."
     if problem["type"] == "value_error" and isinstance(given, Mapping | BaseModel):
         return reason  # A rule across keys names them itself.
     if problem["type"] == "model_type":
@@ -98,5 +95,5 @@ def _explain(problem: Mapping[str, Any], known: list[str], prefix: str) -> str:
         reason = "must be a finite number, not NaN"
     elif problem["type"] == "literal_error":
         hint = suggestion(str(given), problem["ctx"]["expected"].split("'")[1::2])
-        return f"{key} {reason} (got {shown}).{hint}"
-    return f"{key} {reason} (got {shown})."
+        return f"{key} {reason} (got {shown(given)}).{hint}"
+    return f"{key} {reason} (got {shown(given)})."

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sim.model.errors import InputError, suggestion
+from sim.model.errors import InputError, key_hint, shown, suggestion
 from sim.model.scenario import MAX_CUSTOMERS, Scenario, flatten
 
 WASTE_TAX = "waste_tax"
@@ -76,9 +76,7 @@ def _unknown(key: str, present: Mapping[str, Any]) -> str:
     if inside := [each for each in present if each.startswith(f"{key}.")]:
         return f"change.{key} is a group: name one of its keys, such as {inside[0]}."
     bare = stem if leaf in _OPERATIONS else key
-    misplaced = [each for each in present if each.endswith("." + bare.rpartition(".")[2])]
-    hint = f" Did you mean {misplaced[0]}?" if misplaced else ""
-    return f"Unknown key change.{key}.{hint or suggestion(bare, [*present, WASTE_TAX])}"
+    return f"Unknown key change.{key}.{key_hint(bare, [*present, WASTE_TAX])}"
 
 
 def _is_number(value: Any) -> bool:
@@ -88,13 +86,13 @@ def _is_number(value: Any) -> bool:
 
 def _shifted(key: str, value: Any, operation: str, amount: Any) -> Any:
     if not _is_number(amount):
-        raise InputError(f"change.{key}.{operation} must be a number (got {amount!r:.60}).")
+        raise InputError(f"change.{key}.{operation} must be a number (got {shown(amount)}).")
     if isinstance(value, tuple | list):
         return tuple(_shifted(key, each, operation, amount) for each in value)
     if not _is_number(value):
-        shown = "null" if value is None else repr(value)
+        now = "null" if value is None else repr(value)
         raise InputError(
-            f"change.{key} is relative, but {key} is {shown}, not a number. Give its new value."
+            f"change.{key} is relative, but {key} is {now}, not a number. Give its new value."
         )
     result = value * amount if operation == "times" else value + amount
     # Twelve digits, so that 15 times 1.3 is the 19.5 that a user would type.
@@ -130,7 +128,7 @@ def _taxed(scenario: Scenario, tax: Any) -> Scenario:
     if not _is_number(tax) or tax < 0:
         raise InputError(
             f"change.{WASTE_TAX} must be an amount of 0 or more for each wasted unit, or a "
-            f"percentage of the price such as 25% (got {tax!r:.60})."
+            f"percentage of the price such as 25% (got {shown(tax)})."
         )
     objective = scenario.objective
     # The objective already counts 1 - alpha of costs.waste; the penalty adds the rest.
