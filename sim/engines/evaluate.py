@@ -9,7 +9,7 @@ import numpy as np
 from sim.engines import exact, fast, store
 from sim.engines.draws import seed_key
 from sim.engines.ledger import Ledger
-from sim.engines.results import Block, Results, Tally, digest
+from sim.engines.results import Block, Results, Tally, digest, keeping_what_fits
 from sim.model.errors import InputError, suggestion
 from sim.model.policy import Case
 from sim.model.settings import RunSettings
@@ -48,7 +48,7 @@ def evaluate(
     else:
         simulate = _fast_blocks if engine == "fast" else _simpy_blocks
         with progress.task("Simulating", run.replications * len(cases)) as advance:
-            for blocks in simulate(cases, run, advance):
+            for blocks in simulate(cases, keeping_what_fits(cases, run), advance):
                 tally.add(blocks)
     return Results(tuple(cases), engine, run, tally)
 

@@ -16,6 +16,20 @@ from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.model.shelves import MARKDOWN, REGULAR, SHORTAGE
 
+# Daily rows are held in memory, at 8 bytes a cell and twice over while they are joined.
+_MOST_DAILY_CELLS, _SAMPLE_CELLS = 120_000_000, 10_000_000
+
+
+def keeping_what_fits(cases: Sequence[Case], run: RunSettings) -> RunSettings:
+    """`run`, with only a sample of paths kept if their daily rows would take gigabytes."""
+    a_path = sum(
+        s.days(run)[1] * (26 + s.product.shelf_life + 2 * len(s.markdown.review_hours))
+        for _, s, _ in cases
+    )
+    if a_path * min(run.keep_paths, run.replications) <= _MOST_DAILY_CELLS:
+        return run
+    return run.model_copy(update={"keep_paths": max(_SAMPLE_CELLS // a_path, 1)})
+
 
 class Block(NamedTuple):
     """What is kept of one case's ledger for some paths."""
@@ -187,6 +201,12 @@ class Results:
             if share >= 0.01:
                 full.append(f"{case.name} ({share:.0%} of orders)")
             notes += [*_cap_note(case.scenario), *getattr(case.policy, "notes", ())]
+        kept = keeping_what_fits(self.cases, self.run).keep_paths
+        if self.engine != "exact" and kept < self.run.keep_paths:
+            notes.append(
+                f"Daily rows are kept for the first {kept:,} paths only, as run.keep_paths "
+                f"({self.run.keep_paths:,}) would take gigabytes. The totals cover every path."
+            )
         if full:
             notes.append(f"supply.capacity binds for {', '.join(full)}: more might do better.")
         return list(dict.fromkeys(notes))
