@@ -19,8 +19,10 @@ def test_the_python_api_page_runs():
 
 
 def test_the_python_api_page_covers_every_public_name():
-    page = (ROOT / "docs/python-api.md").read_text().replace("(s)", "s").lower()
-    assert [name for name in (*sim.__all__, *policies.__all__) if name.lower() not in page] == []
+    page = (ROOT / "docs/python-api.md").read_text()
+    code = " ".join(re.findall(r"```.*?```|`[^`]+`", page, re.S))
+    words = set(re.findall(r"\w+", re.sub(r"(\w+)\(s\)", r"\1 \1s", code)))
+    assert [name for name in (*sim.__all__, *policies.__all__) if name not in words] == []
 
 
 def test_the_model_page_explains_every_key():

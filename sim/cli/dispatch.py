@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 import yaml
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 
 from sim.cli.config import overrides
@@ -60,7 +61,7 @@ def _run(command: str, options: argparse.Namespace) -> int:
     groups = [each for each in ours if composer.is_group(each.key) and "," not in each.text]
     root = composer.hydra([_for_hydra(it) for it in arguments if it not in ours or it in groups])
     _check_hydra(root.hydra)
-    sweeping = options.multirun or getattr(root.hydra.mode, "name", None) == "MULTIRUN"
+    sweeping = options.multirun or root.hydra.mode == RunMode.MULTIRUN
     if sweeping:
         stored = (root.hydra.sweeper.params or {}).items()
         ours = [overrides.split(f"{key}={text}") for key, text in stored] + ours

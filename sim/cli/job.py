@@ -1,17 +1,19 @@
 """What a command is given. A command's module needs one function:
 
     def run(job: Job) -> None:
-        table = study(job.scenario, job.policy("auto"), job.engine, job.run)
+        table = study(job.scenario, job.policy(), job.engine, job.run)
         write_csv(job.folder / "whatif.csv", table)
         print_table(table)                  # sim.report.kit.terminal; silenced in a sweep
         job.finish(notes=[...])             # run.json, then the report and its path
+
+Write and delete through `sim.runtime.files`: if the command fails before it has finished, the
+folder is then put back as it was.
 
 It raises InputError for bad input, and may return an exit code. The report's `build(folder)`
 gets the config and those facts back from `sim.report.kit.folder.read_run(folder)`.
 """
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -24,9 +26,10 @@ from sim.model.policy import Policy
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings, SolverSettings
 from sim.report import PAGES
-from sim.report.kit.folder import Run, write_run
+from sim.report.kit.folder import Run, read_run, write_run
 from sim.report.kit.terminal import say
 from sim.runtime import progress
+from sim.runtime.files import all_or_nothing, recover
 
 
 @dataclass
@@ -47,6 +50,8 @@ class Job:
     in_sweep: bool = False
     facts: dict[str, Any] = field(default_factory=dict)
     _recorded: bool = False
+    _writing: ExitStack = field(default_factory=ExitStack)
+    _replaces_a_run: bool = False
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -68,31 +73,18 @@ class Job:
     def folder(self) -> Path:
         """The output folder. It is made on first use, so that bad input leaves none behind."""
         self.output.mkdir(parents=True, exist_ok=True)
+        if not self.in_sweep:  # A point's status.json says whether it is whole.
+            self._writing.enter_context(all_or_nothing(self.output))
+            self._replaces_a_run = (self.output / "run.json").exists()
         return self.output
 
-    def policy(self, name: str | None = None, **arguments: Any) -> Policy:
-        """An unprepared policy with this run's solver settings and seed.
-
-        `name` is one of conf/policy, or a file; without it, the config's `policy` is built.
-        """
-        if name is None:
-            return self._build(self.config["policy"] | arguments)
-        return self._build(plugins.Catalogue(self.config_dirs).one(name, arguments))
+    def policy(self) -> Policy:
+        """The config's `policy`, unprepared, with this run's solver settings and seed."""
+        return self._build(self.config["policy"])
 
     def policies(self) -> dict[str, Policy]:
         """The config's `policies`, unprepared, by name."""
         return {spec["name"]: self._build(spec) for spec in self.config["policies"]}
-
-    @contextmanager
-    def policy_as(self, *cases: str) -> Iterator[None]:
-        """A study runs the config's policy under the names of its cases. Errors give its own."""
-        try:
-            yield
-        except InputError as error:
-            name, text = self.config["policy"]["name"], str(error)
-            for case in (case for case in cases if text.startswith(f"Policy {case} ")):
-                error.args = (text.replace(case, f"{name} ({case})", 1),)
-            raise
 
     def record(self, **facts: Any) -> None:
         """Write run.json, with `facts` (JSON values) added to those recorded before."""
@@ -102,17 +94,39 @@ class Job:
     def finish(self, **facts: Any) -> None:
         """Record, then build the report and print its path. A sweep's points draw nothing."""
         self.record(**facts)
-        if not self.in_sweep:
-            say(f"Report: {build_report(self.command, self.folder)}")
+        if self.in_sweep:
+            return
+        if not self._replaces_a_run:  # With nothing to put back, results outlast a failed report.
+            self._writing.close()
+            self._writing.enter_context(all_or_nothing(self.folder))
+        report = build_report(self.command, self.folder)
+        self._writing.close()
+        say(f"Report: {report}")
 
     def execute(self) -> int:
-        code = import_module(f"sim.cli.commands.{self.command}").run(self)
-        if not self._recorded:
-            self.record()
+        if not self.in_sweep:
+            _refuse_a_sweeps_folder(self.output)
+            recover(self.output)
+        if isinstance(fit := self.config.get("scenarios"), str):
+            for folder in (Path(fit).expanduser(), Path(fit).expanduser().parent):
+                recover(folder)
+        with self._writing:
+            code = import_module(f"sim.cli.commands.{self.command}").run(self)
+            if not self._recorded:
+                self.record()
         return int(code or 0)
 
     def _build(self, spec: plugins.Spec) -> Policy:
         return plugins.build(spec, self.solver, self.run.seed)
+
+
+def _refuse_a_sweeps_folder(folder: Path) -> None:
+    for holder in (folder, folder.parent) if (folder / "status.json").exists() else (folder,):
+        is_sweep = False
+        with suppress(InputError):  # No run.json, or a damaged one, which a new run mends.
+            is_sweep = read_run(holder).is_sweep
+        if is_sweep:
+            raise InputError(f"{holder} holds a sweep. Give this run a folder of its own.")
 
 
 def build_report(kind: str, folder: Path) -> Path:

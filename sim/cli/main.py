@@ -1,29 +1,14 @@
-"""The `sellby` command. It imports nothing heavy until it knows what to run.
+"""The `sellby` command. It imports nothing heavy until it knows what to run."""
 
-A command is `commands/<command>.py`, with `run(job)` (see job.py), and the primary
-config `conf/<command>.yaml`, whose comments are its `--help`. Its report is `build(folder)` in
-the module that `sim.report.PAGES` names. `main(["compare", "horizon=3", ...])` returns the
-exit code.
-"""
-
+import io
 import os
 import sys
 from collections.abc import Sequence
 
 from sim import __version__
-from sim.model.errors import InputError, suggestion
+from sim.cli.commands import COMMANDS
+from sim.model.errors import InputError, shown, suggestion
 
-COMMANDS = {
-    "compare": "Compare policies on the same customers",
-    "run": "Run one policy",
-    "solve": "Find the optimal policy and write it out",
-    "whatif": "Set a change against the baseline",
-    "frontier": "Trace profit against waste",
-    "paper": "Rerun the paper's experiments",
-    "calibrate": "Fit scenarios to a sales history",
-    "recommend": "List today's orders and markdowns",
-    "report": "Rebuild the report of a run or a sweep from its folder",
-}
 _OPTIONS = """Options:
   -m, --multirun     Sweep over values: -m costs.waste=0,0.5,1
   --cfg job          Print the resolved config and stop
@@ -36,7 +21,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     if argv is None:
         for stream in (sys.stdout, sys.stderr):  # A console that lacks a letter must not end a run.
-            getattr(stream, "reconfigure", lambda errors: None)(errors="backslashreplace")
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(errors="backslashreplace")
     try:
         return _route(arguments)
     except KeyboardInterrupt:
@@ -62,7 +48,7 @@ def _route(arguments: list[str]) -> int:
         print(f"sellby {__version__}")
     elif command not in COMMANDS:
         raise InputError(
-            f"Unknown command {command!r}.{suggestion(command, COMMANDS)} "
+            f"Unknown command {shown(command)}.{suggestion(command, COMMANDS)} "
             f"The commands are {', '.join(COMMANDS)}."
         )
     elif {"-h", "--help"} & set(arguments):
@@ -76,7 +62,7 @@ def _route(arguments: list[str]) -> int:
 
 
 def _overview() -> str:
-    commands = "\n".join(f"  {name:<10} {does}" for name, does in COMMANDS.items())
+    commands = "\n".join(f"  {name:<10} {it.does}" for name, it in COMMANDS.items())
     return (
         "Sellby: ordering and markdowns for perishable goods.\n\n"
         f"Usage: sellby COMMAND [key=value ...]\n\nCommands:\n{commands}\n\n{_OPTIONS}\n\n"
@@ -88,15 +74,15 @@ def _help(command: str) -> str:
     from pathlib import Path
 
     if command == "report":
-        return f"{COMMANDS[command]}.\n\nUsage: sellby report DIR [DIR ...]"
+        return f"{COMMANDS[command].does}.\n\nUsage: sellby report DIR [DIR ...]"
     conf = Path(__file__).parents[2] / "conf"
-    parts = [f"{COMMANDS[command]}.", f"Usage: sellby {command} [key=value ...]", _OPTIONS]
+    parts = [f"{COMMANDS[command].does}.", f"Usage: sellby {command} [key=value ...]", _OPTIONS]
     for title, name in (("Keys", command), ("Keys of every command", "base")):
         blocks = (conf / f"{name}.yaml").read_text(encoding="utf-8").strip().split("\n\n")
         lines = "\n\n".join(each for each in blocks if not each.startswith("hydra:")).splitlines()
         plumbing = ("defaults:", "  - base", "  - _self_", "  - launcher:", "text_keys:")
-        shown = "\n".join(f"  {line}".rstrip() for line in lines if not line.startswith(plumbing))
-        parts.append(f"{title}:\n" + shown.strip("\n"))
+        keys = "\n".join(f"  {line}".rstrip() for line in lines if not line.startswith(plumbing))
+        parts.append(f"{title}:\n" + keys.strip("\n"))
     names = ", ".join(sorted(path.stem for path in (conf / "scenario").glob("*.yaml")))
     parts.append(
         f"Built-in scenarios: {names}.\nA scenario's keys go on the line too, as in costs.waste=1; "

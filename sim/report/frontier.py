@@ -8,26 +8,24 @@ import pandas as pd
 from sim.model.scenario import Scenario
 from sim.report.kit import style
 from sim.report.kit.assumptions import off
-from sim.report.kit.folder import read_run
+from sim.report.kit.figures import label_point, legend_below
+from sim.report.kit.folder import read_run, read_table
 from sim.report.kit.page import Page
 from sim.report.kit.style import number, percent
 from sim.report.kit.wording import LABELS, amount, caveats, difference, method, noun, period
+from sim.studies.frontier import ALPHA, PRICE, RULE, why_flat
 
-_PRICE, _ALPHA, _RULE = "waste_penalty", "alpha", "rule"
-_POINT = {_PRICE: "waste price {weight:g}", _ALPHA: "α = {weight:g}", _RULE: "{policy}"}
+_POINT = {PRICE: "waste price {weight:g}", ALPHA: "α = {weight:g}", RULE: "{policy}"}
 
 
 def build(folder: Path) -> Path:
     run = read_run(folder)
     scenario, cut = run.scenario, run.config["target"]["waste_cut"]
-    parts = [
-        pd.read_csv(folder / name, converters={"policy": str})
-        for name in ("frontier.csv", "rules.csv")
-    ]
+    parts = [read_table(folder / name) for name in ("frontier.csv", "rules.csv")]
     table = pd.concat([part for part in parts if len(part)], ignore_index=True)
     subtitle = f"{scenario.name}, over {period(scenario, run.settings)}"
     page = Page(folder, "Profit against waste", conclusion(table, scenario, cut), subtitle)
-    page.notes(run.facts["notes"])
+    page.notes(note for note in run.facts["notes"] if note not in page.conclusion)
     page.section(
         "The frontier",
         "Each point on the line is the policy found when every wasted unit is charged a price. "
@@ -53,24 +51,21 @@ def conclusion(table: pd.DataFrame, scenario: Scenario, cut: float | None) -> li
         f"{_start(table).capitalize()} makes {number(today[metric])} in {noun(metric)} and wastes "
         f"{number(today['units_wasted'])} units, {percent(today['waste_rate'])} of its stock."
     )
-    if not round(today["units_wasted"], 6):
-        return ["There is no waste to cut.", earns, caveats(table)]
+    if not round(today["units_wasted"], 1):
+        none = "next to no" if round(today["units_wasted"], 6) else "no"
+        return [f"There is {none} waste to cut.", earns, caveats(table)]
+    if flat := why_flat(table):
+        return [flat, earns, caveats(table)]
     if not cut:
         return [earns, caveats(table)]
     goal = "Halving waste" if cut == 0.5 else f"Cutting waste by {off(cut)}"
     if not table["target"].any():
         most = percent(table["waste_cut"].max())
-        return [
-            f"{goal} is out of reach: the largest cut found is {most}.",
-            earns,
-            caveats(table),
-        ]
+        return [f"{goal} is out of reach: the largest cut found is {most}.", earns, caveats(table)]
     target = table[table["target"]].iloc[0]
     loss, saved = -target[f"{metric}_diff"], -target["units_wasted_diff"]
-    size = amount(target, f"{metric}_diff", today[metric])
-    how = (
-        f"A {_point(target)} does it" if target["method"] == _PRICE else f"{_point(target)} does it"
-    ).replace("waste price", "waste price of")
+    size = amount(target, f"{metric}_diff", today)
+    how = f"A waste price of {target['weight']:g}" if target["method"] == PRICE else _point(target)
     each = f", at {number(loss / saved, 2)} for each unit saved" if min(loss, saved) > 0 else ""
     answer = f"{goal} {'costs' if loss >= 0 else 'gains'} {size} in {noun(metric)}."
     if target[f"{metric}_diff_low"] < 0 < target[f"{metric}_diff_high"]:
@@ -78,7 +73,7 @@ def conclusion(table: pd.DataFrame, scenario: Scenario, cut: float | None) -> li
         answer, each = f"{goal} has no clear cost: {noun(metric)} changes by {change}.", ""
     return [
         answer,
-        f"{earns} {how}: waste falls by {percent(target['waste_cut'])}, to "
+        f"{earns} {how} does it: waste falls by {percent(target['waste_cut'])}, to "
         f"{number(target['units_wasted'])} units{each}." + _aside(target, metric),
         caveats(table),
     ]
@@ -95,22 +90,23 @@ def _aside(target: pd.Series, metric: str) -> str:
 
 def overview(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
     """The target, the rules, and the waste prices nearest to some round cuts."""
-    priced = table[table["method"] == _PRICE]
+    priced = table[table["method"] == PRICE]
     nearest = [(priced["waste_cut"] - cut).abs().idxmin() for cut in (0.25, 0.75, 0.9)]
-    wanted = table["reference"] | table["target"] | (table["method"] == _RULE)
-    balanced = (table["method"] == _ALPHA) & (table["weight"] == 0.5)
+    wanted = table["reference"] | table["target"] | (table["method"] == RULE)
+    balanced = (table["method"] == ALPHA) & (table["weight"] == 0.5)
     return _rows(table[wanted | balanced | table.index.isin(nearest)], scenario)
 
 
 def _rows(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
     metric = _money(scenario)
+    has_waste = table.loc[table["reference"], "units_wasted"].round(1).any()
     return pd.DataFrame(
         {
             "Point": _point(row) + " (target)" * row["target"],
             LABELS[metric]: number(row[metric]),
             "Difference": "" if row["reference"] else difference(row, f"{metric}_diff"),
             "Wasted": number(row["units_wasted"]),
-            "Waste cut": "" if row["reference"] else percent(row["waste_cut"]),
+            "Waste cut": percent(row["waste_cut"]) if has_waste and not row["reference"] else "",
             "Ordered": number(row["units_ordered"]),
             "Fill rate": percent(row["fill_rate"]),
             "Found by": row["solved_by"],
@@ -150,7 +146,7 @@ def _side_by_side(table: pd.DataFrame) -> pd.DataFrame:
 
 def _check(table: pd.DataFrame) -> str:
     """Score every point at each waste price, as that price's own policy is scored."""
-    priced, margins = table[table["method"] == _PRICE], {}
+    priced, margins = table[table["method"] == PRICE], {}
     for index, point in priced.iterrows():
         scores = table["scored_profit"] - point["weight"] * table["scored_waste"]
         # A steady state is solved only to a tolerance.
@@ -176,7 +172,7 @@ def _check(table: pd.DataFrame) -> str:
 def _draw(page: Page, table: pd.DataFrame, metric: str, cut: float | None) -> None:
     caption = "Up and to the left is better. The right panel is a close-up of the top of the line."
     today = table[table["reference"]].iloc[0]
-    near = table[(table["method"] == _PRICE) & (table["waste_cut"] <= 0.85) | table["target"]]
+    near = table[(table["method"] == PRICE) & (table["waste_cut"] <= 0.85) | table["target"]]
     hides_losses = table[metric].min() < 0 < near[metric].min()
     caption += " Policies that make a loss lie below the plot." if hides_losses else ""
     with page.figure("frontier", caption, (9, 4.8), ncols=2) as (whole, close):
@@ -191,10 +187,10 @@ def _draw(page: Page, table: pd.DataFrame, metric: str, cut: float | None) -> No
         low, high = near[metric].min(), near[metric].max()
         room = 0.15 * (high - low) or 1
         close.set(ylim=(low - room, high + room), xlim=(0, 1.12 * near["units_wasted"].max() or 1))
-        _label_prices(close, near[near["method"] == _PRICE], metric)
+        _label_prices(close, near[near["method"] == PRICE], metric)
         whole.set_title("Every policy")
         close.set_title("Close up, with waste prices")
-        whole.figure.legend(*whole.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+        legend_below(whole)
 
 
 def _plot_points(ax: Any, table: pd.DataFrame, metric: str) -> None:
@@ -202,24 +198,16 @@ def _plot_points(ax: Any, table: pd.DataFrame, metric: str) -> None:
         if len(rows):
             ax.plot(rows["units_wasted"], rows[metric], form, **look)
 
-    priced, rules = (table[table["method"] == kind] for kind in (_PRICE, _RULE))
+    priced, rules = (table[table["method"] == kind] for kind in (PRICE, RULE))
     line = priced.sort_values("units_wasted")
     # The line leaves out a tuned point that another beats on both counts.
     points(line[line["optimal"] | (line[metric] == line[metric].cummax())], "-", color=style.BLUE)
     points(priced, "o", color=style.BLUE, markersize=4, label="price on waste")
-    alphas = table[table["method"] == _ALPHA]
-    points(
-        alphas,
-        "s--",
-        color=style.PINK,
-        markersize=4,
-        linewidth=1,
-        zorder=1.5,
-        label="the paper's α",
-    )
+    alphas = table[table["method"] == ALPHA]
+    dashed = {"color": style.PINK, "markersize": 4, "linewidth": 1, "zorder": 1.5}
+    points(alphas, "s--", label="the paper's α", **dashed)
     for name, colour in style.palette(rules["policy"]).items():
-        # A legend drops labels that start with an underscore.
-        points(rules[rules["policy"] == name], "D", color=colour, label=f"\u200a{name}")
+        points(rules[rules["policy"] == name], "D", color=colour, label=name)
     points(table[table["target"]], "*", color=style.INK, markersize=13, label="target")
 
 
@@ -230,6 +218,4 @@ def _label_prices(ax: Any, priced: pd.DataFrame, metric: str) -> None:
         if all(abs(point["waste_cut"] - other) > 0.09 for other in taken):
             taken.append(point["waste_cut"])
             at = (point["units_wasted"], point[metric])
-            ax.annotate(
-                f"{point['weight']:.3g}", at, (-4, 6), textcoords="offset points", ha="right"
-            )
+            label_point(ax, f"{point['weight']:.3g}", at, (-4, 6), ha="right")

@@ -6,9 +6,8 @@ from typing import Any
 
 from sim.config.yaml_files import check_format
 from sim.model.scenario import Scenario
-from sim.report.compare.words import read_table
 from sim.report.kit.assumptions import count
-from sim.report.kit.folder import read_json, read_run
+from sim.report.kit.folder import read_json, read_run, read_table
 from sim.report.kit.page import Page
 from sim.report.kit.style import number
 

@@ -6,13 +6,14 @@ from functools import cached_property
 
 import pandas as pd
 
-from sim.engines.evaluate import check_engine, evaluate
+from sim.engines.evaluate import ENGINES, evaluate
 from sim.engines.results import Results
-from sim.model.errors import InputError, suggestion
-from sim.model.policy import Case, Policy, prepared, solved_by
+from sim.model.errors import InputError, check_choice
+from sim.model.policy import BuiltIn, Case, Policy, is_optimal, prepared, solved_by
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
-from sim.studies.paired import check_exact_fits, check_named, prepare_named
+from sim.studies.doubts import doubts
+from sim.studies.paired import Measuring, prepare_named
 
 _MONEY = ("objective", "profit", "net_profit")
 
@@ -42,7 +43,7 @@ class Comparison:
 
     @property
     def notes(self) -> list[str]:
-        return self.results.notes
+        return [*doubts(self.results.cases[0].scenario), *self.results.notes]
 
     @property
     def policies(self) -> dict[str, Policy]:
@@ -53,7 +54,7 @@ class Comparison:
     def best(self) -> str:
         """The highest objective. A proved optimum keeps the title unless it is clearly beaten."""
         leader = list(self.policies)[int(self.summary["objective"].to_numpy().argmax())]
-        proved = [name for name, it in self.policies.items() if getattr(it, "optimal", False)]
+        proved = [name for name, it in self.policies.items() if is_optimal(it)]
         if not proved or leader in proved:
             return leader
         return next((name for name in self.level_with(leader) if name in proved), leader)
@@ -91,8 +92,7 @@ class Comparison:
         ]
         # The compiled engine keeps SimPy's ledger, so the parts add up to the summary's gap.
         engine = "exact" if self.results.engine == "exact" else "fast"
-        run = self.results.run.model_copy(update={"keep_paths": 0})
-        results = evaluate(trio, engine, run, self.max_memory_gb)
+        results = Measuring(engine, self.results.run, self.max_memory_gb).measure(*trio)
         over_plain, over_sticker = results.comparison("plain"), results.comparison("sticker")
         parts = pd.DataFrame([over_plain.iloc[1], over_sticker.iloc[2], over_plain.iloc[2]])
         columns = [f"{m}_diff{end}" for m in _MONEY for end in ("", "_se", "_low", "_high")]
@@ -114,25 +114,20 @@ def compare(
     `baseline` defaults to `no_markdown` if that is among them, and else to the last. A policy
     called `kcdp` that turns out to be tuned is renamed `tuned`.
     """
-    check_engine(engine)
+    check_choice("engine", engine, ENGINES)
     if not isinstance(policies, Mapping) or not policies:
         raise InputError('policies must map names to policies, as in {"kcdp": KCDP()}.')
     if baseline is None:
         baseline = "no_markdown" if "no_markdown" in policies else list(policies)[-1]
-    if baseline not in policies:
-        raise InputError(
-            f"baseline must be one of {', '.join(policies)} (got {baseline!r})."
-            + suggestion(str(baseline), policies)
-        )
-    for name, policy in policies.items():
-        check_named(name, policy, scenario)
+    check_choice("baseline", baseline, policies)
+    measuring = Measuring.by(engine, run, max_memory_gb)
+    measuring.check(scenario, policies.items())
     ready: dict[str, Policy] = {}
     for name, policy in policies.items():
         none_tuned = "tuned" not in map(solved_by, ready.values())
         ready[name] = prepare_named(name, policy, scenario)
         if none_tuned and len(ready) < len(policies):
-            first = Case(shown_name(name, ready), scenario, ready[name])
-            check_exact_fits(first, engine, run, max_memory_gb)
+            measuring.check_tuned(Case(shown_name(name, ready), scenario, ready[name]))
     shown = {name: shown_name(name, ready) for name in ready}
     cases = [Case(shown[name], scenario, policy) for name, policy in ready.items()]
     unprepared = {shown[name]: policy for name, policy in policies.items()}
@@ -149,6 +144,6 @@ def shown_name(name: str, policies: Mapping[str, Policy]) -> str:
 
 def _follows(policy: Policy, rule: str) -> bool:
     """Whether it is a built-in that keeps to `rule`, with orders and discounts left open."""
-    restriction = getattr(policy, "restriction", None)
-    fixed = [getattr(restriction, key, None) for key in ("rule", "discount", "base_stock")]
-    return fixed == [rule, None, None] and solved_by(policy) != "search"
+    if not isinstance(policy, BuiltIn) or solved_by(policy) == "search":
+        return False
+    return policy.restriction == type(policy.restriction)(rule=rule)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from sim.engines import fast
 from sim.engines.draws import seed_key
-from sim.model.policy import NO_DISCOUNT, ArrayPolicy, Case, Decisions, Observations
+from sim.model.policy import NO_DISCOUNT, ArrayPolicy, Case, DecidesMany, Decisions, Observations
 from sim.model.scenario import Scenario
 
 _PATHS = 101
@@ -40,7 +40,7 @@ def decisions(case: Case, seed: int = 0) -> pd.DataFrame | None:
     one-day life a row for each weekday. Review rows vary `last_day` for each review, weekday, and
     discount that can be in force.
     """
-    if not hasattr(case.policy, "decide_many"):
+    if not isinstance(case.policy, DecidesMany):
         return None
     scenario, days = case.scenario, _days(case.scenario)
     witness = _Witness(case.policy, days)

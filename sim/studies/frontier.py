@@ -6,6 +6,7 @@ So as w rises neither can rise, and no policy lies above the line through the po
 """
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,14 +19,8 @@ from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.model.validation import Amount, OneOrMore, Settings, Share
 from sim.runtime import progress
-from sim.studies.paired import (
-    against,
-    check_named,
-    check_study_engine,
-    measure,
-    prepare_named,
-    with_notes,
-)
+from sim.studies.doubts import doubts
+from sim.studies.paired import Measuring, against, prepare_named, with_notes
 
 PRICE, ALPHA, RULE = "waste_penalty", "alpha", "rule"
 # Waste prices as multiples of the dearest unit amount. Tuning is slow, so it gets fewer points.
@@ -71,13 +66,12 @@ def frontier(
     differences are from it. The `target` row is the best one found that wastes `waste_cut` less;
     there is none if that is out of reach. `attrs["notes"]` lists what else to know.
     """
-    check_study_engine(engine)
+    measuring = Measuring.by(engine, run, max_memory_gb)
     grid = FrontierSettings.parse({"prices": prices, "alphas": alphas}, "frontier.")
     cut = Target.parse({"waste_cut": waste_cut}, "target.").waste_cut
     home, rules = scenario.objective.waste_penalty, rules or {}
-    for label, each in ((name, policy), *rules.items()):
-        check_named(label, each, scenario)
-    points = _Points(scenario, name, policy, engine, run, max_memory_gb)
+    measuring.check(scenario, [(name, policy), *rules.items()])
+    points = _Points(scenario, name, policy, measuring)
     multiples = _TUNED_MULTIPLES if points.tuned else _MULTIPLES
     prices = [_short(m * points.unit) for m in multiples] if grid.prices is None else grid.prices
     alphas = (_TUNED_ALPHAS if points.tuned else _ALPHAS) if grid.alphas is None else grid.alphas
@@ -94,7 +88,22 @@ def frontier(
         with progress.task("Searching for the target", None):
             _search(points, limit)
     table = _flagged(pd.DataFrame(points.rows.values()), home, limit)
-    return with_notes(table, [*_notes(scenario, table, cut), *points.notes])
+    return with_notes(table, [*doubts(scenario), *_notes(scenario, table, cut), *points.notes])
+
+
+def why_flat(table: pd.DataFrame) -> str:
+    """Why a price on waste changes nothing, if there is waste and it does not."""
+    traced = table[table["method"] != RULE]
+    flows = traced[["units_ordered", "units_wasted", "profit"]].to_numpy(float)
+    if traced["weight"].nunique() < 2 or not flows[0, 1] or not np.allclose(flows, flows[0]):
+        return ""
+    flat = f"The frontier is flat: {traced['policy'].iloc[0]} decides alike at every waste price"
+    if (traced["solved_by"] != "given").any():
+        return f"{flat}, as none of the choices left to it changes the waste."
+    return (
+        f"{flat}, as it is a fixed rule that ignores the objective. Trace the frontier with "
+        "policy=auto, and list this rule under policies to see where it lies."
+    )
 
 
 def weighted(scenario: Scenario, method: str, weight: float) -> Scenario:
@@ -110,26 +119,16 @@ def objective_keys(method: str, weight: float) -> dict[str, float]:
 class _Points:
     """Points measured so far. Only the reference policy is held, so memory stays flat."""
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        name: str,
-        policy: Policy,
-        engine: str,
-        run: RunSettings | None,
-        max_memory_gb: float,
-    ) -> None:
+    def __init__(self, scenario: Scenario, name: str, policy: Policy, how: Measuring) -> None:
         self.name, self.policy, self.home = name, policy, scenario.objective.waste_penalty
         self.scenario = weighted(scenario, PRICE, self.home)
-        self.reference = Case(
-            "reference", self.scenario, prepare_named(name, policy, self.scenario)
-        )
-        self.tuned = solved_by(self.reference.policy) == "tuned"
+        first = Case(name, self.scenario, prepare_named(name, policy, self.scenario))
+        self.reference = first._replace(name="reference")
+        self.tuned = solved_by(first.policy) == "tuned"
         self.unit = max(scenario.product.price, scenario.costs.order, scenario.costs.shortage) or 1
-        results = measure([self.reference], engine, run, max_memory_gb)
+        results = how.measure(first)
         # One engine for every point, or their differences would mix noise with expectations.
-        self.how = (results.engine, run, max_memory_gb)
-        self.notes = [note.replace("for reference (", f"for {name} (") for note in results.notes]
+        self.how, self.notes = replace(how, engine=results.engine), results.notes
         self.rows = {(PRICE, self.home, name): self._row(PRICE, self.home, name, results)}
 
     def add(self, method: str, weight: float) -> dict[str, Any]:
@@ -151,10 +150,10 @@ class _Points:
         scenario = weighted(self.scenario, method, weight)
         label = name if method == RULE else f"{name} at {method} {weight:g}"
         case = Case(label, scenario, prepare_named(label, policy, scenario))
-        if self.how[0] != "exact":
-            return self._row(method, weight, name, measure([self.reference, case], *self.how))
+        if self.how.engine != "exact":
+            return self._row(method, weight, name, self.how.measure(self.reference, case))
         # Expectations need no pairing, which spares evaluating the reference again.
-        row = self._row(method, weight, name, measure([case], *self.how))
+        row = self._row(method, weight, name, self.how.measure(case))
         reference = self.add(PRICE, self.home)
         for metric in _COMPARED:
             for end in ("", "_low", "_high"):
@@ -249,8 +248,8 @@ def _flagged(table: pd.DataFrame, home: float, limit: float) -> pd.DataFrame:
 
 
 def _notes(scenario: Scenario, table: pd.DataFrame, cut: float | None) -> list[str]:
-    notes = []
-    if cut is not None and not table["target"].any():
+    notes = list(filter(None, [why_flat(table)]))
+    if cut is not None and not table["target"].any() and not notes:
         notes.append(
             f"No policy found cuts waste by {100 * cut:g}%: the most is "
             f"{table['waste_cut'].max():.1%}, at waste prices up to {table['weight'].max():g}."

@@ -1,30 +1,70 @@
 """Cases against a baseline on the same customers, by the best engine that can follow them."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from typing import Self
 
 import pandas as pd
 
 from sim.engines import exact
 from sim.engines.evaluate import ENGINES, evaluate
 from sim.engines.results import Results
-from sim.model.errors import InputError, TooLarge, suggestion
-from sim.model.policy import Case, Policy, prepared, solved_by
+from sim.model.errors import InputError, TooLarge, check_choice
+from sim.model.policy import BuiltIn, Case, ChecksScenario, Policy, is_optimal, prepared, solved_by
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
+from sim.studies.exact_size import check_exact_size
 
 
-def check_study_engine(engine: str) -> None:
-    allowed = ("auto", *ENGINES)
-    if engine not in allowed:
-        hint = suggestion(str(engine), allowed)
-        raise InputError(f"engine must be one of {', '.join(allowed)} (got {engine!r}).{hint}")
+@dataclass(frozen=True)
+class Measuring:
+    """How a study measures its cases. `auto` is exact for solved policies, and fast for others."""
+
+    engine: str
+    run: RunSettings
+    max_memory_gb: float
+
+    @classmethod
+    def by(cls, engine: str, run: RunSettings | None, max_memory_gb: float) -> Self:
+        check_choice("engine", engine, ("auto", *ENGINES))
+        return cls(engine, run or RunSettings(), max_memory_gb)
+
+    def measure(self, *cases: Case) -> Results:
+        """`evaluate`, without daily rows."""
+        run = self.run.model_copy(update={"keep_paths": 0})
+        if self.engine != "auto":
+            return evaluate(cases, self.engine, run, self.max_memory_gb)
+        if all(solved_by(case.policy) in ("exact", "published") for case in cases):
+            with suppress(TooLarge):
+                return evaluate(cases, "exact", run, self.max_memory_gb)
+        return evaluate(cases, "fast", run, self.max_memory_gb)
+
+    def check(self, scenario: Scenario, named: Iterable[tuple[str, Policy]]) -> None:
+        """Raise now, before any policy is solved or tuned, whatever can be foreseen."""
+        chooses_orders = False
+        for name, policy in named:
+            check_named(name, policy, scenario)
+            chooses_orders |= isinstance(policy, BuiltIn) and policy.restriction.base_stock is None
+        if self.engine == "exact" and chooses_orders:
+            check_exact_size(scenario, self.run, self.max_memory_gb)
+
+    def check_tuned(self, case: Case) -> None:
+        """Try `engine=exact` on one tuned policy before more are tuned: `check` estimates low.
+
+        The states are about at their most once the shelves have filled and a week has passed.
+        """
+        if self.engine == "exact" and solved_by(case.policy) == "tuned":
+            scenario = case.scenario
+            filled = scenario.supply.lead_time + scenario.product.shelf_life + scenario.cycle
+            exact.expect(case, min(filled, scenario.days(self.run)[1]), self.max_memory_gb)
 
 
 def check_named(name: str, policy: Policy, scenario: Scenario) -> None:
     """The policy's own `check`, if it has one, with a fault reported under its name."""
     with _faults(name, policy, "cannot check the scenario"):
-        getattr(policy, "check", lambda scenario: None)(scenario)
+        if isinstance(policy, ChecksScenario):
+            policy.check(scenario)
 
 
 def prepare_named(name: str, policy: Policy, scenario: Scenario) -> Policy:
@@ -40,49 +80,15 @@ def _faults(name: str, policy: Policy, failure: str) -> Iterator[None]:
     except (InputError, MemoryError):
         raise
     except Exception as error:
-        if hasattr(policy, "restriction"):  # A built-in: the fault is ours, so keep its trace.
+        if isinstance(policy, BuiltIn):  # The fault is ours, so keep its trace.
             raise
         raise InputError(f"Policy {name} {failure}: it raised {error!r}.") from error
-
-
-def check_exact_fits(
-    case: Case, engine: str, run: RunSettings | None, max_memory_gb: float
-) -> None:
-    """Raise TooLarge for one tuned policy now, before any more are tuned for `engine=exact`.
-
-    The states that the engine must follow depend on what the policy orders, so the scenario alone
-    cannot rule it out. They are about at their most once the shelves have filled and a week passed.
-    """
-    if engine == "exact" and solved_by(case.policy) == "tuned":
-        scenario = case.scenario
-        filled = scenario.supply.lead_time + scenario.product.shelf_life + scenario.cycle
-        exact.expect(case, min(filled, scenario.days(run or RunSettings())[1]), max_memory_gb)
-
-
-def _is_tabled(policy: Policy) -> bool:
-    """Whether the policy came from exact tables, so that the exact engine can follow it too."""
-    return solved_by(policy) in ("exact", "published")
-
-
-def measure(
-    cases: Sequence[Case], engine: str, run: RunSettings | None, max_memory_gb: float
-) -> Results:
-    """`evaluate` without daily rows. `auto` is exact for tabled policies, and fast for others."""
-    run = (run or RunSettings()).model_copy(update={"keep_paths": 0})
-    if engine != "auto":
-        return evaluate(cases, engine, run, max_memory_gb)
-    if all(_is_tabled(case.policy) for case in cases):
-        try:
-            return evaluate(cases, "exact", run, max_memory_gb)
-        except TooLarge:
-            pass
-    return evaluate(cases, "fast", run, max_memory_gb)
 
 
 def against(results: Results, baseline: str) -> pd.DataFrame:
     """The summary and the paired differences from `baseline`, indexed by case."""
     table = results.summary.set_index("policy")
-    table["optimal"] = [bool(getattr(case.policy, "optimal", False)) for case in results.cases]
+    table["optimal"] = [is_optimal(case.policy) for case in results.cases]
     table["engine"] = results.engine
     return table.join(results.comparison(baseline).set_index("policy").drop(columns="baseline"))
 

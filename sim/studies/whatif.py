@@ -8,21 +8,14 @@ from pydantic import Field
 
 from sim.engines.results import Results
 from sim.model.accounts import objective_weights
-from sim.model.errors import IllegalDecision, InputError, suggestion
+from sim.model.errors import IllegalDecision, InputError, key_hint
 from sim.model.policy import Case, Policy, solved_by
 from sim.model.scenario import Scenario, flatten
 from sim.model.settings import RunSettings
 from sim.model.validation import OneOrMore, Settings, Share
 from sim.runtime import progress
-from sim.studies.paired import (
-    against,
-    check_exact_fits,
-    check_named,
-    check_study_engine,
-    measure,
-    prepare_named,
-    with_notes,
-)
+from sim.studies.doubts import CHECK, IDLE_WASTE_COST, doubts
+from sim.studies.paired import Measuring, against, prepare_named, with_notes
 from sim.studies.whatif_changes import changed, differences
 
 BASELINE, KEPT, ADAPTED = CASES = ("baseline", "policy_kept", "policy_adapted")
@@ -66,21 +59,21 @@ def whatif(
     engine: str = "auto",
     run: RunSettings | None = None,
     max_memory_gb: float = 4.0,
+    *,
+    name: str = "",
 ) -> pd.DataFrame:
     """A row for each of the baseline, the change with `policy` kept, and with it prepared anew.
 
     `<metric>_diff` is a row less the baseline, and `<metric>_adapting` the adapted policy less
     the kept one, both on the same customers. A kept policy that cannot run has a `reason` and no
-    numbers. `attrs["notes"]` lists what else to know.
+    numbers. `attrs["notes"]` lists what else to know. Messages call the policy `name`.
     """
-    check_study_engine(engine)
-    after = changed(scenario, change)
-    check_named(BASELINE, policy, scenario)
-    check_named(ADAPTED, policy, after)
-    today = Case(BASELINE, scenario, prepare_named(BASELINE, policy, scenario))
-    check_exact_fits(today, engine, run, max_memory_gb)
-    table, notes = _cases(today, after, policy, engine, run, max_memory_gb)
-    return with_notes(table, [*_objective_notes(scenario, after), *notes])
+    measuring, after = Measuring.by(engine, run, max_memory_gb), changed(scenario, change)
+    measuring.check(after, [(_called(name, ADAPTED), policy)])
+    today = _Today(scenario, name, policy, measuring)
+    measuring.check_tuned(today.case)
+    table, notes = today.meeting(after)
+    return with_notes(table, [*_scenario_notes(scenario, after), *notes])
 
 
 def tornado(
@@ -92,6 +85,8 @@ def tornado(
     keys: Sequence[str] | None = None,
     swing: float = 0.2,
     adapt: bool | None = None,
+    *,
+    name: str = "",
 ) -> pd.DataFrame:
     """The baseline, then `whatif` rows for each `key` at its `low` and its `high` side.
 
@@ -99,28 +94,24 @@ def tornado(
     least 1. Unless `adapt`, the policy is prepared anew only where the kept one cannot run; the
     default adapts unless each side would need tuning.
     """
-    check_study_engine(engine)
+    measuring = Measuring.by(engine, run, max_memory_gb)
     plan = TornadoSettings.parse({"keys": keys, "swing": swing, "adapt": adapt}, "tornado.")
     varied = dict.fromkeys(plan.keys or ASSUMPTIONS)
     sides = [side for key in varied for side in _sides(scenario, key, plan.swing)]
-    check_named(BASELINE, policy, scenario)
-    today = Case(BASELINE, scenario, prepare_named(BASELINE, policy, scenario))
-    adapt = solved_by(today.policy) != "tuned" if plan.adapt is None else plan.adapt
-    results = measure([today], engine, run, max_memory_gb)
-    tables, notes = [_rows(results, "").iloc[:1]], results.notes
+    today = _Today(scenario, name, policy, measuring)
+    adapt = solved_by(today.case.policy) != "tuned" if plan.adapt is None else plan.adapt
+    results = measuring.measure(today.case)
+    tables, notes = [today.rows(results).iloc[:1]], [*doubts(scenario), *results.notes]
     with progress.task("Varying assumptions", len(sides)) as advance:
         for labels, after in sides:
             try:
-                table, _ = _cases(today, after, policy, engine, run, max_memory_gb, adapt)
+                table, _ = today.meeting(after, adapt)
                 tables.append(table.iloc[1:].assign(**labels))
             except InputError as error:
                 notes.append(f"The {labels['side']} side of {labels['key']} is left out. {error}")
             advance(1)
     if "costs.waste" in varied and scenario.costs.waste and not objective_weights(scenario).wasted:
-        notes.append(
-            "The objective is profit, which leaves out costs.waste, so the policy has no reason to "
-            "heed that cost. Use objective=net_profit to weigh it."
-        )
+        notes.append(IDLE_WASTE_COST)
     if not adapt:
         notes.append(
             "Today's policy is kept wherever it can run. tornado.adapt=true also finds a new "
@@ -131,61 +122,74 @@ def tornado(
     return with_notes(table.reindex(columns=list(labels_first)), notes)
 
 
-def _cases(
-    today: Case,
-    after: Scenario,
-    policy: Policy,
-    engine: str,
-    run: RunSettings | None,
-    max_memory_gb: float,
-    adapt: bool = True,
-) -> tuple[pd.DataFrame, list[str]]:
-    def measured(*cases: Case) -> Results:
-        return measure(cases, engine, run, max_memory_gb)
-
-    def adapted() -> Case:
-        same = after.fingerprint() == today.scenario.fingerprint()
-        return Case(ADAPTED, after, today.policy if same else prepare_named(ADAPTED, policy, after))
-
-    kept, new, notes = Case(KEPT, after, today.policy), [adapted()] if adapt else [], []
-    try:
-        # The kept policy goes first, so that its refusal wastes no work on the others.
-        results, reason = measured(kept, today, *new), ""
-    except IllegalDecision as refusal:
-        results, reason = measured(today, *(new or [adapted()])), str(refusal)
-    table = _rows(results, reason)
-    if results.engine == "exact" and (loss := -table["objective_adapting"].iloc[-1]) > 0:
-        # Whoever adapts may also keep the policy. That matters for approximate policies, and in
-        # a steady state, where counting starts from the stock that each policy's warm-up left.
-        table = _rows(measured(kept, today, kept._replace(name=ADAPTED)), "")
-        if loss > _ROUNDING * (1 + abs(table["objective"].iloc[-1])):
-            notes.append(
-                f"The policy found for the changed scenario scores {loss:.3g} less than today's "
-                "over the days counted, so adapting keeps today's."
-            )
-    return table, [*notes, *results.notes]
+def _called(name: str, case: str) -> str:
+    """What errors and notes call a policy in one of the cases."""
+    role = {BASELINE: "today", KEPT: "kept", ADAPTED: "adapted"}[case]
+    return f"{name} {role}" if name else case
 
 
-def _rows(results: Results, reason: str) -> pd.DataFrame:
-    """The cases in their order. The kept policy always has a row."""
-    table = against(results, BASELINE)
-    gains = results.comparison(KEPT if KEPT in table.index else BASELINE).set_index("policy")
-    gains = gains.filter(like="_diff").rename(columns=lambda c: c.replace("_diff", "_adapting"))
-    table = table.join(gains[(gains.index == ADAPTED) & (KEPT in table.index)])
-    table = table.reindex([case for case in CASES if case in table.index or case == KEPT])
-    table.loc[KEPT, ["solved_by", "engine"]] = table.loc[BASELINE, ["solved_by", "engine"]]
-    # It was made for another scenario.
-    table.loc[KEPT, "optimal"] = False
-    table["optimal"] = table["optimal"].astype(bool)
-    table["reason"] = [reason if case == KEPT else "" for case in table.index]
-    return table.rename_axis("case").reset_index()
+class _Today:
+    """Today's scenario and policy, ready to be set against any change."""
+
+    def __init__(self, scenario: Scenario, name: str, policy: Policy, how: Measuring) -> None:
+        self.unprepared, self.measure = policy, how.measure
+        self.names = {case: _called(name, case) for case in CASES}
+        how.check(scenario, [(self.names[BASELINE], policy)])
+        self.case = self._prepared(BASELINE, scenario)
+
+    def meeting(self, after: Scenario, adapt: bool = True) -> tuple[pd.DataFrame, list[str]]:
+        """The cases' rows, and notes. Without `adapt`, only a policy that stops is found anew."""
+        kept = Case(self.names[KEPT], after, self.case.policy)
+        new, notes = [self._adapted(after)] if adapt else [], []
+        try:
+            # The kept policy goes first, so that its refusal wastes no work on the others.
+            results, reason = self.measure(kept, self.case, *new), ""
+        except IllegalDecision as refusal:
+            results = self.measure(self.case, *(new or [self._adapted(after)]))
+            reason = str(refusal)
+        table = self.rows(results, reason)
+        if results.engine == "exact" and (loss := -table["objective_adapting"].iloc[-1]) > 0:
+            # Whoever adapts may also keep the policy. That matters for approximate policies, and
+            # in a steady state, where counting starts from the stock that each warm-up left.
+            again = kept._replace(name=self.names[ADAPTED])
+            table = self.rows(self.measure(kept, self.case, again))
+            if loss > _ROUNDING * (1 + abs(table["objective"].iloc[-1])):
+                notes.append(
+                    f"The policy found for the changed scenario scores {loss:.3g} less than "
+                    "today's over the days counted, so adapting keeps today's."
+                )
+        return table, [*notes, *results.notes]
+
+    def rows(self, results: Results, reason: str = "") -> pd.DataFrame:
+        """The cases in their order. The kept policy always has a row."""
+        cases = {name: case for case, name in self.names.items()}
+        table = against(results, self.names[BASELINE]).rename(index=cases)
+        gains = results.comparison(self.names[KEPT if KEPT in table.index else BASELINE])
+        gains = gains.set_index("policy").rename(index=cases).filter(like="_diff")
+        gains = gains.rename(columns=lambda column: column.replace("_diff", "_adapting"))
+        table = table.join(gains[(gains.index == ADAPTED) & (KEPT in table.index)])
+        table = table.reindex([case for case in CASES if case in table.index or case == KEPT])
+        table.loc[KEPT, ["solved_by", "engine"]] = table.loc[BASELINE, ["solved_by", "engine"]]
+        table.loc[KEPT, "optimal"] = False  # It was made for another scenario.
+        table["optimal"] = table["optimal"].astype(bool)
+        table["reason"] = [reason if case == KEPT else "" for case in table.index]
+        return table.rename_axis("case").reset_index()
+
+    def _adapted(self, after: Scenario) -> Case:
+        if after.fingerprint() == self.case.scenario.fingerprint():
+            return Case(self.names[ADAPTED], after, self.case.policy)
+        return self._prepared(ADAPTED, after)
+
+    def _prepared(self, case: str, scenario: Scenario) -> Case:
+        name = self.names[case]
+        return Case(name, scenario, prepare_named(name, self.unprepared, scenario))
 
 
 def _sides(scenario: Scenario, key: str, swing: float) -> Iterator[tuple[dict[str, Any], Scenario]]:
     """The low and high variants of one assumption, where they are valid and differ."""
     present = flatten(scenario.model_dump())
     if key not in present:
-        raise InputError(f"tornado.keys has the unknown key {key}.{suggestion(str(key), present)}")
+        raise InputError(f"tornado.keys has the unknown key {key}.{key_hint(key, present)}")
     value = present[key]
     if value in (None, ()) or isinstance(value, bool | str):
         raise InputError(f"tornado.keys has {key}, which holds no number to vary.")
@@ -211,15 +215,16 @@ def _typical(scenario: Scenario, key: str) -> float:
     return float(pd.Series((flatten(scenario.model_dump()) | arrivals)[key]).mean())
 
 
-def _objective_notes(before: Scenario, after: Scenario) -> Iterator[str]:
+def _scenario_notes(before: Scenario, after: Scenario) -> Iterator[str]:
+    yield from (already := doubts(before))
+    for doubt in doubts(after):
+        if doubt not in already:
+            yield doubt.replace(CHECK, f"{CHECK} after the change,")
     moved = differences(before, after)
     if not moved:
         yield "The change leaves the scenario as it was."
     if "costs.waste" in moved and not objective_weights(after).wasted:
-        yield (
-            "The objective is profit, which leaves out costs.waste, so the adapted policy has no "
-            "new reason to avoid waste. Use objective=net_profit, or change=waste_tax."
-        )
+        yield f"{IDLE_WASTE_COST} change=waste_tax counts under every objective."
     if moved.keys() & {"objective.alpha", "objective.discount", "horizon"}:
         yield "The change alters what the objective counts, so its totals are not like for like."
     if after.customers.arrivals_pmf and moved.keys() & {

@@ -47,13 +47,27 @@ BAD = {
     "compare -m hydra/launcher=jobli": "joblib",
     "compare -m run.seed=range(400) horizon=range(1,400)": "limit is 100,000",
     "compare -m run.seed=range(0)": "no values",
+    "compare -m costs.waste=range(0,1,0)": "step that is not 0",
+    "compare -m costs.waste=range(0.5,1,0.0)": "step that is not 0",
+    "compare -m costs.waste=range(0,inf)": "finite ends",
+    "compare -m costs.waste=range(0,1,nan)": "finite ends",
+    "compare -m costs.waste=range(0,1,1e-200)": "over 100,000 values",
+    "compare -m run.seed=shuffle(range(1000000000000))": "over 100,000 values",
+    "compare -m name=range(0,1,0)": "step that is not 0",
+    "compare markdown.discounts=" + "[" * 2000 + "]" * 2000: "nests brackets",
+    "compare hydra.job.name=" + "${" * 2000: "nests brackets",
+    "compare -m run.seed=" + "sort(" * 2000: "nests brackets",
+    f"compare markdown.discounts={[n / 200 for n in range(101)]}".replace(", ", ","): (
+        "at most 100 discounts, not 101"
+    ),
+    "compare scenario=milk engine=exact": "Use engine=fast",
     "compare --quick": "--quick",
     "report": "needs the folder",
     "report .": "no run.json",
 }
 
 
-@pytest.mark.parametrize("line", BAD)
+@pytest.mark.parametrize("line", BAD, ids=lambda line: line[:60])
 def test_bad_input_exits_2_with_its_cause_and_leaves_no_file(sellby, line):
     Path("broken.yaml").write_text("costs: [1\nhorizon: 3")
     Path("code.yaml").write_text("policies: [{_target_: collections.OrderedDict}]")

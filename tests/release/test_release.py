@@ -71,7 +71,7 @@ def test_commands_keep_their_keys_and_defaults(line, capsys):
 @pytest.mark.parametrize("target", [*TARGETS, "BaseStock"])
 def test_a_policy_file_may_name_any_target(target):
     Path("mine.yaml").write_text(f"_target_: policies.{target}")
-    spec = plugins.Catalogue().one("mine.yaml", {})
+    spec = plugins.PolicyFinder().one("mine.yaml", {})
     assert type(plugins.build(spec, sim.SolverSettings(), 0)) is getattr(policies, target)
 
 

@@ -88,3 +88,27 @@ def test_a_cost_within_the_noise_is_not_called_a_cost():
 def test_with_no_waste_to_cut_the_target_is_todays_policy():
     table = frontier(SMALL, KCDP(), {"delayed": Delayed()}, "fast", ONCE, prices=[], alphas=[])
     assert not table["units_wasted"].any() and table["target"].equals(table["reference"])
+
+
+@pytest.mark.parametrize("keys", ["product.price=12 costs.order=7", "costs.order=3.3"])
+def test_a_gain_on_a_loss_or_on_next_to_nothing_has_no_percentage(compared, keys):
+    found = compared("engine=exact", "policies=[kcdp,no_markdown]", *keys.split())
+    assert found.summary["profit"]["no_markdown"] < 2 and "%) more" not in found.conclusion()[0]
+    table = whatif(found.scenario, {"costs.shortage": 2}, KCDP())
+    assert "%)" not in " ".join(whatif_report.conclusion(table, found.scenario, found.scenario))
+
+
+def test_a_gain_on_a_sound_profit_has_its_percentage(compared):
+    found = compared("engine=exact", "policies=[kcdp,no_markdown]")
+    best, plain = found.summary["profit"]
+    assert f"({best / plain - 1:.1%}) more" in found.conclusion()[0]
+
+
+def test_a_flat_frontier_says_why():
+    fixed = Delayed(discount=0.2, base_stock=9)
+    table = frontier(SMALL, fixed, prices=[0, 1], alphas=[0.5], name="mine")
+    answer = frontier_report.conclusion(table, SMALL, 0.5)[0]
+    assert "flat: mine" in answer and "ignores the objective" in answer
+    assert answer in table.attrs["notes"]
+    table = frontier(SMALL, KCDP(), waste_cut=None, prices=[0, 8], alphas=[])
+    assert "flat" not in " ".join(frontier_report.conclusion(table, SMALL, None))

@@ -1,10 +1,24 @@
 import pytest
 
-from policies import KCDP, Delayed, Early, NoMarkdown, solve
-from sim import Decision, InputError, Observation, RunSettings, Scenario, TooLarge
+from policies import KCDP, Auto, Delayed, Early, NoMarkdown, solve
+from sim import (
+    Case,
+    Decision,
+    InputError,
+    Observation,
+    RunSettings,
+    Scenario,
+    TooLarge,
+    frontier,
+    load_scenario,
+    tornado,
+    whatif,
+)
+from sim.engines.results import keeping_what_fits
 from sim.report.kit.policy_views import review_table
 from sim.studies.compare import compare
 from sim.studies.compare_decisions import decisions
+from sim.studies.paired import Measuring
 from sim.studies.sweep import sweep
 
 SMALL = Scenario().replace({"supply.capacity": 6, "customers.arrivals": 6, "horizon": 6})
@@ -98,6 +112,39 @@ def test_a_sweep_in_a_notebook_keeps_going_past_a_bad_point():
     ]
     with pytest.raises(InputError, match="Did you mean costs.order"):
         sweep(SMALL, POLICIES, {"costs.ordr": [1]})
+
+
+@pytest.mark.parametrize("name", ["milk", "yoghurt"])
+def test_the_exact_engine_is_refused_before_any_tuning_where_that_is_clear(name, monkeypatch):
+    monkeypatch.setattr(Auto, "prepare", lambda *_: pytest.fail("It was tuned."))
+    large = load_scenario(name)
+    for study in (
+        lambda: compare(large, {"auto": Auto()}, "exact"),
+        lambda: whatif(large, {"costs.order": 1}, Auto(), "exact"),
+        lambda: tornado(large, Auto(), "exact"),
+        lambda: frontier(large, Auto(), engine="exact"),
+    ):
+        with pytest.raises(TooLarge, match="engine=fast"):
+            study()
+
+
+def test_a_large_capacity_alone_does_not_rule_out_the_exact_engine():
+    roomy = SMALL.replace({"supply.capacity": 2000})
+    assert Measuring.by("exact", None, 4).check(roomy, [("auto", Auto())]) is None
+
+
+def test_daily_rows_that_would_take_gigabytes_are_sampled_and_totals_are_not(monkeypatch):
+    long = [Case("it", SMALL.replace({"horizon": 10_000}), None)]
+    assert keeping_what_fits(long, RunSettings()).keep_paths * 10_000 < 500_000
+    usual = [Case("it", load_scenario("yoghurt"), None)] * 5
+    assert keeping_what_fits(usual, RunSettings()) == RunSettings()
+    whole = compare(SMALL, POLICIES, "fast")
+    monkeypatch.setattr("sim.engines.results._MOST_DAILY_CELLS", 10_000)
+    monkeypatch.setattr("sim.engines.results._SAMPLE_CELLS", 5_000)
+    cut = compare(SMALL, POLICIES, "fast")
+    kept = cut.daily["replication"].nunique()
+    assert 0 < kept < 20 and f"first {kept} paths only" in " ".join(cut.notes)
+    assert cut.summary.equals(whole.summary)
 
 
 def test_the_exact_engine_is_refused_after_one_tuning_and_only_if_it_must_be():

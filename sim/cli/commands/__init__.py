@@ -1,1 +1,26 @@
-"""One module for each command, with `run(job)`."""
+"""The commands. To add one, give it:
+
+- a row in `COMMANDS`, and a module here with `run(job)` (see sim/cli/job.py);
+- a primary config, `conf/<command>.yaml`, whose comments are its `--help`;
+- a row in `sim.report.PAGES`.
+"""
+
+from typing import NamedTuple
+
+
+class Command(NamedTuple):
+    does: str
+    table: str = ""  # The file that a sweep gathers from each point.
+
+
+COMMANDS = {
+    "compare": Command("Compare policies on the same customers", "summary.csv"),
+    "run": Command("Run one policy", "summary.csv"),
+    "solve": Command("Find the optimal policy and write it out", "solution.json"),
+    "whatif": Command("Set a change against the baseline", "whatif.csv"),
+    "frontier": Command("Trace profit against waste", "frontier.csv"),
+    "paper": Command("Rerun the paper's experiments", "claims.csv"),
+    "calibrate": Command("Fit scenarios to a sales history", "items.csv"),
+    "recommend": Command("List today's orders and markdowns", "orders.csv"),
+    "report": Command("Rebuild the report of a run or a sweep from its folder"),
+}

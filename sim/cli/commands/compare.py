@@ -3,10 +3,10 @@
 from typing import Any
 
 from sim.cli.job import Job
-from sim.model.policy import Policy
+from sim.model.policy import Policy, is_optimal
 from sim.report.compare.words import Findings
 from sim.report.kit.terminal import print_notes, print_table, say
-from sim.runtime.files import write_csv, write_parquet
+from sim.runtime.files import remove, write_csv, write_parquet
 from sim.studies.compare import Comparison, compare
 from sim.studies.compare_decisions import decisions
 
@@ -32,7 +32,7 @@ def measure(job: Job, policies: dict[str, Policy], baseline: str | None) -> None
         tables |= {"by_day.parquet": found.results.by_day, "by_hour.parquet": found.results.by_part}
     for name in _FILES:
         if tables.get(name) is None:
-            (job.folder / name).unlink(missing_ok=True)  # An earlier run's would mislead.
+            remove(job.folder / name)  # An earlier run's would mislead.
         else:
             (write_csv if name.endswith(".csv") else write_parquet)(job.folder / name, tables[name])
     facts = _facts(found)
@@ -52,6 +52,6 @@ def _facts(found: Comparison) -> dict[str, Any]:
         "best": found.best,
         "tied": found.level_with(found.best),
         "baseline": found.baseline,
-        "optimal": [name for name, each in policies.items() if getattr(each, "optimal", False)],
+        "optimal": [name for name, each in policies.items() if is_optimal(each)],
         "notes": [str(note) for note in found.notes],
     }

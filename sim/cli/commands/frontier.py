@@ -22,18 +22,17 @@ _NO_EFFECT_ON_RESULTS = ("workers", "keep_paths", "threads", "policy_dir")
 def run(job: Job) -> None:
     config = job.config
     specs = {s["name"]: s for s in config["policies"] if s["_target_"] not in _UNRESTRICTED}
-    with job.policy_as("reference"):
-        table = frontier(
-            job.scenario,
-            job.policy(),
-            {name: policy for name, policy in job.policies().items() if name in specs},
-            job.engine,
-            job.run,
-            job.solver.max_memory_gb,
-            config["target"]["waste_cut"],
-            name=config["policy"]["name"],
-            **config["frontier"],
-        )
+    table = frontier(
+        job.scenario,
+        job.policy(),
+        {name: policy for name, policy in job.policies().items() if name in specs},
+        job.engine,
+        job.run,
+        job.solver.max_memory_gb,
+        config["target"]["waste_cut"],
+        name=config["policy"]["name"],
+        **config["frontier"],
+    )
     is_rule = table["method"] == RULE
     write_csv(job.folder / "frontier.csv", table[~is_rule])
     write_csv(job.folder / "rules.csv", table[is_rule])
@@ -42,10 +41,11 @@ def run(job: Job) -> None:
         spec = specs[point["policy"]] if point["method"] == RULE else config["policy"]
         command = _command(job, point, spec)
     print_table(report.overview(table, job.scenario))
-    say(" ".join(report.conclusion(table, job.scenario, config["target"]["waste_cut"])))
+    conclusion = report.conclusion(table, job.scenario, config["target"]["waste_cut"])
+    say(" ".join(conclusion))
     if command:
         say(f"To run that policy: {command}")
-    print_notes(table.attrs["notes"])
+    print_notes(note for note in table.attrs["notes"] if note not in conclusion)
     job.finish(notes=table.attrs["notes"], command=command)
 
 

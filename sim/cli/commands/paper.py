@@ -3,9 +3,10 @@
 from hydra.utils import get_method
 
 from sim.cli.job import Job
-from sim.report.kit.terminal import print_table, say
+from sim.report.kit.terminal import print_notes, print_table, say
 from sim.report.paper import page as report
 from sim.runtime.files import write_csv
+from sim.studies.doubts import doubts
 from sim.studies.paper.experiments import paper
 
 
@@ -16,4 +17,6 @@ def run(job: Job) -> None:
         write_csv(job.folder / f"{name}.csv", table)
     print_table(tables["claims"][["verdict", "claim"]], max_rows=len(tables["claims"]))
     say(" ".join(report.conclusion(tables)))
-    job.finish()
+    notes = doubts(job.scenario)
+    print_notes(notes)
+    job.finish(notes=notes)

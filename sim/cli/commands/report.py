@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from sim.cli.job import build_report
-from sim.cli.main import COMMANDS
-from sim.model.errors import InputError
+from sim.model.errors import InputError, shown
+from sim.report import PAGES
 from sim.report.kit.folder import read_run
 from sim.report.kit.terminal import say
+from sim.runtime.files import all_or_nothing, recover
 
 
 def rebuild(arguments: Sequence[str]) -> int:
@@ -16,11 +17,13 @@ def rebuild(arguments: Sequence[str]) -> int:
         raise InputError("report needs the folder of a run or a sweep: sellby report DIR.")
     for folder in folders:
         folder = folder.parent if folder.is_file() else folder
+        recover(folder)
         run = read_run(folder)
-        if run.command not in COMMANDS.keys() - {"report"}:
-            raise InputError(f"{folder / 'run.json'} names no known command: {run.command!r:.40}.")
+        if run.command not in PAGES:
+            raise InputError(f"{folder / 'run.json'} names no known command: {shown(run.command)}.")
         try:
-            path = build_report("sweep" if "sweep" in run.facts else run.command, folder)
+            with all_or_nothing(folder):
+                path = build_report("sweep" if run.is_sweep else run.command, folder)
         except InputError:
             raise
         except (FileNotFoundError, LookupError, ValueError, TypeError, AttributeError) as error:

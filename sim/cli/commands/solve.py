@@ -1,20 +1,22 @@
 """`sellby solve`: the policy itself, found afresh."""
 
 import time
+from itertools import accumulate
 from typing import Any
 
 import pandas as pd
 
 from sim.cli.job import Job
 from sim.engines.evaluate import evaluate
-from sim.model.errors import InputError
-from sim.model.policy import Case, solved_by
+from sim.model.errors import InputError, shown
+from sim.model.policy import BuiltIn, Case, is_optimal, notes_of, solved_by
 from sim.report.kit.terminal import print_notes, print_table, say
 from sim.report.solve import conclusion, solver_facts
 from sim.runtime import progress
-from sim.runtime.files import whole_file, write_csv, write_json
+from sim.runtime.files import remove, whole_file, write_csv, write_json
 from sim.studies.compare import shown_name
 from sim.studies.compare_decisions import decisions
+from sim.studies.doubts import doubts
 from sim.studies.paired import check_named, prepare_named
 
 FORMAT_VERSION = 1
@@ -24,20 +26,21 @@ _EXACT_FACTS = ("value", "error_bound", "states", "evaluations", "iterations")
 def run(job: Job) -> None:
     name, scenario, max_rows = job.config["policy"]["name"], job.scenario, job.config["max_rows"]
     if type(max_rows) not in (int, float) or not max_rows >= 0:
-        raise InputError(f"max_rows must be a number of rows, 0 or more (got {max_rows!r}).")
-    unprepared: Any = job.policy()
-    if hasattr(unprepared, "refresh"):
+        raise InputError(f"max_rows must be a number of rows, 0 or more (got {shown(max_rows)}).")
+    unprepared = job.policy()
+    if isinstance(unprepared, BuiltIn):
         unprepared.refresh = True
     check_named(name, unprepared, scenario)
     started = time.perf_counter()
     policy = prepare_named(name, unprepared, scenario)
     seconds = time.perf_counter() - started
     case = Case(shown_name(name, {name: policy}), scenario, policy)
-    solution, notes = getattr(policy, "solution", None), list(getattr(policy, "notes", ()))
+    solution = policy.solution if isinstance(policy, BuiltIn) else None
+    notes = [*doubts(scenario), *notes_of(policy)]
     facts = {"format_version": FORMAT_VERSION, "policy": case.name, "solved_by": solved_by(policy)}
-    facts["optimal"] = bool(getattr(policy, "optimal", False))
+    facts["optimal"] = is_optimal(policy)
     facts |= solution.facts() if solution else _estimate(job, case) | {"seconds": seconds}
-    complete = solution is not None and solution.states <= max_rows
+    complete = solution is not None and _fits(solution, max_rows)
     sample = None if complete and job.in_sweep else decisions(case, job.run.seed)
     if complete:
         _write_tables(job, solution)
@@ -45,7 +48,7 @@ def run(job: Job) -> None:
         notes.append(_why_no_table(solution, sample is not None, max_rows))
     for file in ("decisions.csv",) if complete else ("decisions.csv", "policy.csv"):
         if sample is None:
-            (job.folder / file).unlink(missing_ok=True)
+            remove(job.folder / file)
         else:
             write_csv(job.folder / file, sample)
     facts["policy_csv"] = "complete" if complete else "none" if sample is None else "sample"
@@ -69,11 +72,20 @@ def _estimate(job: Job, case: Case) -> dict[str, Any]:
     }
 
 
+def _fits(solution: Any, max_rows: float) -> bool:
+    """`states` counts one morning, and the table has rows for every day and review."""
+    rows = accumulate(map(len, solution.tables()))
+    return solution.states <= max_rows and all(so_far <= max_rows for so_far in rows)
+
+
 def _why_no_table(solution: Any, sampled: bool, max_rows: float) -> str:
     holds = "policy.csv holds a sample of states" if sampled else "There is no policy.csv"
     if solution is None:
         return f"{holds}, as this policy is a rule and not a table."
-    return f"{holds}, as all {solution.states:,} would exceed max_rows ({max_rows:,.0f})."
+    return (
+        f"{holds}, as the whole table has more than max_rows ({max_rows:,.0f}) rows. "
+        "Add max_rows=1e9 for all of it; a million rows take about 50 MB."
+    )
 
 
 def _write_tables(job: Job, solution: Any) -> None:

@@ -9,24 +9,24 @@ from sim.model.scenario import flatten
 from sim.report.kit.terminal import print_notes, print_table, say
 from sim.report.whatif import page as report
 from sim.report.whatif import tornado as whatif_tornado
-from sim.runtime.files import write_csv
-from sim.studies.whatif import CASES, tornado, whatif
+from sim.runtime.files import remove, write_csv
+from sim.studies.whatif import tornado, whatif
 from sim.studies.whatif_changes import changed, merged
 
 
 def run(job: Job) -> None:
     title, change = _change(job)
     how = (job.policy(), job.engine, job.run, job.solver.max_memory_gb)
+    name = job.config["policy"]["name"]
     if change:
         after = changed(job.scenario, change)
-        with job.policy_as(*CASES):
-            table = cases = whatif(job.scenario, change, *how)
+        table = cases = whatif(job.scenario, change, *how, name=name)
+        remove(job.folder / "tornado.csv")
         facts = {"title": title, "after": after.model_dump(mode="json")}
         print_table(report.overview(table, job.scenario, after))
         say(" ".join(report.conclusion(table, job.scenario, after)))
     else:
-        with job.policy_as(*CASES):
-            table = tornado(job.scenario, *how, **job.config["tornado"])
+        table = tornado(job.scenario, *how, **job.config["tornado"], name=name)
         cases, facts = table.iloc[:1].drop(columns=["key", "side", "value_before", "value"]), {}
         write_csv(job.folder / "tornado.csv", table)
         print_table(whatif_tornado.overview(table, job.scenario))

@@ -21,9 +21,6 @@ from pathlib import Path
 from typing import Any
 
 from hydra import version
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.utils import JobRuntime, setup_globals
 from hydra.errors import HydraException
 from hydra.types import RunMode
@@ -33,6 +30,7 @@ from yaml import YAMLError
 
 from sim.cli.config import overrides, plugins
 from sim.cli.config.overrides import Argument
+from sim.cli.hydra_internals import CHOSEN, OWN_GROUPS, config_loader
 from sim.config.scenario_files import (
     CONF,
     SCENARIO_KEYS,
@@ -43,7 +41,7 @@ from sim.config.scenario_files import (
     read_scenario,
     read_yaml,
 )
-from sim.model.errors import InputError, suggestion
+from sim.model.errors import InputError, check_choice
 from sim.model.scenario import Scenario, flatten
 from sim.model.settings import RunSettings, SolverSettings
 
@@ -51,8 +49,6 @@ TEXT_KEYS = (
     *("scenario", "name", "description", "baseline", "solver.policy_dir"),
     *("sales", "stock", "scenarios", "catalogue", "date", "columns", "only"),
 )
-# Sellby reads these groups' files itself, so that a path will do as well as a name.
-_OWN_GROUPS = ("scenario", "objective", "policy", "change")
 _ENGINES = ("simpy", "fast", "exact")
 
 Changes = Mapping[str, Any]
@@ -70,6 +66,8 @@ def hydra_errors() -> Iterator[None]:
         if "Could not find 'hydra/launcher/ray'" in text:
             text = "The Ray launcher is an extra. Install it with: pip install 'sellby[ray]'"
         raise InputError(" ".join(text.split())) from None
+    except RecursionError:
+        raise InputError("A config file is nested too deeply, or refers to itself.") from None
 
 
 class Composer:
@@ -80,16 +78,13 @@ class Composer:
         version.setbase("1.3")
         setup_globals()
         JobRuntime().set("name", command)
-        search_path = create_config_search_path(f"file://{CONF}")
-        for folder in folders:
-            search_path.prepend("command-line", f"file://{folder}", SearchPathQuery("schema"))
-        self.loader = ConfigLoaderImpl(search_path)
+        self.loader = config_loader(CONF, folders)
         self._composed = cache(self._compose)
         self._scenario_file = cache(lambda name: read_scenario(name, self.folders))
         self._objective_file = cache(
             lambda name: {"name": "profit"} | read_yaml(find("objective", name, self.folders))
         )
-        self._policies = plugins.Catalogue(self.folders)
+        self._policies = plugins.PolicyFinder(self.folders)
         own = self._composed(command, ())
         self._text = (*TEXT_KEYS, *own.get("text_keys", ()))
         self._own = {key: value for key, value in own.items() if key != "text_keys"}
@@ -100,11 +95,13 @@ class Composer:
     def is_group(self, key: str) -> bool:
         """Whether `key=...` picks a file that Hydra composes."""
         group = key.partition("@")[0]
-        return group not in _OWN_GROUPS and self.loader.repository.group_exists(group)
+        return group not in OWN_GROUPS and any(
+            source.is_group(group) for source in self.loader.get_sources()
+        )
 
     def values(self, argument: Argument, sweeping: bool) -> list[Any]:
         key = argument.key
-        is_text = key in _OWN_GROUPS or isinstance(self._own.get(key), str) or self.is_group(key)
+        is_text = key in OWN_GROUPS or isinstance(self._own.get(key), str) or self.is_group(key)
         found = overrides.values(argument, is_text or _within(key, self._text), sweeping)
         if not self.is_group(key):
             for each in flatten({key: found[0]} if found else {}):
@@ -145,12 +142,17 @@ class Composer:
         """The values on the line, over whatever its Hydra groups add to the primary config."""
         groups = tuple(f"{k}={v}" for k, v in changes.items() if self.is_group(k.lstrip("+")))
         typed = {k: v for k, v in changes.items() if not self.is_group(k.lstrip("+"))}
-        if isinstance(typed.get("objective"), str):
-            chosen = self._objective_file(typed.pop("objective"))
-            typed = {f"objective.{key}": value for key, value in chosen.items()} | typed
         own, composed = (self._composed(*it) for it in ((self.command, ()), (self.name, groups)))
         added = {k: v for k, v in composed.items() if k not in own or own[k] != v}
-        return overlay(overlay({}, added), typed)
+        added = {key.removeprefix(f"{CHOSEN}."): value for key, value in added.items()}
+        return overlay(overlay({}, self._with_objective(added)), self._with_objective(typed))
+
+    def _with_objective(self, keys: dict[str, Any]) -> dict[str, Any]:
+        """The keys, with an objective's name replaced by what its file says."""
+        if not isinstance(keys.get("objective"), str):
+            return keys
+        chosen = self._objective_file(keys.pop("objective"))
+        return {f"objective.{key}": value for key, value in chosen.items()} | keys
 
     def _compose(self, name: str, groups: tuple[str, ...]) -> dict[str, Any]:
         with hydra_errors():
@@ -165,7 +167,7 @@ class Composer:
         return {key.partition(".")[0] for key in keys}
 
     def _is_label(self, key: str) -> bool:
-        return key in _OWN_GROUPS or _within(key, self._text)
+        return key in OWN_GROUPS or _within(key, self._text)
 
     def _check(self, key: str) -> None:
         if _within(key, self._open):
@@ -189,10 +191,7 @@ class Composer:
         config = nest(keys)
         config["run"] = RunSettings.parse(config["run"], "run.").model_dump()
         config["solver"] = SolverSettings.parse(config["solver"], "solver.").model_dump()
-        engine, engines = config["engine"], dict.fromkeys((self._own["engine"], *_ENGINES))
-        if engine not in list(engines):
-            hint = suggestion(str(engine), engines)
-            raise InputError(f"engine must be one of {', '.join(engines)} (got {engine!r}).{hint}")
+        check_choice("engine", config["engine"], dict.fromkeys((self._own["engine"], *_ENGINES)))
         if "policy" in self._open:
             config["policy"] = self._policies.one(chosen.get("policy"), config.get("policy", {}))
         if "policies" in self._open:

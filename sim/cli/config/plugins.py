@@ -4,15 +4,18 @@ A spec is plain data: `name`, `_target_`, the constructor's arguments, and for a
 policy `_path_`, the folders to import it from.
 """
 
+import ast
 import importlib
+import importlib.util
 import inspect
 import sys
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from sim.config.scenario_files import CONF, find, read_yaml
-from sim.model.errors import InputError, suggestion
+from sim.model.errors import InputError, shown, suggestion
 from sim.model.policy import Policy
 from sim.model.settings import SolverSettings
 
@@ -20,7 +23,7 @@ Spec = dict[str, Any]
 _RESERVED = ("name", "_target_", "_path_")
 
 
-class Catalogue:
+class PolicyFinder:
     """Finds policies among the built-ins, in `folders`, or by path."""
 
     def __init__(self, folders: Sequence[Path] = ()) -> None:
@@ -42,7 +45,7 @@ class Catalogue:
         else:
             raise InputError(
                 "A policy is a name, a YAML file, or keys such as {policy: early, discount: 0.2} "
-                f"(got {entry!r:.60})."
+                f"(got {shown(entry)})."
             )
         return spec | {"name": str(spec["name"])}
 
@@ -103,7 +106,7 @@ def beside(entries: Any, scenario_file: Path) -> list[Any]:
 def build(spec: Spec, solver: SolverSettings, seed: int) -> Policy:
     """An unprepared policy. A constructor that takes `solver` or `seed` gets the run's."""
     name, target = spec["name"], _locate(spec)
-    arguments = {key: value for key, value in spec.items() if key not in _RESERVED}
+    arguments = arguments_of(spec)
     try:
         parameters = inspect.signature(target).parameters
     except (TypeError, ValueError):
@@ -127,10 +130,41 @@ def build(spec: Spec, solver: SolverSettings, seed: int) -> Policy:
     return policy
 
 
-def sources(spec: Spec) -> list[Path]:
-    """The Python files of a user's policy: its module, or its whole package."""
-    top = str(spec["_target_"]).partition(".")[0]
-    for folder in map(Path, spec.get("_path_", ())):
+def arguments_of(spec: Spec) -> dict[str, Any]:
+    return {key: value for key, value in spec.items() if key not in _RESERVED}
+
+
+def sources(target: str, folders: Sequence[str]) -> list[Path]:
+    """A user's code: the target's module or package, and those in `folders` that it imports."""
+    top = target.partition(".")[0]
+    files = _module_files(top, folders)
+    if not files and top != "policies":  # It is installed, or on PYTHONPATH.
+        with suppress(ImportError, ValueError):
+            found = importlib.util.find_spec(top)
+            places = (found.submodule_search_locations or [found.origin or ""]) if found else []
+            folders = [*folders, *(str(Path(place).parent) for place in places if place)]
+            files = _module_files(top, folders)
+    seen = {top, "sim", "policies"}
+    for file in files:  # The list grows as imports are met.
+        for name in sorted(_imports(file) - seen):
+            seen.add(name)
+            files += _module_files(name, folders)
+    return files
+
+
+def _imports(file: Path) -> set[str]:
+    names: list[str] = []
+    with suppress(SyntaxError, ValueError, OSError):  # Importing it will say what is wrong.
+        for node in ast.walk(ast.parse(file.read_bytes())):
+            if isinstance(node, ast.Import):
+                names += [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom) and node.module:
+                names.append(node.module)
+    return {name.partition(".")[0] for name in names}
+
+
+def _module_files(top: str, folders: Sequence[str]) -> list[Path]:
+    for folder in map(Path, folders):
         if (folder / f"{top}.py").is_file():
             return [folder / f"{top}.py"]
         if top.isidentifier() and (found := sorted((folder / top).rglob("*.py"))):
@@ -151,13 +185,15 @@ def _locate(spec: Spec) -> Any:
             f"Policy {name}: cannot import {module_name}: {type(error).__name__}: {error}. Its .py "
             "file belongs beside its YAML file, or in the working folder."
         ) from error
-    own, found = sources(spec), Path(getattr(module, "__file__", None) or "built in")
+    own = _module_files(target.partition(".")[0], spec.get("_path_", ()))
+    found = Path(vars(module).get("__file__") or "built in")
     if len(own) == 1 and own[0].resolve() != found.resolve():
         raise InputError(f"Policy {name}: another module is called {module_name}. Rename {own[0]}.")
-    if not hasattr(module, attribute):
+    try:
+        return getattr(module, attribute)
+    except AttributeError:
         hint = suggestion(attribute, dir(module))
-        raise InputError(f"Policy {name}: {module_name} has no {attribute}.{hint}")
-    return getattr(module, attribute)
+        raise InputError(f"Policy {name}: {module_name} has no {attribute}.{hint}") from None
 
 
 def _extend_path(folders: Sequence[str]) -> None:

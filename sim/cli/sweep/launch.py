@@ -11,45 +11,45 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
-from hydra._internal.callbacks import Callbacks
 from hydra.core.plugins import Plugins
-from hydra.core.utils import JobStatus, env_override
-from hydra.types import HydraContext
+from hydra.core.utils import env_override
 from joblib import cpu_count, effective_n_jobs
 from omegaconf import DictConfig, OmegaConf
 
 from sim.cli.config import overrides
 from sim.cli.config.composer import Composer
+from sim.cli.hydra_internals import launcher_context
 from sim.cli.sweep.worker import work
 from sim.model.errors import InputError
 from sim.runtime import progress
 
 
-def launch(composer: Composer, hydra: DictConfig, desk: Path, points: int) -> str:
-    """Work through the plan in `desk`. Returns the launcher's complaint, if it broke down."""
+def launch(composer: Composer, hydra: DictConfig, queue: Path, points: int) -> str:
+    """Work through the plan in `queue`. Returns the launcher's complaint, if it broke down."""
     for name in ("claimed", "ended"):
-        (desk / name).mkdir()
+        (queue / name).mkdir()
     kind = hydra.launcher._target_.rpartition(".")[2]
     # Loky's tracker would warn of the semaphores that it clears up after Ctrl-C.
     filters = [os.environ.get("PYTHONWARNINGS"), "ignore:resource_tracker"]
     hushed = env_override({"PYTHONWARNINGS": ",".join(filter(None, filters))})
-    with hushed, _progress(desk / "ended", points):
+    with hushed, _progress(queue / "ended", points):
         if kind == "BasicLauncher":
-            work(desk, None, None)
+            work(queue, None, None)
             return ""
         jobs, threads = _shares(kind, hydra.launcher, points)
-        task = partial(work, desk, threads, os.getpid() if kind == "JoblibLauncher" else None)
-        scratch = overrides.quoted(overrides.escaped(str(desk / "jobs")))
+        task = partial(work, queue, threads, os.getpid() if kind == "JoblibLauncher" else None)
+        scratch = overrides.quoted(overrides.escaped(str(queue / "jobs")))
         quiet = ["hydra/hydra_logging=none", "hydra/job_logging=none"]
         config = composer.hydra([*quiet, f"hydra.sweep.dir={scratch}"])
         config.hydra.launcher = hydra.launcher
-        context = HydraContext(composer.loader, Callbacks())
+        context = launcher_context(composer.loader)
         launcher = Plugins.instance().instantiate_launcher(context, task, config)
         try:
-            ends = launcher.launch([[]] * jobs, initial_job_idx=0)
+            for end in launcher.launch([[]] * jobs, initial_job_idx=0):
+                _ = end.return_value  # Raises whatever the job raised.
         except Exception as error:  # A lost worker or node: each launcher has errors of its own.
             return f"{type(error).__name__}: {error}"
-    return next((repr(end._return_value) for end in ends if end.status == JobStatus.FAILED), "")
+    return ""
 
 
 def _shares(kind: str, launcher: DictConfig, points: int) -> tuple[int, int | None]:

@@ -3,35 +3,19 @@
 import csv
 import hashlib
 import json
-import os
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 from typing import Any
 
-from sim import __version__
-from sim.cli.config import plugins
-from sim.model.scenario import flatten
-from sim.runtime.files import whole_file, write_json
+from sim.cli.commands import COMMANDS
+from sim.cli.sweep.inputs import content_digest
+from sim.runtime.files import guarded, whole_file, write_json
 from sim.studies.sweep import DIFFERENCES
 
 FORMAT_VERSION = 1
-# The file of each command that a sweep gathers.
-TABLES = {
-    "compare": "summary.csv",
-    "run": "summary.csv",
-    "solve": "solution.json",
-    "whatif": "whatif.csv",
-    "frontier": "frontier.csv",
-    "paper": "claims.csv",
-    "calibrate": "items.csv",
-    "recommend": "orders.csv",
-}
-_CHANGE_NO_RESULT = ("run.workers", "solver.threads", "solver.policy_dir")
-_NAME_FILES = ("sales", "stock", "scenarios", "catalogue", "change._file_")
 
 
 @dataclass
@@ -45,35 +29,11 @@ class Point:
     fault: str = ""
 
 
-class Digests:
-    """Equal for points that must give the same result: same config, inputs and version."""
-
-    def __init__(self, command: str) -> None:
-        self.command = command
-        self._content = cache(_content)
-
-    def of(self, config: Mapping[str, Any], more_files: Sequence[Path] = ()) -> str:
-        keys = {k: v for k, v in flatten(config).items() if k not in _CHANGE_NO_RESULT}
-        specs = [*config.get("policies", ()), *filter(None, [config.get("policy")])]
-        files = [*more_files, *(path for spec in specs for path in plugins.sources(spec))]
-        files += [Path(os.path.expanduser(str(keys[k]))) for k in _NAME_FILES if keys.get(k)]
-        whole = [__version__, self.command, keys, [self._content(path) for path in files]]
-        return hashlib.sha256(json.dumps(whole, sort_keys=True).encode()).hexdigest()
-
-
-def _content(path: Path) -> str:
-    if path.is_dir():
-        return "".join(_content(each) for each in sorted(path.iterdir()) if each.is_file())
-    try:
-        with path.open("rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
-    except OSError:
-        return ""
-
-
 def _results(command: str, folder: Path) -> str:
-    names = (TABLES.get(command, "run.json"), "comparison.csv", "run.json")
-    return hashlib.sha256("".join(_content(folder / name) for name in names).encode()).hexdigest()
+    names = (COMMANDS[command].table, "comparison.csv", "run.json")
+    return hashlib.sha256(
+        "".join(content_digest(folder / name) for name in names).encode()
+    ).hexdigest()
 
 
 def write_status(command: str, folder: Path, digest: str, status: str, reason: str = "") -> None:
@@ -138,12 +98,12 @@ def gather(command: str, root: Path, points: Sequence[Point]) -> None:
 
 
 def _rows(command: str, point: Point) -> Iterator[dict[str, Any]]:
-    path = point.folder / TABLES.get(command, "")
+    path = point.folder / COMMANDS[command].table
     if not path.is_file():
         yield {}
     elif path.suffix == ".json":
         facts = json.loads(path.read_bytes())
-        yield {key: value for key, value in facts.items() if key != "format_version"}
+        yield {key: guarded(value) for key, value in facts.items() if key != "format_version"}
     elif command == "compare":
         for row, gaps in zip(_read(path), _read(path.with_name("comparison.csv")), strict=True):
             yield row | {name: gaps[name] for name in DIFFERENCES}

@@ -5,7 +5,7 @@ import math
 import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +16,14 @@ from sim.cli.config import overrides
 from sim.cli.config.composer import Composer, hydra_errors
 from sim.cli.job import build_report
 from sim.cli.sweep import points as sweep_points
+from sim.cli.sweep.inputs import Digests
 from sim.cli.sweep.launch import launch
 from sim.cli.sweep.points import Point
-from sim.config.scenario_files import find
 from sim.model.errors import InputError
-from sim.report.kit.folder import read_run, write_run
+from sim.report.kit.folder import read_run, remove_report, write_run
 from sim.report.kit.terminal import say, warn
 from sim.runtime import progress
-from sim.runtime.files import write_csv
+from sim.runtime.files import guarded, recover, write_csv
 from sim.studies.sweep import column_name, grid
 
 Axes = Mapping[str, Sequence[Any]]
@@ -37,12 +37,13 @@ def sweep(composer: Composer, root: DictConfig, axes: Axes, folder: Path) -> int
     command = composer.command
     with tempfile.TemporaryFile("w+", encoding="utf-8") as plan:
         points, config = _plan(composer, root, axes, folder, plan)
-        with _own(folder):
+        with _claimed(folder, points):
+            remove_report(folder)
+            for name in ("summary.csv", "points.csv"):
+                (folder / name).unlink(missing_ok=True)
             todo = sweep_points.missing(command, folder, points)
             if kept := sum(not point.fault for point in points) - len(todo):
                 progress.notice(f"{kept:,} of {size:,} points are already done in {folder}.")
-            for name in ("summary.csv", "points.csv", "report.html"):
-                (folder / name).unlink(missing_ok=True)
             swept = {column_name(key): list(each) for key, each in axes.items() if len(each) > 1}
             write_run(folder, command, config, {"sweep": swept})
             _run(composer, root.hydra, folder, todo, plan)
@@ -58,7 +59,7 @@ def _plan(
     composer: Composer, root: DictConfig, axes: Axes, folder: Path, plan: Any
 ) -> tuple[list[Point], dict[str, Any]]:
     """The points, and the first valid config. Each point's job goes on a line of `plan`."""
-    points, first, digests = [], None, sweep_points.Digests(composer.command)
+    points, first, digests = [], None, Digests(composer.command, composer.folders, folder)
     shared = {"command": composer.command, "cwd": str(Path.cwd())}
     config_dirs = [str(each) for each in composer.folders]
     for job, changes in enumerate(grid(axes)):
@@ -67,9 +68,7 @@ def _plan(
         try:
             config, given = composer.resolve(changes)
             point.folder = _subfolder(root, folder, point, config)
-            change = config.get("change", {}).get("_file_")
-            files = [find("change", change, composer.folders)] if change else []
-            point.digest, first = digests.of(config, files), first or config
+            point.digest, first = digests.of(config), first or config
             line = {"config": config, "changes": given, "config_dirs": config_dirs, **shared}
             line |= {"folder": str(point.folder), "digest": point.digest}
         except InputError as error:
@@ -89,11 +88,11 @@ def _label(value: Any) -> str:
         return f"{value:.12g}"  # range(0,1,0.1) passes through 0.30000000000000004.
     if not isinstance(value, str):
         return json.dumps(value, separators=(",", ":"), ensure_ascii=False).replace('"', "")
-    return "'" + value if value.lstrip().startswith(("=", "+", "-", "@")) else value
+    return str(guarded(value))
 
 
 def _subfolder(root: DictConfig, folder: Path, point: Point, config: dict[str, Any]) -> Path:
-    if str(root.hydra.sweep._get_node("subdir")) == "${hydra.job.num}":
+    if _as_written(root.hydra.sweep)["subdir"] == "${hydra.job.num}":
         return point.folder
     with hydra_errors():
         whole = OmegaConf.create({**overrides.escaped(config), "hydra": root.hydra})
@@ -106,34 +105,41 @@ def _subfolder(root: DictConfig, folder: Path, point: Point, config: dict[str, A
     return subfolder
 
 
+def _as_written(node: DictConfig) -> Any:
+    return OmegaConf.to_container(node)
+
+
 @contextmanager
-def _own(folder: Path) -> Iterator[None]:
+def _claimed(folder: Path, points: Sequence[Point]) -> Iterator[None]:
     """Keep other sweeps out of the folder, and clear what a killed one left."""
     folder.mkdir(parents=True, exist_ok=True)
-    if (folder / "run.json").exists() and "sweep" not in read_run(folder).facts:
-        raise InputError(f"{folder} holds a single run. Give the sweep a folder of its own.")
+    recover(folder)
+    for each in (folder, *(point.folder for point in points)):
+        has_run = (each / "run.json").exists() and not (each / "status.json").exists()
+        if has_run and not read_run(each).is_sweep:
+            raise InputError(f"{each} holds a single run. Give the sweep a folder of its own.")
     try:
         lock = FileLock(folder / ".lock").acquire(timeout=2)
     except Timeout:
         raise InputError(f"Another sweep is running in {folder}.") from None
     with lock:
-        for desk in folder.glob(".desk-*"):
-            shutil.rmtree(desk, ignore_errors=True)
+        for queue in folder.glob(".queue-*"):
+            shutil.rmtree(queue, ignore_errors=True)
         yield
 
 
 def _run(composer: Composer, hydra: DictConfig, folder: Path, todo: list[Point], plan: Any) -> None:
     """Launch until every point has ended. If the launcher breaks down, go on while that helps."""
     while todo:
-        desk, jobs = Path(tempfile.mkdtemp(prefix=".desk-", dir=folder)), {it.job for it in todo}
+        queue, jobs = Path(tempfile.mkdtemp(prefix=".queue-", dir=folder)), {it.job for it in todo}
         try:
-            desk.chmod(folder.stat().st_mode)
+            queue.chmod(folder.stat().st_mode)
             plan.seek(0)
-            with (desk / "plan.jsonl").open("w", encoding="utf-8") as file:
+            with (queue / "plan.jsonl").open("w", encoding="utf-8") as file:
                 file.writelines(line for job, line in enumerate(plan) if job in jobs)
-            complaint = launch(composer, hydra, desk, len(todo))
+            complaint = launch(composer, hydra, queue, len(todo))
         finally:
-            shutil.rmtree(desk, ignore_errors=True)
+            shutil.rmtree(queue, ignore_errors=True)
         left = []
         for point in todo:
             status = sweep_points.read_status(point.folder)
@@ -160,11 +166,10 @@ def _report(folder: Path, points: Sequence[Point]) -> int:
     from sim.report.sweep.words import Sweep
 
     found = Sweep.read(folder)
-    with suppress(BrokenPipeError):
-        shown = f": the {found.metric}" if found.plottable else ""
-        print_table(found.table(), found.subtitle + shown, max_rows=20)
-        say("\n" + " ".join(found.conclusion()))
-        print_notes(found.notes(folder))
+    shown = f": the {found.metric}" if found.plottable else ""
+    print_table(found.table(), found.subtitle + shown, max_rows=20)
+    say("\n" + " ".join(found.conclusion()))
+    print_notes(found.notes(folder))
     failed = [point for point in points if point.fault]
     for point in failed[:10]:
         where = " ".join(f"{key}={label}" for key, label in point.labels.items())

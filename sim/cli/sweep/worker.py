@@ -26,8 +26,8 @@ from sim.runtime import progress
 _THREAD_LIMITS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
-def work(desk: Path, threads: int | None, parent: int | None, _config: Any = None) -> None:
-    """`desk` holds plan.jsonl, and gets a mark for each point claimed and each one ended.
+def work(queue: Path, threads: int | None, parent: int | None, _config: Any = None) -> None:
+    """`queue` holds plan.jsonl, and gets a mark for each point claimed and each one ended.
 
     A job on the sweep's own machine is given its `parent`, so as not to outlive it.
     """
@@ -35,14 +35,14 @@ def work(desk: Path, threads: int | None, parent: int | None, _config: Any = Non
         _end_with(parent, whole_group=False)
     child = _Child(threads)
     try:
-        with (desk / "plan.jsonl").open(encoding="utf-8") as plan:
+        with (queue / "plan.jsonl").open(encoding="utf-8") as plan:
             for number, line in enumerate(plan):
                 try:
-                    (desk / "claimed" / str(number)).mkdir()  # Atomic on network storage too.
+                    (queue / "claimed" / str(number)).mkdir()  # Atomic on network storage too.
                 except FileExistsError:
                     continue
                 child.run(json.loads(line))
-                (desk / "ended" / str(number)).touch()
+                (queue / "ended" / str(number)).touch()
     except BaseException:
         child.kill()
         raise

@@ -8,16 +8,13 @@ from matplotlib.ticker import MaxNLocator
 
 from sim.model.scenario import WEEKDAYS
 from sim.report.compare.words import Findings
+from sim.report.kit.figures import legend_below
 from sim.report.kit.page import Page
-from sim.report.kit.style import clock, legend_below, palette
+from sim.report.kit.style import clock, palette
+from sim.report.kit.wording import LABELS
 
 _DAYS_SHOWN = 28
 _PATHS_SEARCHED = 200
-_UNITS = {
-    "units_ordered": "Units ordered",
-    "units_markdown": "Units sold marked down",
-    "units_wasted": "Units wasted",
-}
 
 
 def day_by_day(page: Page, found: Findings) -> None:
@@ -34,7 +31,7 @@ def day_by_day(page: Page, found: Findings) -> None:
             _lines(shown, "day", column, found, ax)
             ax.set(title=title, xlabel="Day", ylabel="")
             ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        _one_legend(axes)
+        legend_below(ax)
 
 
 def weekdays(page: Page, found: Findings) -> None:
@@ -49,7 +46,7 @@ def weekdays(page: Page, found: Findings) -> None:
             _lines(week, "weekday", column, found, ax)
             ax.set(title=title, xlabel="", ylabel="")
             ax.set_xticks(range(7), [day[:3] for day in WEEKDAYS])
-        _one_legend(axes)
+        legend_below(ax)
 
 
 def hours(page: Page, found: Findings) -> None:
@@ -79,14 +76,12 @@ def hours(page: Page, found: Findings) -> None:
             ax.set(title=title, xlabel="", ylabel="", ylim=(0, None))
             labels = spans if len(spans) < 5 else list(map(clock, scenario.decision_hours))
             ax.set_xticks(range(len(spans)), labels, rotation=0 if len(spans) < 5 else 90)
-        _one_legend(axes)
+        legend_below(ax)
 
 
 def _panels(found: Findings) -> dict[str, str]:
-    units = dict(_UNITS)
-    if not found.scenario.markdown.discounts:
-        del units["units_markdown"]
-        units["units_short"] = "Missed sales"
+    middle = "units_markdown" if found.scenario.markdown.discounts else "units_short"
+    units = {name: LABELS[name] for name in ("units_ordered", middle, "units_wasted")}
     return units | {found.metric: f"The day's {found.measure}"}
 
 
@@ -135,10 +130,3 @@ def _lines(frame: pd.DataFrame, x: str, y: str, found: Findings, ax: Any) -> Non
     ax.autoscale_view()
     if not frame[y].any():
         ax.set_ylim(-0.05, 1)  # Else the axis shows negative units.
-
-
-def _one_legend(axes: Any) -> None:
-    first, *others = axes.flat
-    for ax in others:
-        ax.get_legend().remove()
-    legend_below(first)

@@ -5,21 +5,15 @@ from pathlib import Path
 import pandas as pd
 import seaborn as sns
 
-from sim.report.compare import days as compare_days
-from sim.report.compare.words import Findings, digits_for, read_table
-from sim.report.kit import style
+from sim.report.compare import days
+from sim.report.compare.words import Findings
+from sim.report.kit.figures import legend_below, zero_line
+from sim.report.kit.folder import read_table
 from sim.report.kit.page import Page
 from sim.report.kit.policy_views import policy_views
-from sim.report.kit.style import legend_below, number, palette
+from sim.report.kit.style import digits_for, number, palette
+from sim.report.kit.wording import FOUND_BY, LABELS
 
-_FOUND_BY = {
-    "exact": "exact is proved the best that the policy's rule allows",
-    "published": "published uses the paper's pruning, which can miss the best",
-    "unconverged": "unconverged stopped before it was proved best",
-    "tuned": "tuned is approximate, from a search on other simulated customers",
-    "search": "search is the best base-stock level found",
-    "given": "given is used as it stands",
-}
 _RULES = {
     "no_markdown": "marks nothing",
     "complete": "marks every batch",
@@ -30,23 +24,10 @@ _RULES = {
     "kcdp": "chooses orders, batches and discounts freely",
     "tuned": "is tuned to the product",
 }
-_MONEY = {
-    "revenue_regular": "Full-price sales",
-    "revenue_markdown": "Markdown sales",
-    "cost_order": "Purchases",
-    "cost_holding": "Holding",
-    "cost_shortage": "Missed sales",
-    "cost_waste": "Waste disposal",
-    "net_profit": "Net profit",
-}
-_UNITS = {
-    "units_ordered": "Ordered",
-    "units_regular": "Sold at full price",
-    "units_markdown": "Sold marked down",
-    "units_wasted": "Wasted",
-    "units_left": "Left at the end",
-    "units_short": "Missed sales",
-}
+_REVENUE = ["revenue_regular", "revenue_markdown"]
+_COSTS = ["cost_order", "cost_holding", "cost_shortage", "cost_waste"]
+_FATES = ["units_regular", "units_markdown", "units_wasted", "units_left"]
+_LABELS = LABELS | {"units_left": "Units left at the end"}
 # Not the policies' colours: these stand for parts of a total.
 _SHADES = ("#3e4c59", "#9aa5b1", "#8c2d04", "#e4d9c3", "#c49a6c")
 
@@ -63,9 +44,9 @@ def build(folder: Path) -> Path:
     if found.gain is not None:
         _gain(page, found, found.gain)
     _flows(page, found)
-    compare_days.day_by_day(page, found)
-    compare_days.weekdays(page, found)
-    compare_days.hours(page, found)
+    days.day_by_day(page, found)
+    days.weekdays(page, found)
+    days.hours(page, found)
     if (folder / "decisions.csv").exists():
         decisions = read_table(folder / "decisions.csv").assign(policy=found.best)
         policy_views(page, decisions, found.scenario, found.best in found.run.facts["optimal"])
@@ -91,7 +72,9 @@ def _results(page: Page, found: Findings) -> None:
         )
     if scenario.objective.discount < 1:
         caption.append("The objective alone is discounted.")
-    kinds = [_FOUND_BY[kind] for kind in found.summary["solved_by"].unique() if kind in _FOUND_BY]
+    kinds = [
+        f"{it} is {FOUND_BY[it]}" for it in found.summary["solved_by"].unique() if it in FOUND_BY
+    ]
     caption += [f"Found by: {'; '.join(kinds)}."] if kinds else []
     page.table(found.table(), " ".join(caption), highlight=[names.index(found.best)])
 
@@ -116,12 +99,10 @@ def _profit_and_waste(page: Page, found: Findings) -> None:
         reach = gaps[f"{metric}_diff_high"].to_numpy() - gap if found.has_intervals else None
         bars = right.barh(gaps.index, gap, 0.6, color=[colours[n] for n in gaps.index], xerr=reach)
         right.bar_label(bars, [found.money(each, True) for each in gap], padding=4)
-        right.axvline(0, color=style.INK, linewidth=1)
-        right.use_sticky_edges = False
+        zero_line(right)
         widest = max(len(found.money(each, True)) for each in gap)
         right.margins(x=0.2 + 0.05 * max(widest - 5, 0))  # Room for the labels.
         right.set(xlabel=f"{label} less that of {found.baseline}", ylim=(len(gap) - 0.3, -0.7))
-        right.grid(axis="y", visible=False)
         right.locator_params(axis="x", nbins=5)
 
 
@@ -156,28 +137,25 @@ def _gain(page: Page, found: Findings, gain: pd.DataFrame) -> None:
 def _flows(page: Page, found: Findings) -> None:
     summary = found.summary
     page.section("Where the money and the units went")
-    panels = {
-        "Revenue": {name: _MONEY[name] for name in _MONEY if name.startswith("revenue")},
-        "Costs": {name: _MONEY[name] for name in _MONEY if name.startswith("cost")},
-        "Units": {name: _UNITS[name] for name in list(_UNITS)[1:5]},
-    }
+    panels = {"Revenue": _REVENUE, "Costs": _COSTS, "Units": _FATES}
     size = (9, 2.1 + 0.32 * len(summary))
     caption = f"Totals over {found.period}."
     with page.figure("money_units", caption, size, ncols=3, sharey=True) as axes:
         for ax, (title, parts) in zip(axes, panels.items(), strict=True):
             start = 0 * summary["objective"]
             shades = _SHADES if title != "Costs" else [_SHADES[at] for at in (0, 1, 4, 2)]
-            for (column, label), shade in zip(parts.items(), shades, strict=False):
+            for column, shade in zip(parts, shades, strict=False):
+                label = _LABELS[column]
                 ax.barh(summary.index, summary[column], 0.65, start, color=shade, label=label)
                 start = start + summary[column]
             ax.set(title=title, ylim=(len(summary) - 0.4, -0.6))
             ax.grid(axis="y", visible=False)
             ax.locator_params(axis="x", nbins=4)
             ax.legend(loc="upper left", bbox_to_anchor=(0, 0), borderaxespad=2.8, borderpad=0)
-    for names in (_MONEY, _UNITS):
-        digits = digits_for(summary[list(names)].max())
-        table = summary[list(names)].map(lambda value, digits=digits: number(value, digits))
-        page.table(table.rename(columns=names).rename_axis("Policy").reset_index())
+    for names in ([*_REVENUE, *_COSTS, "net_profit"], ["units_ordered", *_FATES, "units_short"]):
+        digits = digits_for(summary[names].max())
+        table = summary[names].map(lambda value, digits=digits: number(value, digits))
+        page.table(table.rename(columns=_LABELS).rename_axis("Policy").reset_index())
 
 
 def _method(found: Findings) -> str:

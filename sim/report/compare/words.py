@@ -2,27 +2,15 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Self
 
 import pandas as pd
 
 from sim.model.scenario import Scenario
 from sim.report.kit.assumptions import count, listed, objective_name
-from sim.report.kit.folder import Run, read_run
-from sim.report.kit.style import number, percent
-from sim.report.kit.wording import ONE_PATH
-
-
-def read_table(path: Path) -> pd.DataFrame:
-    """One of our CSV files. A policy called NA or 007 keeps its name."""
-    text = {"policy": str, "baseline": str}
-    return pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
-
-
-def digits_for(values: Any) -> int:
-    """Decimals that show about four figures of the largest value."""
-    largest = pd.Series(values, dtype=float).abs().max()
-    return 0 if largest >= 10_000 else 1 if largest >= 50 else 2
+from sim.report.kit.folder import Run, read_run, read_table
+from sim.report.kit.style import digits_for, number, percent
+from sim.report.kit.wording import ONE_PATH, share_of
 
 
 @dataclass(frozen=True)
@@ -147,7 +135,7 @@ class Findings:
             called = self._called(self.best).removesuffix(",")
             return f"Nothing beats {called}: it makes {earns}, and {wastes}."
         gap = self.differences[f"{self.metric}_diff"][self.best]
-        share = f" ({percent(abs(gap / base[self.metric]))})" if base[self.metric] else ""
+        share = share_of(gap, base, self.metric)
         margin = f"{self.money(abs(gap))}{share} {'more' if gap >= 0 else 'less'} than"
         if self.money(gap) == self.money(0):
             margin = "about the same as"

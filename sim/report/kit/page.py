@@ -14,7 +14,6 @@ same bytes.
 """
 
 import base64
-import io
 import re
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -28,14 +27,18 @@ from sim import __version__
 from sim.model.scenario import Scenario
 from sim.report.kit import style
 from sim.report.kit.assumptions import assumptions
+from sim.report.kit.folder import remove_report
 from sim.report.kit.terminal import cells
+from sim.runtime import progress
 from sim.runtime.files import whole_file, write_text
+from sim.studies.doubts import CHECK
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-_DPI = 130
+
+_HARMLESS = "Glyph .* missing|constrained_layout not applied|No artists with labels"
 
 
 class Page:
@@ -46,6 +49,8 @@ class Page:
         self.folder, self.title, self.subtitle = Path(folder), title, subtitle
         self.conclusion = [conclusion] if isinstance(conclusion, str) else list(conclusion)
         self._blocks: list[dict[str, Any]] = []
+        self.doubts: list[str] = []
+        self._lacks_a_font = False
 
     def section(self, title: str, intro: str = "", new_sheet: bool = False) -> None:
         """A heading. With `new_sheet`, it starts a fresh sheet of paper in print."""
@@ -65,9 +70,11 @@ class Page:
             self._add("bullets", lines=listed)
 
     def notes(self, notes: Iterable[str]) -> None:
-        """Warnings in a box of their own; nothing if there are none."""
-        if listed := list(dict.fromkeys(notes)):
-            self._add("notes", lines=listed)
+        """Warnings in a box of their own. A doubt about the scenario goes above the conclusion."""
+        listed = list(dict.fromkeys(notes))
+        self.doubts += [note for note in listed if note.startswith(CHECK)]
+        if others := [note for note in listed if note not in self.doubts]:
+            self._add("notes", lines=others)
 
     def code(self, text: str) -> None:
         self._add("code", text=text)
@@ -111,16 +118,28 @@ class Page:
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
-        with matplotlib.rc_context(style.figure_settings()), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
-            figure = Figure(size, _DPI, layout="constrained")
+        from sim.report.kit import figures
+
+        with matplotlib.rc_context(figures.settings()), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", _HARMLESS)
+            figure = Figure(size, figures.DPI, layout="constrained")
             FigureCanvasAgg(figure)
             yield figure.subplots(**grid)
+            boxes = figures.add_fonts(figure)
             image = _png(figure)
         with whole_file(self.folder / "figures" / f"{self._file_name(name)}.png") as scratch:
             scratch.write_bytes(image)
         data, width = base64.b64encode(image).decode(), round(size[0] * 104)
         self._add("figure", file=self._file_name(name), caption=caption, data=data, width=width)
+        if boxes and not self._lacks_a_font:
+            self._lacks_a_font = True
+            note = (
+                f"Figures show letters such as {boxes[:5]} as boxes, because no font on this "
+                "machine has them. Install one that does, such as Noto Sans (for Chinese, Japanese "
+                "and Korean: Noto Sans CJK), and run `sellby report` on this folder."
+            )
+            self.notes([note])
+            progress.notice(note)
 
     def assumptions(self, scenario: Scenario, more: Mapping[str, Any] | None = None) -> None:
         """A closing section: the scenario in plain words, then `more`, such as the engine."""
@@ -137,6 +156,8 @@ class Page:
         )
         template = environment.get_template("page.html")
         html = template.render(page=self, blocks=self._blocks, version=__version__)
+        drawn = {block["file"] for block in self._blocks if block["kind"] == "figure"}
+        remove_report(self.folder, name, keep=drawn)
         write_text(self.folder / name, html + "\n")
         return self.folder / name
 
@@ -151,14 +172,6 @@ class Page:
 
 
 def _png(figure: "Figure") -> bytes:
-    from matplotlib.ticker import LogFormatterMathtext, NullFormatter, StrMethodFormatter
+    from sim.report.kit.figures import png  # Seaborn takes seconds to import.
 
-    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
-        # A logarithmic axis writes its ticks in TeX, which is switched off.
-        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
-            axis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
-        if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
-            axis.set_minor_formatter(NullFormatter())
-    image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=_DPI, metadata={"Software": None})
-    return image.getvalue()
+    return png(figure)

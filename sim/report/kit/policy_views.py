@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.colors import ListedColormap
-from matplotlib.patches import Patch
 
 from sim.model.scenario import WEEKDAYS, Scenario
 from sim.report.kit.assumptions import count, listed, off
+from sim.report.kit.figures import legend_below
 from sim.report.kit.page import Page
 from sim.report.kit.style import INK, clock
 
@@ -76,8 +76,7 @@ def _heat_maps(page: Page, rows: pd.DataFrame, scenario: Scenario) -> None:
             sns.heatmap(kinds, annot=text, fmt="", annot_kws=ink, ax=axes[0, 1], **looks)
             axes[0, 1].set_title("What to mark, and % off")
             used = [it for kind, it in enumerate(_MARKS.items()) if (rows["kind"] == kind).any()]
-            keys = [Patch(color=colour, label=label) for label, colour in used]
-            axes[0, 1].figure.legend(handles=keys, loc="outside lower right", ncols=4)
+            legend_below(axes[0, 1], dict(used))
         for ax in axes.flat:
             ax.set(xlabel="Units on their last day", ylabel=younger if len(orders) > 1 else "")
             ax.tick_params(labelsize=8, labelrotation=0, labelleft=len(orders) > 1)

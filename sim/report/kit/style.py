@@ -1,9 +1,8 @@
-"""Colours, number formats and matplotlib settings that every report shares."""
+"""Colours and number formats that every report shares."""
 
 import math
 import zlib
 from collections.abc import Iterable
-from functools import cache
 from typing import Any
 
 from sim.model.clock import clock as clock
@@ -24,11 +23,6 @@ _POLICY_COLOURS = {
     "base_stock": "#882255",
 }
 _SPARE_COLOURS = ("#AA4499", "#999933", "#44AA99", "#117733", "#CC6677", "#661100", "#000000")
-_CJK_FONTS = (
-    *(f"Noto Sans CJK {region}" for region in ("SC", "JP", "TC")),
-    *("Source Han Sans SC", "PingFang SC", "Hiragino Sans GB", "Microsoft YaHei", "SimHei"),
-    *("WenQuanYi Zen Hei", "Malgun Gothic", "Arial Unicode MS"),
-)
 
 
 def colour(policy: str) -> str:
@@ -58,6 +52,12 @@ def percent(share: Any, digits: int = 1, signed: bool = False) -> str:
     return "–" if share is None or math.isnan(share) else number(100 * share, digits, signed) + "%"
 
 
+def digits_for(values: Iterable[float]) -> int:
+    """Decimals that show about four figures of the largest value."""
+    largest = max((abs(value) for value in values if value == value), default=0)
+    return 0 if largest >= 10_000 else 1 if largest >= 50 else 2
+
+
 def cell(value: Any, form: Any = None) -> str:
     """A table cell. `form` is a function, or a format such as ",.1f", "+.2f" or ".0%"."""
     if callable(form):
@@ -69,40 +69,3 @@ def cell(value: Any, form: Any = None) -> str:
     if form:
         return format(value, form)
     return number(value, 2) if isinstance(value, float) else str(value)
-
-
-@cache
-def figure_settings() -> dict[Any, Any]:
-    """Matplotlib settings under which `$` is plain text and Chinese is legible."""
-    import seaborn as sns
-    from cycler import cycler
-    from matplotlib import font_manager
-
-    installed = {font.name for font in font_manager.fontManager.ttflist}
-    return {
-        **sns.axes_style("whitegrid"),
-        **sns.plotting_context("notebook", font_scale=0.85),
-        "font.family": ["DejaVu Sans", *[name for name in _CJK_FONTS if name in installed][:1]],
-        "text.parse_math": False,
-        "text.color": INK,
-        "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, VERMILION, SKY, PINK, GREY]),
-        "axes.edgecolor": RULE,
-        "axes.spines.top": False,
-        "axes.spines.right": False,
-        "axes.titlelocation": "left",
-        "axes.titleweight": "bold",
-        "axes.formatter.useoffset": False,
-        "grid.color": "#eceff2",
-        "legend.frameon": False,
-    }
-
-
-def legend_below(ax: Any) -> None:
-    """Move an axes' legend under the whole figure, where it can hide no data."""
-    handles, labels = ax.get_legend_handles_labels()
-    if ax.get_legend():
-        ax.get_legend().remove()
-    if labels:
-        widths = [len(label) + 8 for label in labels]  # In letters, of which a line holds 115.
-        columns = len(labels) if sum(widths) <= 115 else max(1, 115 // max(widths))
-        ax.figure.legend(handles, labels, loc="outside lower center", ncols=columns)

@@ -1,5 +1,6 @@
 """Tables and lines for the terminal. Users' text is never read as markup or as an escape code."""
 
+import os
 import re
 import sys
 from collections.abc import Iterable, Mapping
@@ -51,8 +52,10 @@ def print_table(
         table.add_row(*(Text(plain(text)) for text in row))
     # Wide enough for the whole table: a line that wraps is better than a number cut short.
     console = Console(width=10_000, highlight=False)
+    with console.capture() as drawn:
+        console.print(table)
     say(title)
-    console.print(table)
+    _print(drawn.get().rstrip("\n"))
     if len(frame) > max_rows:
         say(f"... and {len(frame) - max_rows:,} more rows.")
 
@@ -60,7 +63,14 @@ def print_table(
 def say(text: str) -> None:
     """Print a line of results, if there is one."""
     if text:
-        print(plain(text))
+        _print(plain(text))
+
+
+def _print(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # As after `| head`. The run goes on, so that its files are not lost.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def print_notes(notes: Iterable[str]) -> None:

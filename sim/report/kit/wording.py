@@ -1,4 +1,4 @@
-"""Wording that the what-if, tornado and frontier reports share."""
+"""Wording that the studies' reports share."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -27,6 +27,16 @@ LABELS = {
     "cost_waste": "Waste cost",
 }
 ONE_PATH = "This is one simulated path, so much of it may be luck: raise run.replications."
+# How a policy was found, by its `solved_by`.
+FOUND_BY = {
+    "exact": "solved exactly: proved the best that its rule allows",
+    "published": "solved with the paper's pruning rules, which can miss the best decision",
+    "unconverged": "stopped before it was proved best",
+    "tuned": "tuned by simulation, so a better one may exist",
+    "search": "the best base-stock level that a search found",
+    "given": "used as it stands",
+}
+_NEAR_ZERO = 0.05  # Of the money that changes hands.
 
 
 def bottom_line(before: Scenario, after: Scenario | None = None) -> str:
@@ -52,12 +62,24 @@ def difference(row: Mapping[str, Any], column: str) -> str:
     return f"{text} ({number(row[f'{column}_low'])} to {number(row[f'{column}_high'])})"
 
 
-def amount(row: Mapping[str, Any], column: str, base: float) -> str:
-    """The size of a difference, for a sentence: 12.0 ± 0.4 (3.1%)."""
+def share_of(change: float, base: Mapping[str, Any], metric: str) -> str:
+    """A change as " (3.1%)" of `base[metric]`. Nothing where that is a loss or near zero."""
+    turnover = max(
+        sum(base[name] for name in LABELS if name.startswith(kind)) for kind in ("revenue", "cost")
+    )
+    if not base[metric] > max(_NEAR_ZERO * turnover, abs(change), 0.05):
+        return ""
+    if base[metric] < 2 * base[f"{metric}_se"]:
+        return ""
+    return f" ({percent(abs(change) / base[metric])})"
+
+
+def amount(row: Mapping[str, Any], column: str, base: Mapping[str, Any] | None = None) -> str:
+    """The size of a difference, for a sentence: 12.0 ± 0.4 (3.1%). `base` is the row to share."""
     reach = row[f"{column}_high"] - row[column]
     digits = 2 if abs(row[column]) < 0.5 else 1
     margin = f" ± {number(reach, digits)}" if round(reach, digits) > 0 else ""
-    share = f" ({percent(abs(row[column]) / base)})" if base > 0 else ""
+    share = "" if base is None else share_of(row[column], base, column.removesuffix("_diff"))
     return f"{number(abs(row[column]), digits)}{margin}{share}"
 
 
@@ -67,13 +89,7 @@ def period(scenario: Scenario, run: RunSettings) -> str:
 
 def method(table: pd.DataFrame, run: RunSettings) -> dict[str, str]:
     """How the policies were found and measured, for the report's assumptions."""
-    found = {
-        "exact": "solved exactly",
-        "published": "solved with the paper's pruning rules, which can miss the best decision",
-        "tuned": "tuned by simulation, so a better one may exist",
-        "search": "the best level of a search",
-    }
-    kinds = dict.fromkeys(found.get(kind, "as given") for kind in table["solved_by"])
+    kinds = dict.fromkeys(FOUND_BY.get(kind, FOUND_BY["given"]) for kind in table["solved_by"])
     engines = [
         "exact expectations, without sampling"
         if engine == "exact"

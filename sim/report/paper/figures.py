@@ -4,8 +4,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
+from matplotlib.ticker import MaxNLocator
 
 from sim.report.kit import style
+from sim.report.kit.figures import label_point, legend_below
 from sim.report.kit.page import Page
 from sim.report.kit.wording import LABELS
 from sim.studies.paper.printed import MODELS
@@ -35,7 +37,7 @@ def solvers(page: Page, table: pd.DataFrame) -> None:
             rows = table[table["pruning"] == pruning]
             ax.plot(rows["capacity"], 100 * rows[column], form, color=colour, label=label)
         ax.set(xlabel="Capacity", ylabel="Saved (%)", ylim=(0, 100))
-        ax.figure.legend(loc="outside right upper")
+        legend_below(ax)
 
 
 def frontiers(page: Page, table: pd.DataFrame, models: pd.DataFrame) -> None:
@@ -53,14 +55,11 @@ def frontiers(page: Page, table: pd.DataFrame, models: pd.DataFrame) -> None:
             ax.plot(printed["units_wasted"], printed[metric], "x", color=style.GREY, label="paper")
             for points, colour, lift in ((ours, style.BLUE, 7), (printed, style.GREY, -13)):
                 for model, point in points.iterrows():
-                    at, look = (
-                        (point["units_wasted"], point[metric]),
-                        {"color": colour, "ha": "center"},
-                    )
-                    ax.annotate(model, at, (0, lift), textcoords="offset points", **look)
+                    at = (point["units_wasted"], point[metric])
+                    label_point(ax, model, at, (0, lift), color=colour, ha="center")
             ax.set(xlabel="Units wasted", ylabel=metric.capitalize())
             ax.margins(0.1)
-        _legend_below(ax)
+        legend_below(ax)
 
 
 def strategies(page: Page, table: pd.DataFrame) -> None:
@@ -78,12 +77,10 @@ def strategies(page: Page, table: pd.DataFrame) -> None:
             orders.grid(False)
         axes[0].set_ylabel("Paths")
         orders.set_ylabel("Mean order")
-        _legend_below(ax)
+        legend_below(ax)
 
 
 def reductions(page: Page, table: pd.DataFrame) -> None:
-    from matplotlib.patches import Patch
-
     caption = "Paths on the last day, by strategy and by the stock of each age."
     with page.figure("reductions", caption, (9, 6.2), nrows=3, ncols=2, sharex="col") as axes:
         for pair, strategy in zip(axes, ("delayed", "early", "complete"), strict=True):
@@ -97,8 +94,7 @@ def reductions(page: Page, table: pd.DataFrame) -> None:
             pair[0].set_ylabel("Paths")
         pair[0].set_xlabel("One-day-old stock")
         pair[1].set_xlabel("Two-day-old stock")
-        keys = [Patch(color=colour, label=kind) for kind, colour in _REDUCTIONS.items()]
-        ax.figure.legend(handles=keys, loc="outside lower center", ncols=3)
+        legend_below(ax, _REDUCTIONS)
 
 
 def segments(page: Page, table: pd.DataFrame) -> None:
@@ -110,12 +106,10 @@ def segments(page: Page, table: pd.DataFrame) -> None:
                 shares = 100 * rows["quality_seekers"]
                 ax.plot(shares, rows[metric], "o-", color=colour, markersize=4, label=model)
             ax.set(title=LABELS[metric], xlabel="Quality seekers (%)")
-        _legend_below(ax)
+        legend_below(ax)
 
 
 def _stack(ax: Any, rows: pd.DataFrame, colours: Mapping[str, str]) -> None:
-    from matplotlib.ticker import MaxNLocator
-
     floor = pd.Series(0, rows.index)
     for column, colour in colours.items():
         ax.bar(rows.index, rows[column], bottom=floor, color=colour, label=column, linewidth=0)
@@ -123,7 +117,3 @@ def _stack(ax: Any, rows: pd.DataFrame, colours: Mapping[str, str]) -> None:
     ax.set_ylim(0, 1.08 * max([1, *floor]))
     ax.xaxis.set_major_locator(MaxNLocator(7, integer=True))
     ax.grid(False, axis="x")
-
-
-def _legend_below(ax: Any) -> None:
-    ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=5)

@@ -31,6 +31,7 @@ def build(folder: Path) -> Path:
     run = read_run(folder)
     tables = {name: pd.read_csv(folder / f"{name}.csv") for name in _TABLES}
     page = Page(folder, "The paper's experiments", conclusion(tables), _SOURCE)
+    page.notes(run.facts.get("notes", ()))
     if run.scenario.fingerprint() != Scenario.parse({}).fingerprint():
         page.notes(["This run changes the base case, so the paper's numbers may not apply to it."])
     page.text(
@@ -55,9 +56,12 @@ def conclusion(tables: Tables) -> list[str]:
     gap, ours = first["gap"].abs(), first["ours"]
     widest = gap[["profit", "units_ordered"]].max()
     cut, loss = (
-        1 - ours[metric, "EWT"] / ours[metric, "EPmax"] if ours[metric, "EPmax"] else 0
+        1 - ours[metric, "EWT"] / ours[metric, "EPmax"] if ours[metric, "EPmax"] >= 1 else None
         for metric in ("units_wasted", "profit")
     )
+    trade = f"Equal weights cut waste by {percent(cut, 0)} for {percent(loss)} of the profit"
+    if cut is None or loss is None:
+        trade = "There is too little profit or waste here to trade one for the other"
     pruned = tables["solvers"].query("pruning == 'published'")
     lost = (pruned["loss"] / (pruned["value"] + pruned["loss"]).abs()).max()
     return [
@@ -65,8 +69,7 @@ def conclusion(tables: Tables) -> list[str]:
         f"partly, and {no} not.",
         f"In Case 1, profit and orders are within {percent(widest)} "
         f"of the paper's, and waste differs by up to {percent(gap['units_wasted'].max(), 0)}. "
-        f"Equal weights cut waste by {percent(cut, 0)} for {percent(loss)} of the profit; "
-        "the paper has about 50% for 5% to 10%. Its pruning rules "
+        f"{trade}; the paper has about 50% for 5% to 10%. Its pruning rules "
         + (f"lose up to {percent(lost, 2)} of the optimum." if lost > 1e-9 else "lose nothing."),
     ]
 

@@ -8,11 +8,10 @@ from typing import Any
 import pandas as pd
 import seaborn as sns
 from matplotlib.colors import ListedColormap
-from matplotlib.patches import Patch
 
-from sim.report.compare.words import digits_for
+from sim.report.kit.figures import legend_below
 from sim.report.kit.page import Page
-from sim.report.kit.style import RULE, legend_below, number, palette
+from sim.report.kit.style import RULE, digits_for, number, palette
 from sim.report.sweep.words import TIE, Sweep
 
 _MAX_FACETS = 12
@@ -196,8 +195,7 @@ def _winner_maps(
         for ax in axes.flat[len(facets) :]:
             ax.remove()
         won = {name for _, rows in facets for name in rows["winner"]}
-        keys = [Patch(color=colours[name], label=name) for name in names if name in won]
-        axes[0, 0].figure.legend(handles=keys, loc="outside lower center", ncols=5)
+        legend_below(axes[0, 0], {name: colours[name] for name in names if name in won})
 
 
 def _tidy(ax: Any, title: str) -> None:

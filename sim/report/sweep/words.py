@@ -11,10 +11,10 @@ from typing import Self
 import pandas as pd
 
 from sim.model.errors import InputError
-from sim.report.compare.words import digits_for
 from sim.report.kit.assumptions import count, listed
-from sim.report.kit.folder import Run, read_run
-from sim.report.kit.style import number
+from sim.report.kit.folder import Run, read_run, read_table
+from sim.report.kit.style import digits_for, number
+from sim.studies.doubts import CHECK, IDLE_WASTE_COST
 
 # For each command: the column that names its rows, and the one to plot.
 _PLOTTED = {
@@ -41,11 +41,8 @@ class Sweep:
         run = read_run(folder)
         if not (folder / "points.csv").exists():
             raise FileNotFoundError("points.csv: the sweep has not finished")
-        text = dict.fromkeys([*run.facts["sweep"], "policy", "baseline", "reason", "item"], str)
-        rows, points = (
-            pd.read_csv(folder / name, dtype=text, keep_default_na=False, na_values=[""])
-            for name in ("summary.csv", "points.csv")
-        )
+        text = [*run.facts["sweep"], "reason", "item"]
+        rows, points = (read_table(folder / name, text) for name in ("summary.csv", "points.csv"))
         blank = dict.fromkeys(run.facts["sweep"], "")
         # The copy joins the columns' blocks, of which pandas warns past a hundred.
         return cls(run, rows.fillna(blank).copy(), points.fillna(blank))
@@ -137,7 +134,7 @@ class Sweep:
             where = ", ".join(f"{key}={point[key]}" for key in self.run.facts["sweep"])
             with suppress(InputError):  # The points' folders may have been cleared away.
                 for note in read_run(folder / str(point["folder"])).facts.get("notes", ()):
-                    opening = " ".join(re.findall(r"[A-Za-z_.]{2,}", note)[:2])
+                    opening = " ".join(re.findall(r"[A-Za-z_.]{2,}", note.removeprefix(CHECK))[:2])
                     example = f"At {where}: {note}" if where else note
                     kinds.setdefault(opening, (example, set()))[1].add(point["job"])
         return self._idle_waste_cost() + [
@@ -151,12 +148,8 @@ class Sweep:
             return []
         objective = self.run.scenario.objective
         varies = any(key.startswith(("objective", "scenario", "change")) for key in swept)
-        if varies or objective.name == "net_profit" or objective.alpha != 1:
-            return []
-        return [
-            "The objective leaves out costs.waste on wasted units, so a higher one gives no new "
-            "reason to avoid waste. Add objective=net_profit to weigh it."
-        ]
+        weighed = objective.name == "net_profit" or objective.alpha != 1
+        return [] if varies or weighed else [IDLE_WASTE_COST]
 
     def conclusion(self) -> list[str]:
         done, failed = len(self.points) - len(self.failed), len(self.failed)

@@ -1,5 +1,6 @@
 """The what-if report: what a change does, and what adapting to it is worth."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from sim.model.scenario import Scenario
 from sim.report.kit import style
+from sim.report.kit.figures import legend_below, zero_line
 from sim.report.kit.folder import read_run
 from sim.report.kit.page import Page
 from sim.report.kit.style import number
@@ -21,7 +23,7 @@ from sim.report.kit.wording import (
     noun,
     period,
 )
-from sim.report.whatif import tornado as whatif_tornado
+from sim.report.whatif import tornado
 from sim.studies.whatif_changes import differences
 
 _NAMES = {"baseline": "Baseline", "policy_kept": "Policy kept", "policy_adapted": "Policy adapted"}
@@ -33,7 +35,7 @@ _UNITS = [metric for metric in LABELS if metric.startswith("units")]
 def build(folder: Path) -> Path:
     run = read_run(folder)
     if "after" not in run.facts:
-        return whatif_tornado.build(folder)
+        return tornado.build(folder)
     table = pd.read_csv(folder / "whatif.csv")
     before, after = run.scenario, Scenario.parse(run.facts["after"])
     moved = [
@@ -69,7 +71,7 @@ def conclusion(table: pd.DataFrame, before: Scenario, after: Scenario) -> list[s
         change = row[f"{metric}_diff"]
         if not round(change, 2):
             return f"leaves {noun(metric)} at {number(row[metric])}"
-        size = amount(row, f"{metric}_diff", baseline[metric])
+        size = amount(row, f"{metric}_diff", baseline)
         return f"{'raises' if change > 0 else 'lowers'} {noun(metric)} by {size}"
 
     waste = f"Waste goes from {number(baseline['units_wasted'])} units to "
@@ -77,7 +79,7 @@ def conclusion(table: pd.DataFrame, before: Scenario, after: Scenario) -> list[s
         return [
             f"With a policy made for it, the change {effect(adapted)}.",
             f"{waste}{number(adapted['units_wasted'])}. Today's policy cannot be kept. "
-            + kept["reason"].replace("Policy policy_kept cannot go on,", "It stops"),
+            + re.sub(r"^Policy .*?kept cannot go on,", "It stops", kept["reason"]),
             caveats(table),
         ]
     return [
@@ -95,15 +97,15 @@ def _worth(adapted: pd.Series, metric: str) -> str:
     if adapted[f"{column}_low"] < 0 < adapted[f"{column}_high"]:
         return f"Adapting the policy makes no clear difference: {difference(adapted, column)}."
     if adapted[column] > 0:
-        return f"Adapting the policy is worth {amount(adapted, column, 0)}."
+        return f"Adapting the policy is worth {amount(adapted, column)}."
     if adapted["objective_adapting"] <= 0:
-        gap = amount(adapted, column, 0)
+        gap = amount(adapted, column)
         return f"Keep today's policy: the one found for the change scores {gap} less."
     if not round(adapted["objective_adapting"], 2):
         return "Adapting the policy adds next to nothing."
-    aim = amount(adapted, "objective_adapting", 0)
+    aim = amount(adapted, "objective_adapting")
     return (
-        f"The adapted policy gives up {amount(adapted, column, 0)} in {noun(metric)}, to gain "
+        f"The adapted policy gives up {amount(adapted, column)} in {noun(metric)}, to gain "
         f"{aim} in its objective."
     )
 
@@ -184,7 +186,6 @@ def _draw_differences(page: Page, table: pd.DataFrame) -> None:
                 )
             ax.set_yticks(range(len(metrics)), [LABELS[metric] for metric in metrics])
             ax.invert_yaxis()
-            ax.axvline(0, color=style.INK, linewidth=0.8)
-            ax.grid(False, axis="y")
+            zero_line(ax)
             ax.set_title(title)
-        ax.figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+        legend_below(ax)

@@ -7,6 +7,7 @@ import pandas as pd
 from sim.model.scenario import Scenario
 from sim.report.kit import style
 from sim.report.kit.assumptions import listed
+from sim.report.kit.figures import label_point, legend_below, zero_line
 from sim.report.kit.folder import read_run
 from sim.report.kit.page import Page
 from sim.report.kit.style import number
@@ -125,21 +126,13 @@ def _draw(page: Page, table: pd.DataFrame, metric: str) -> None:
             left, values = row[column] < 0, ends.get_group((row["key"], row["side"]))
             at = (values.min() if left else values.max(), y)
             align = {"ha": "right" if left else "left", "va": "center", "fontsize": 8}
-            ax.annotate(
-                f"{row['value']:.4g}",
-                at,
-                (-6 if left else 6, 0),
-                textcoords="offset points",
-                **align,
-            )
+            label_point(ax, f"{row['value']:.4g}", at, (-6 if left else 6, 0), **align)
         today = sides.drop_duplicates("key")["value_before"]
         ax.set_yticks(
             range(len(keys)), [f"{_name(k)} ({v:.4g})" for k, v in zip(keys, today, strict=True)]
         )
         ax.set(ylim=(len(keys) - 0.4, -0.6))
         ax.set_xlabel(f"{LABELS[metric]}, less the baseline's {number(table[metric].iloc[0])}")
-        ax.use_sticky_edges = False
+        zero_line(ax)
         ax.margins(x=0.08)
-        ax.axvline(0, color=style.INK, linewidth=0.8)
-        ax.grid(False, axis="y")
-        ax.figure.legend(loc="outside upper center", ncols=3)
+        legend_below(ax)

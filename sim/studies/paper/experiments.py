@@ -8,6 +8,7 @@ import pandas as pd
 from pydantic import Field
 
 from sim.engines.evaluate import evaluate
+from sim.engines.results import keeping_what_fits
 from sim.model.errors import InputError
 from sim.model.policy import Case
 from sim.model.scenario import Scenario, Units
@@ -97,7 +98,7 @@ def _solvers(
         crowd = {"arrivals": capacity, "max_arrivals": 2 * capacity}
         sized = scenario.replace({"supply.capacity": capacity, "customers": crowd})
         found = solve(weighted(sized, ALPHA, 1), solver.model_copy(update={"pruning": pruning}))
-        facts = {name: getattr(found, name) for name in ("value", "states", "evaluations")}
+        facts = {"value": found.value, "states": found.states, "evaluations": found.evaluations}
         facts |= {"seconds": found.seconds, "loss": found.loss if pruning == "published" else 0.0}
         return {"capacity": capacity, "pruning": pruning} | facts
 
@@ -157,7 +158,10 @@ def _segments(optimum: _Optimum, scenario: Scenario, shares: Sequence[float]) ->
 def _simulated_days(optimum: _Optimum, scenario: Scenario, run: RunSettings) -> pd.DataFrame:
     cases = [optimum.case(model, weighted(scenario, ALPHA, a)) for model, a in MODELS.items()]
     # The compiled simulator serves the SimPy store's own customers.
-    results = evaluate(cases, "fast", run.model_copy(update={"keep_paths": run.replications}))
+    run = run.model_copy(update={"keep_paths": run.replications})
+    if keeping_what_fits(cases, run) != run:
+        raise InputError("The paper's experiments keep every path: lower run.replications.")
+    results = evaluate(cases, "fast", run)
     days = classified(results.daily).rename(columns={"policy": "model"})
     return days.assign(last_day=days["day"] == days["day"].max())
 

@@ -46,6 +46,12 @@ def test_a_policy_without_tables_claims_no_value(sellby, no_report):
     assert abs(facts["simulated_objective"] - exactly) < 4 * facts["simulated_objective_se"]
 
 
+def test_a_table_of_millions_of_rows_is_written_only_on_request(sellby, no_report):
+    ran = sellby("solve supply.capacity=25 horizon=250 customers.arrivals=2 hydra.run.dir=out")
+    assert solution()["policy_csv"] == "sample" and "Add max_rows=" in ran.out
+    assert Path("out/policy.csv").stat().st_size < 1e5
+
+
 def test_a_table_beyond_max_rows_is_sampled_and_says_so(sellby, no_report):
     assert "max_rows" in sellby(f"solve max_rows=10 {SMALL}").out
     assert solution()["policy_csv"] == "sample" and len(pd.read_csv("out/policy.csv")) == 7 * 7

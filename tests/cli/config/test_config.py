@@ -119,6 +119,19 @@ def test_a_users_own_hydra_groups_compose(config):
     assert config("run -cd mine +experiment=dear")["costs"]["order"] == 2
 
 
+@pytest.mark.parametrize("word", ["override ", ""])
+def test_an_experiment_may_choose_the_scenario_objective_and_policy(config, word):
+    chosen = {"scenario": "bakery", "objective": "cost", "policy": "early"}
+    lines = "".join(f"  - {word}/{group}: {name}\n" for group, name in chosen.items())
+    Path("mine/experiment").mkdir(parents=True)
+    Path("mine/experiment/buns.yaml").write_text(
+        f"# @package _global_\ndefaults:\n{lines}policy: {{discount: 0.3}}\ncosts: {{order: 2}}"
+    )
+    typed = "run scenario=bakery objective=cost policy=early policy.discount=0.3 costs.order=2"
+    assert config("run -cd mine +experiment=buns") == config(typed)
+    assert config("run -cd mine +experiment=buns scenario=salad")["name"] == "salad"
+
+
 def test_a_files_engine_leaves_the_studies_exact(config):
     assert config("compare scenario=hendrix")["engine"] == "fast"
     assert config("frontier scenario=hendrix")["engine"] == "auto"

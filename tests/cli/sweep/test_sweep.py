@@ -1,3 +1,4 @@
+import datetime as dt
 import json
 import os
 import signal
@@ -5,6 +6,7 @@ import subprocess
 import sys
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -104,6 +106,63 @@ def test_a_scenario_is_solved_once(sellby, ran_jobs, no_report, monkeypatch):
     monkeypatch.setattr("policies.planned.solve", lambda *it: solves.append(it) or solve(*it))
     sellby(f"{TWO} run.seed=1,2,3 solver.policy_dir=saved")
     assert len(ran_jobs) == 3 and len(solves) == 2
+
+
+def test_a_plugins_imports_and_the_files_that_it_names_count_too(sellby, mine, ran_jobs, no_report):
+    Path("mine.py").write_text(
+        "import helper\n" + PLUGIN + "\n    def __init__(self, table):\n        pass\n"
+    )
+    Path("mine.yaml").write_text("_target_: mine.Mine\ntable: levels.csv")
+    edits = {"helper.py": "import deeper", "deeper.py": "", "levels.csv": "1", "other.py": ""}
+    for name, text in edits.items():
+        Path(name).write_text(text)
+    sellby(f"{mine} hydra.sweep.dir=out")
+    for name, text in edits.items():
+        ran_jobs.clear()
+        Path(name).write_text(text + "\n")
+        assert sellby(f"{mine} hydra.sweep.dir=out").code == 0
+        assert ran_jobs == ["0"] * (name != "other.py"), name
+
+
+def test_advice_is_reused_only_for_the_same_fit_stock_and_day(
+    sellby, ran_jobs, no_report, monkeypatch
+):
+    Path("fit/scenarios").mkdir(parents=True)
+    pie = "product: {shelf_life: 1}\nhorizon: null\ncustomers: {arrivals: %d}"
+    Path("fit/scenarios/pie.yaml").write_text(pie % 4)
+    Path("stock.csv").write_text("item,expiry,units\npie,2020-01-01,0\n")
+
+    def rerun():
+        ran_jobs.clear()
+        ran = sellby("recommend -m scenarios=fit stock=stock.csv hydra.sweep.dir=fit/advice")
+        assert ran.code == 0, ran.err
+        return bool(ran_jobs), pd.read_csv("fit/advice/summary.csv")["order_units"].item()
+
+    _, few = rerun()
+    assert rerun() == (False, few)
+    Path("fit/scenarios/pie.yaml").write_text(pie % 16)
+    ran_again, many = rerun()
+    assert ran_again and many > few
+    Path("stock.csv").write_text("item,expiry,units\npie,2020-01-02,0\n")
+    assert rerun() == (True, many)
+    tomorrow = SimpleNamespace(today=lambda: dt.date.today() + dt.timedelta(1))
+    monkeypatch.setattr("sim.cli.sweep.inputs.dt", SimpleNamespace(date=tomorrow))
+    assert rerun()[0]
+
+
+def test_a_run_and_a_sweep_keep_out_of_each_others_folders(sellby, ran_jobs, no_report):
+    assert sellby(f"{TWO} costs.order=1,2").code == 0
+    assert sellby(f"run {SMALL} hydra.run.dir=one/0").code == 0
+    before = {path: path.read_bytes() for path in Path().rglob("*.*") if path.is_file()}
+    for line, holds in {
+        f"run {SMALL} hydra.run.dir=out": "a sweep",
+        f"run {SMALL} hydra.run.dir=out/1": "a sweep",
+        f"run -m {SMALL} hydra.sweep.dir=one/0": "a single run",
+        f"run -m {SMALL} hydra.sweep.dir=one": "a single run",
+    }.items():
+        ran = sellby(line)
+        assert ran.code == 2 and f"holds {holds}" in ran.err
+    assert {path: path.read_bytes() for path in Path().rglob("*.*") if path.is_file()} == before
 
 
 SHAPES = {

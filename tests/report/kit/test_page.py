@@ -1,6 +1,7 @@
+import matplotlib
 import pandas as pd
 
-from sim.report.kit import style
+from sim.report.kit import figures, style
 from sim.report.kit.page import Page
 from sim.report.kit.terminal import print_table
 
@@ -37,3 +38,23 @@ def test_a_policy_keeps_its_colour_and_shares_it_with_no_other():
 def test_numbers_have_no_signed_zero():
     shown = [style.number(value, signed=True) for value in (-0.01, 0.01, 1234.56, float("nan"))]
     assert shown == ["0.0", "0.0", "+1,234.6", "–"]
+
+
+def test_a_letter_is_drawn_in_a_font_that_has_it_or_the_page_says_what_to_install(
+    tmp_path, monkeypatch
+):
+    def page_for(fonts):
+        monkeypatch.setattr(figures, "_system_fonts", lambda: fonts)
+        monkeypatch.setitem(figures.settings(), "font.family", ["DejaVu Sans"])
+        monkeypatch.setattr(figures, "_font_for", figures._font_for.__wrapped__)
+        page = Page(tmp_path, "Title", "Conclusion")
+        with page.figure("names", "Caption", (2, 1)) as ax:
+            ax.barh(["の"], [1])
+        monkeypatch.undo()
+        return page.write().read_text(encoding="utf-8"), ax.get_yticklabels()[0].get_fontfamily()
+
+    html, _ = page_for([])
+    assert "such as の as boxes" in html and "Noto Sans CJK" in html
+    # Matplotlib's own STIX font has this one Japanese letter.
+    html, families = page_for([f"{matplotlib.get_data_path()}/fonts/ttf/STIXGeneral.ttf"])
+    assert "as boxes" not in html and "STIXGeneral" in families

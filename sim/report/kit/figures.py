@@ -1,0 +1,126 @@
+"""Drawing that every report shares. Users' names are drawn as they were typed."""
+
+import io
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+import seaborn as sns
+from cycler import cycler
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
+from matplotlib.patches import Patch
+from matplotlib.text import Text
+from matplotlib.ticker import LogFormatterMathtext, NullFormatter, StrMethodFormatter
+
+from sim.report.kit.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RULE, SKY, VERMILION
+
+DPI = 130
+_UNLABELLED = re.compile(r"|_nolegend_|_(child|container)\d+")
+_CJK_FONTS = (
+    *(f"Noto Sans CJK {region}" for region in ("SC", "JP", "TC")),
+    *("Source Han Sans SC", "PingFang SC", "Hiragino Sans GB", "Microsoft YaHei", "SimHei"),
+    *("WenQuanYi Zen Hei", "Malgun Gothic", "Arial Unicode MS"),
+)
+
+
+@cache
+def settings() -> dict[Any, Any]:
+    """Matplotlib settings under which `$` is plain text and Chinese is legible."""
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    return {
+        **sns.axes_style("whitegrid"),
+        **sns.plotting_context("notebook", font_scale=0.85),
+        "font.family": ["DejaVu Sans", *[name for name in _CJK_FONTS if name in installed][:1]],
+        "text.parse_math": False,
+        "text.color": INK,
+        "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, VERMILION, SKY, PINK, GREY]),
+        "axes.edgecolor": RULE,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlelocation": "left",
+        "axes.titleweight": "bold",
+        "axes.formatter.useoffset": False,
+        "grid.color": "#eceff2",
+        "legend.frameon": False,
+    }
+
+
+def legend_below(ax: Any, colours: Mapping[str, str] | None = None) -> None:
+    """A legend under the whole figure, where it hides no data: of `ax`, or else of `colours`."""
+    drawn = (*ax.lines, *ax.patches, *ax.collections, *ax.containers)
+    entries = {
+        it.get_label(): it for it in drawn if not _UNLABELLED.fullmatch(it.get_label() or "")
+    }
+    if colours is not None:
+        entries = {label: Patch(color=colour) for label, colour in colours.items()}
+    for each in ax.figure.axes:
+        if each.get_legend():
+            each.get_legend().remove()
+    if entries:
+        widths = [len(label) + 8 for label in entries]  # In letters, of which a line holds 115.
+        columns = len(entries) if sum(widths) <= 115 else max(1, 115 // max(widths))
+        blank = [" "] * len(entries)  # Matplotlib would drop a label that starts with _.
+        legend = ax.figure.legend(
+            entries.values(), blank, loc="outside lower center", ncols=columns
+        )
+        for text, label in zip(legend.get_texts(), entries, strict=True):
+            text.set_text(label)
+
+
+def label_point(ax: Any, text: str, at: tuple, offset: tuple[int, int], **look: Any) -> None:
+    ax.annotate(text, at, offset, textcoords="offset points", **look)
+
+
+def zero_line(ax: Any) -> None:
+    """For horizontal bars that may point either way."""
+    ax.axvline(0, color=INK, linewidth=0.8)
+    ax.grid(False, axis="y")
+    ax.use_sticky_edges = False
+
+
+def add_fonts(figure: Figure) -> str:
+    """Give the figure's texts an installed font for each letter. Returns letters that have none."""
+    ticks = [text for ax in figure.axes for text in (*ax.get_xticklabels(), *ax.get_yticklabels())]
+    texts = [*ticks, *figure.findobj(Text)]
+    letters = sorted({it for text in texts for it in text.get_text() if not it.isascii()})
+    fonts = {letter: _font_for(letter) for letter in letters if letter.isprintable()}
+    usual = settings()["font.family"]
+    if more := [name for name in dict.fromkeys(fonts.values()) if name and name not in usual]:
+        for text in texts:
+            text.set_fontfamily([*usual, *more])
+    return "".join(letter for letter, name in fonts.items() if not name)
+
+
+@cache
+def _font_for(letter: str) -> str:
+    for name in settings()["font.family"]:
+        if font_manager.get_font(font_manager.findfont(name)).get_char_index(ord(letter)):
+            return str(name)
+    for path in _system_fonts():
+        with suppress(RuntimeError, OSError):  # A damaged font, or one of bitmaps alone.
+            if (font := FT2Font(path)).scalable and font.get_char_index(ord(letter)):
+                font_manager.fontManager.addfont(path)
+                return font.family_name
+    return ""
+
+
+@cache
+def _system_fonts() -> list[str]:
+    """Read afresh, as matplotlib's own list misses fonts installed since it was made."""
+    return sorted(font_manager.findSystemFonts(), key=lambda it: ("Regular" not in it, it))
+
+
+def png(figure: Figure) -> bytes:
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        # A logarithmic axis writes its ticks in TeX, which is switched off.
+        if isinstance(axis.get_major_formatter(), LogFormatterMathtext):
+            axis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
+        if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
+            axis.set_minor_formatter(NullFormatter())
+    image = io.BytesIO()
+    figure.savefig(image, format="png", dpi=DPI, metadata={"Software": None})
+    return image.getvalue()
