@@ -4,7 +4,7 @@ from sim.cli.job import Job
 from sim.model.errors import InputError
 from sim.report.kit.terminal import print_notes, print_table, say
 from sim.report.shop import common as shop
-from sim.report.shop.recommend import FORMATS, cautions, order_list, remarks, sticker_list
+from sim.report.shop.recommend import FORMATS, alarms, cautions, order_list, remarks, sticker_list
 from sim.retail.advise.recommendation import recommend
 from sim.retail.fit.cautions import OK
 
@@ -31,7 +31,9 @@ def run(job: Job) -> None:
         say("Nothing to mark down now.")
     said = remarks(orders)
     more = [f"{len(said) - 10:,} more items have notes: see the report."] * (len(said) > 10)
-    print_notes([*said[:10], *more, *cautions(orders)])
+    print_notes([*said[:10], *more, *cautions(orders[advised])])
+    for line in alarms(orders):
+        say(f"Warning: {line}")
     job.finish(
         date=str(advice.date),
         hour=advice.hour,

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sim.model.errors import InputError
 from sim.model.scenario import WEEKDAYS
 from sim.report.kit import style
 from sim.report.kit.folder import read_run
 from sim.report.kit.page import Page
 from sim.report.shop import common as shop
 from sim.report.shop.common import counted
-from sim.retail.fit.cautions import ASSUMED_FACTS, CAUTIONS, OK
+from sim.retail.fit.cautions import ASSUMED_FACTS, OK
+from sim.retail.fit.folder import FitFolder
 
 DETAILED_ITEMS = 6
 _COLUMNS = {
@@ -55,19 +55,7 @@ def cautions(items: pd.DataFrame, most_failures: int = 10) -> list[str]:
         said[most_failures:] = [
             f"{len(said) - most_failures:,} more were not fitted: see items.csv."
         ]
-    warned = items["warnings"].str.split("; ").explode()
-    for name, advice in CAUTIONS.items():
-        if about := titles[warned.index[warned == name]].tolist():
-            who = ", ".join(about) if len(about) <= 3 else counted(len(about), "item")
-            scope = (
-                ""
-                if len(items) == 1
-                else " (every item)"
-                if len(about) == len(items)
-                else f" ({who})"
-            )
-            said.append(f"{name.capitalize()}{scope}. {advice}")
-    return said
+    return said + shop.by_caution(items, "warnings")
 
 
 def _conclusion(items: pd.DataFrame) -> list[str]:
@@ -165,24 +153,17 @@ def _item(page: Page, title: str, item: Any, tables: dict[str, pd.DataFrame]) ->
         _draw_weekdays(axes["b"], daily)
         if len(hourly):
             _draw_hours(axes["c"], hourly)
-    shown = values.iloc[:, 2:].set_axis(
+    shown = values.iloc[:, 2:7].set_axis(
         ["Key", "Value", "Source", "Standard error", "Remark"], axis=1
     )
     page.table(shown, "Each value, and where it came from", {"Standard error": ".2g"}, folded=True)
 
 
-def _table(folder: Path, name: str, items: list[str]) -> pd.DataFrame:
-    path = folder / f"fit-{name}.parquet"
-    try:
-        return pd.read_parquet(path, filters=[("item", "in", items)])
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {error}. Run the command again.") from None
-
-
 def build(folder: Path) -> Path:
-    files, items = read_run(folder).facts["files"], shop.read_csv(folder / "items.csv")
+    facts, fit = read_run(folder).facts, FitFolder(folder)
+    files, items = facts["files"], fit.items
     page = Page(folder, "Calibration", _conclusion(items), files[0]["file"])
-    page.notes(cautions(items))
+    page.notes([*facts.get("notes", ()), *cautions(items)])
     page.section("Items", _GLOSSARY)
     ranked = items.assign(title=shop.titles(items)).sort_values(
         "units", ascending=False, kind="stable"
@@ -196,7 +177,7 @@ def build(folder: Path) -> Path:
             intro = f"The {len(shown)} best sellers. To see another, calibrate with only.item=CODE."
         page.section("Observed against fitted", intro)
         codes = shown["item"].tolist()
-        tables = {name: _table(folder, name, codes) for name in ("values", "daily", "hourly")}
+        tables = {name: fit.table(name, codes) for name in ("values", "daily", "hourly")}
         for item in shown.itertuples():
             _item(page, str(item.title), item, tables)
     shop.add_reading(page, files)

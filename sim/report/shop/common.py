@@ -1,40 +1,14 @@
 """What the reports on shops' files share: items' names, and how each file was read."""
 
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from sim.model.errors import InputError
 from sim.report.kit.page import Page
 from sim.report.kit.terminal import print_notes, say
-from sim.retail.read.labels import Label, tidy_name
-
-_TEXT = (
-    "store",
-    "item",
-    "name",
-    "status",
-    "warnings",
-    "notes",
-    "assumed",
-    "value",
-    "next_review",
-    "delivery_date",
-)
-
-
-def read_csv(path: Path) -> pd.DataFrame:
-    """One of this run's own files, with codes and names as they were before writing."""
-    try:
-        frame = pd.read_csv(
-            path, dtype=dict.fromkeys(_TEXT, str), keep_default_na=False, na_values=[""]
-        )
-    except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {error}. Run the command again.") from None
-    for name in frame.columns.intersection(_TEXT):
-        frame[name] = frame[name].fillna("").map(tidy_name).astype(str)
-    return frame
+from sim.retail.fit.cautions import CAUTIONS
+from sim.retail.fit.folder import read_csv as read_csv
+from sim.retail.read.labels import Label
 
 
 def counted(count: float, noun: str, plural: str = "") -> str:
@@ -47,6 +21,24 @@ def titles(frame: pd.DataFrame) -> list[str]:
     return [Label(*row).title for row in zip(stores, frame["item"], frame["name"], strict=True)]
 
 
+def who(about: list[str], among: int) -> str:
+    """Which items a remark is about, in brackets; nothing if there is only one item."""
+    if len(about) == among:
+        return " (every item)" * (among > 1)
+    return f" ({', '.join(about) if len(about) <= 3 else counted(len(about), 'item')})"
+
+
+def by_caution(frame: pd.DataFrame, column: str) -> list[str]:
+    """Each of `calibrate`'s warnings in `column`, with its items and what to do."""
+    names = pd.Series(titles(frame), frame.index)
+    warned = frame[column].str.split("; ").explode()
+    return [
+        f"{name.capitalize()}{who(about, len(frame))}. {advice}"
+        for name, advice in CAUTIONS.items()
+        if (about := names[warned.index[warned == name]].tolist())
+    ]
+
+
 def named(frame: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
     """These columns under new headings, led by the store, code and name where they differ."""
     lead = {"store": "Store"} if frame["store"].nunique() > 1 else {}
@@ -54,7 +46,7 @@ def named(frame: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
     return frame[list(lead | columns)].rename(columns=lead | columns)
 
 
-def _summary(account: dict[str, Any]) -> str:
+def summary(account: dict[str, Any]) -> str:
     skipped = ", ".join(
         f"{count:,} ({reason})" for reason, count in account["rows_skipped"].items()
     )
@@ -69,7 +61,7 @@ def _summary(account: dict[str, Any]) -> str:
 
 
 def print_reading(account: dict[str, Any]) -> None:
-    say(_summary(account))
+    say(summary(account))
     for each in account["columns"]:
         if each["role"]:
             say(
@@ -82,11 +74,14 @@ def print_reading(account: dict[str, Any]) -> None:
     print()
 
 
-def add_reading(page: Page, accounts: list[dict[str, Any]], folded: bool = False) -> None:
+def add_reading(page: Page, accounts: list[dict[str, Any]]) -> None:
     page.section("How the files were read")
     for account in accounts:
-        page.text(_summary(account))
+        page.text(summary(account))
         page.notes(account["notes"])
-        rows = [(c["column"], c["role"] or "not used", c["read_as"]) for c in account["columns"]]
-        table = pd.DataFrame(rows, columns=["Column", "Used as", "Read as"])
-        page.table(table, f"Columns of {account['file']}", folded=folded)
+        page.table(columns_of(account), f"Columns of {account['file']}")
+
+
+def columns_of(account: dict[str, Any]) -> pd.DataFrame:
+    rows = [(c["column"], c["role"] or "not used", c["read_as"]) for c in account["columns"]]
+    return pd.DataFrame(rows, columns=["Column", "Used as", "Read as"])

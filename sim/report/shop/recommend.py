@@ -2,23 +2,28 @@
 
 import datetime as dt
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from sim import __version__
 from sim.report.kit import style
-from sim.report.kit.folder import read_run
-from sim.report.kit.page import Page
+from sim.report.kit.folder import read_run, remove_report
+from sim.report.kit.terminal import cells
 from sim.report.shop import common as shop
+from sim.report.shop.checklist import amount, sheet_of, warnings_of
 from sim.report.shop.common import counted
-from sim.retail.fit.cautions import CAUTIONS, OK
+from sim.retail.fit.cautions import OK
+from sim.runtime.files import write_text
 
 FORMATS = {
-    **dict.fromkeys(("Cases", "Units", "On hand", "On order"), ",.0f"),
+    **dict.fromkeys(("Cases", "Units", "On hand", "On order"), amount),
     **dict.fromkeys(("Expected sales", "Expected waste"), ",.1f"),
     **dict.fromkeys(("Regular price", "New price"), ",.2f"),
     "Off": lambda share: f"{100 * share:.3g}%",
 }
-_TICK = {"Done": "☐"}
+_TEMPLATES = [Path(__file__).parents[1] / each / "templates" for each in ("shop", "kit")]
 
 
 def order_list(orders: pd.DataFrame, hour: float | None) -> pd.DataFrame:
@@ -29,13 +34,29 @@ def order_list(orders: pd.DataFrame, hour: float | None) -> pd.DataFrame:
     )
     columns |= {"expected_sales": "Expected sales", "expected_waste": "Expected waste"}
     if (orders["next_review"] != "").any():
-        columns |= {"next_review": "Look again"}
+        columns |= {"next_review": "Recount"}
+    if (flagged := orders["warnings"] != "").any():
+        orders = orders.assign(flag=flagged.map({True: "see warning", False: ""}))
+        columns |= {"flag": "Check"}
     return shop.named(orders, columns)
 
 
 def sticker_list(markdowns: pd.DataFrame) -> pd.DataFrame:
     columns = {"expiry_date": "Expires", "units": "Units", "regular_price": "Regular price"}
     return shop.named(markdowns, columns | {"discount": "Off", "new_price": "New price"})
+
+
+def alarms(orders: pd.DataFrame) -> list[str]:
+    """Each warning of the last check, once, with its items."""
+    about: dict[str, list[str]] = {}
+    advised = orders["status"] == OK
+    for title, row, ok in zip(shop.titles(orders), orders.itertuples(), advised, strict=True):
+        for text in warnings_of(row) if ok else ():
+            about.setdefault(text, []).append(title)
+    return [
+        f"{', '.join(names) if len(names) <= 3 else counted(len(names), 'item')}: {text}"
+        for text, names in about.items()
+    ]
 
 
 def remarks(orders: pd.DataFrame) -> list[str]:
@@ -46,12 +67,8 @@ def remarks(orders: pd.DataFrame) -> list[str]:
 
 
 def cautions(orders: pd.DataFrame) -> list[str]:
-    assumed = orders["assumed"].str.split("; ").explode().value_counts()
-    said = [
-        f"{name.capitalize()} for {counted(assumed[name], 'item')}. {advice}"
-        for name, advice in CAUTIONS.items()
-        if name in assumed
-    ]
+    """What `calibrate` warned of."""
+    said = shop.by_caution(orders, "fit_warnings")
     if tuned := (orders["solved_by"] == "tuned").sum():
         said.append(
             f"For {counted(tuned, 'item')}, the policy is tuned by simulation, not proved best."
@@ -59,63 +76,73 @@ def cautions(orders: pd.DataFrame) -> list[str]:
     return said
 
 
+def _units(amounts: pd.Series, noun: str = "unit") -> str:
+    total = float(amounts.sum())
+    return f"{amount(total)} {noun}{'s' * (total != 1)}"
+
+
 def _conclusion(orders: pd.DataFrame, markdowns: pd.DataFrame, hour: float | None) -> list[str]:
     advised, actions = orders[orders["status"] == OK], []
     if ordered := (advised["order_units"] > 0).sum():
-        units, cases = (advised[f"order_{each}"].sum() for each in ("units", "cases"))
-        actions.append(
-            f"Order {counted(units, 'unit')} ({counted(cases, 'case')}) "
-            f"of {counted(ordered, 'item')}."
-        )
+        actions.append(f"Order {_units(advised['order_units'])} of {counted(ordered, 'item')}.")
     elif hour is None:
         actions.append("Order nothing.")
-    batches = counted(len(markdowns), "batch", "batches")
-    marked = (
-        f"{counted(markdowns['units'].sum(), 'unit')} in {batches}"
-        if len(markdowns)
-        else "nothing now"
-    )
-    actions.append(f"Mark down {marked}.")
-    if expired := advised["expired"].sum():
-        actions.append(f"Take {counted(expired, 'expired unit')} off the shelves.")
-    sales, waste = advised["expected_sales"].sum(), advised["expected_waste"].sum()
-    outlook = f"By closing, expect to sell {counted(sales, 'unit')} and throw away {waste:,.0f}."
+    actions.append(f"Mark down {_units(markdowns['units']) if len(markdowns) else 'nothing now'}.")
+    if advised["expired"].any():
+        actions.append(f"Take {_units(advised['expired'], 'expired unit')} off the shelves.")
+    trouble = []
+    if flagged := (advised["warnings"] != "").sum():
+        trouble.append(f"Check the {counted(flagged, 'item')} marked ⚠ before you act.")
+    if failed := len(orders) - len(advised):
+        trouble.append(f"There is no advice for {counted(failed, 'item')}.")
+    return [" ".join(actions) * bool(len(advised)), " ".join(trouble)]
+
+
+def _outlook(advised: pd.DataFrame) -> str:
+    sales, waste = (advised[f"expected_{each}"].sum() for each in ("sales", "waste"))
+    sold, wasted = (f"{each:,.{0 if sales >= 10 else 1}f}" for each in (sales, waste))
+    said = f"By closing, expect to sell {sold} units and throw away {wasted}."
     if (advised["next_review"] != "").any():
-        outlook += " That counts on a second look at the hours listed, with hour= and a new count."
-    failed = len(orders) - len(advised)
-    trouble = [f"No advice for {counted(failed, 'item')}: see the notes."] if failed else []
-    return [" ".join(actions), outlook, *trouble] if len(advised) else trouble
+        said += " That relies on a recount at the times listed, and a new list made from it."
+    return said * bool(len(advised))
 
 
-def _store(page: Page, orders: pd.DataFrame, markdowns: pd.DataFrame, hour: float | None) -> None:
-    advised = orders[orders["status"] == OK]
-    if (advised["expired"] > 0).any():
-        page.heading("Take off the shelf")
-        page.table(
-            shop.named(advised[advised["expired"] > 0], {"expired": "Units"}).assign(**_TICK),
-            formats=FORMATS,
-        )
-    if len(markdowns):
-        page.heading("Mark down")
-        page.table(sticker_list(markdowns).assign(**_TICK), formats=FORMATS)
-    if len(advised):
-        page.heading("Order" if hour is None else "The rest of the day")
-        page.table(order_list(advised, hour), formats=FORMATS)
-    page.notes(remarks(orders))
+def _table(frame: pd.DataFrame) -> dict[str, Any]:
+    rows, numeric = cells(frame, FORMATS)
+    return {"names": list(frame.columns), "rows": rows, "numeric": numeric}
 
 
 def build(folder: Path) -> Path:
     facts = read_run(folder).facts
     orders, markdowns = (shop.read_csv(folder / f"{name}.csv") for name in ("orders", "markdowns"))
+    later = {"warnings": "", "fit_warnings": orders["assumed"], "reason": ""}
+    orders = orders.assign(**{name: it for name, it in later.items() if name not in orders})
     hour, date = facts["hour"], dt.date.fromisoformat(facts["date"])
-    when = (
-        f"{date:%A} {date.day} {date:%B %Y}, at {'opening' if hour is None else style.clock(hour)}"
+    time, advised = "opening" if hour is None else style.clock(hour), orders[orders["status"] == OK]
+    folded = [("Stock and expected sales", list[str](), _table(order_list(advised, hour)))] + [
+        (f"How {each['file']} was read", [shop.summary(each)], _table(shop.columns_of(each)))
+        for each in facts["files"]
+    ]
+    notes = [*facts.get("notes", ()), *(note for each in facts["files"] for note in each["notes"])]
+    environment = Environment(
+        loader=FileSystemLoader(_TEMPLATES), autoescape=True, undefined=StrictUndefined
     )
-    page = Page(folder, "Orders and markdowns", _conclusion(orders, markdowns, hour), when)
-    page.notes(cautions(orders))
-    for number, (store, rows) in enumerate(orders.groupby("store")):
-        title = f"Store {store}" if str(store).isdecimal() else str(store) or "The list"
-        page.section(title, new_sheet=number > 0)
-        _store(page, rows, markdowns[markdowns["store"] == store], hour)
-    shop.add_reading(page, facts["files"], folded=True)
-    return page.write()
+    html = (
+        environment.overlay(trim_blocks=True)
+        .get_template("sheet.html")
+        .render(
+            when=f"{date:%A} {date.day} {date:%B %Y}, at {time}",
+            conclusion=_conclusion(orders, markdowns, hour),
+            sheets=[
+                sheet_of(rows, markdowns[markdowns["store"] == store], hour is None)
+                for store, rows in orders.groupby("store")
+            ],
+            outlook=_outlook(advised),
+            cautions=notes + cautions(advised),
+            folded=folded,
+            version=__version__,
+        )
+    )
+    remove_report(folder)
+    write_text(folder / "report.html", html + "\n")
+    return folder / "report.html"

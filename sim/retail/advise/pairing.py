@@ -1,17 +1,22 @@
 """Which scenario goes with which item of a stock file."""
 
+import datetime as dt
+import re
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
-from sim.config.yaml_files import MAX_BYTES
 from sim.model.errors import InputError, suggestion
+from sim.retail.advise.checks import Past
 from sim.retail.fit.cautions import ASSUMED_FACTS
+from sim.retail.fit.folder import FitFolder, Record
 from sim.retail.fit.history import chosen
+from sim.retail.read.dates import as_day
 from sim.retail.read.grid import listing
-from sim.retail.read.labels import Label, assumed_keys, label_of, loosely
+from sim.retail.read.labels import Label, assumed_keys, label_of, loosely, portion_in, text_of
 from sim.retail.read.stock import Count
 from sim.retail.read.tables import Table
 from sim.retail.settings import Only
@@ -30,6 +35,11 @@ class Entry(NamedTuple):
     assumed: tuple[str, ...] = ()
     stock: Count | None = None
     fault: str = ""
+    portion: float = 1.0
+    record: Record | None = None
+    past: Past = Past()
+    # Folders of the first release keep their orders: an item whose season is over is only flagged.
+    holds_back: bool = False
 
 
 def scenario_entries(scenarios: str | Path) -> list[Entry]:
@@ -41,19 +51,33 @@ def scenario_entries(scenarios: str | Path) -> list[Entry]:
     paths = sorted(folder.glob("[!.]*.y*ml")) if folder.is_dir() else [folder]
     if not paths:
         raise InputError(f"scenarios={scenarios} holds no .yaml file. Run calibrate first.")
-    return [_entry(path.absolute()) for path in paths]
+    fit = FitFolder.holding(paths[0].absolute())
+    entries = [_entry(path.absolute(), fit) for path in paths]
+    taken = {each.label[:2] for each in entries}
+    return entries + [
+        Entry(Label(*key, record.name), None, fault=record.status)
+        for key, record in fit.records.items()
+        if not record.scenario and key not in taken and folder.is_dir()
+    ]
 
 
-def _entry(path: Path) -> Entry:
-    try:
-        with path.open("rb") as file:
-            data = file.read(MAX_BYTES)
-    except OSError:
-        data = b""  # Loading it will say why.
-    text = data.decode("utf-16" if b"\0" in data[:4] else "utf-8-sig", "replace")
-    left = assumed_keys(text)
+def _entry(path: Path, fit: FitFolder) -> Entry:
+    text = text_of(path)
+    label, left = label_of(path, text), assumed_keys(text)
     assumed = tuple(key for key in ASSUMED_FACTS if key.partition(".")[2] in left)
-    return Entry(label_of(path, text), path, assumed)
+    record, sales = fit.records.get(label[:2]), fit.sales.get(label[:2])
+    past = Past(last_day=_last_day_in(text))
+    if record and sales:
+        past = Past(sales, record.price, int(sales.day[-1]), tuple(record.closed))
+    return Entry(label, path, assumed, None, "", portion_in(text), record, past, fit.is_current)
+
+
+def _last_day_in(text: str) -> int | None:
+    """A scenario that has been copied out of its folder still says when its sales end."""
+    with suppress(IndexError, ValueError):
+        end = re.findall(r"Calibrated on .* to (\d{4}-\d\d-\d\d)", text)[0]
+        return as_day(dt.date.fromisoformat(end))
+    return None
 
 
 def paired(
@@ -63,7 +87,7 @@ def paired(
     known = [each.label for each in entries] + [Label(*key, c.name) for key, c in counts.items()]
     in_store = chosen("store", only.store, [label[:1] for label in known])
     picked = compress(known, chosen("item", only.item, [label[1:] for label in known]))
-    fitted = {each.label.store for each in compress(entries, in_store)} - {""}
+    fitted = {each.label.store for each in compress(entries, in_store) if each.path} - {""}
     stores = _counted_stores(fitted, counts, table)
     shelf, spelt = _Shelf(entries, stores), {loosely(store): store for store in stores}
     for (store, item), count in counts.items():
@@ -74,6 +98,7 @@ def paired(
     return [
         each
         for each in sorted(shelf.entries(), key=lambda each: each.label)
+        if each.path or each.stock  # One that was not fitted is listed only if it was counted.
         if loosely(each.label.item) in items and (not wanted or loosely(each.label.store) in wanted)
     ]
 

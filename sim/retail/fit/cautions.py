@@ -29,14 +29,22 @@ CAUTIONS = {
     "rests on assumed customers. Check the column that flags markdowns.",
     "markdown depth assumed": "The file flags markdowns but not their size, which is taken as 30%.",
     "markdowns seen by the day": "The response to markdowns comes from comparing whole days. If "
-    "the shop cuts prices on days that it can tell will be slow, the response is understated.",
+    "the shop cuts prices on days that it can tell will be slow, the response is understated; on "
+    "days that are busy anyway, it is overstated.",
+    "promotions left out": "Its price was cut for short, busy spells, or on holidays. A lift that "
+    "rests on those would be overstated, so they are left out of the fit.",
+    "few promotions": "The response to markdowns rests on fewer than five spells of cut prices, "
+    "and may be overstated. Check any advice to mark down fresh stock.",
     "stock-outs unseen": "Daily rows without a stock-out column hide the days that sold out, so "
     "demand may be understated. Add the column, or use till lines.",
     "demand far above sales": "The fit puts demand at over twice the recent sales, because stock "
     "seems to have been short or old. Raise orders in steps, and calibrate again.",
-    "fractional units": "Quantities are not whole, and each 1.0 is treated as one unit.",
+    "sold by weight": "Quantities are not whole, so its scenario counts in portions, which the "
+    "file's first lines state. Orders and counts stay in the sales file's unit.",
+    "fractional units": "Quantities are not whole, and each 1.0 is treated as one unit. "
+    "Calibrate again to get a finer unit.",
     "short history": "There are under four weeks of sales, so the weekday pattern is weak.",
     "absent for a spell": "Spells without a sale, too long to be chance, are left out of the fit.",
     "not sold lately": "Its last sale is well before the end of the file. Demand is as it was "
-    "then: check that it is still stocked.",
+    "then, and after two weeks without a sale nothing is ordered. Check that it is still stocked.",
 }

@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from sim.retail.fit import spells
 from sim.retail.fit.cautions import ASSUMED_FACTS
 from sim.retail.fit.level import log_chance, quantiles
 from sim.retail.fit.likelihood import Fit
 from sim.retail.fit.prices import SLIGHT
 from sim.retail.fit.scenario_values import ASSUMED, Values
+from sim.retail.read.dates import weekday
 from sim.retail.read.sales import DAILY
 
 SCORES = (
@@ -42,11 +44,12 @@ def by_day(found: Fit) -> dict[str, np.ndarray]:
     }
 
 
-def by_hour(found: Fit, hours: tuple[float, float]) -> dict[str, np.ndarray]:
+def by_hour(found: Fit) -> dict[str, np.ndarray]:
     """Mean units a day in each hour, observed and fitted, recent days counting most."""
     if found.history.grain == DAILY:
         return {}
     history, weights, width = found.history, found.days.weights, len(found.footfall)
+    hours = found.trade.hours
     weights = weights / weights.sum()
     hour = ((history.hour - hours[0]) / (hours[1] - hours[0]) * width).clip(0, width - 1)
     cheaper = history.marked & ~(history.depth <= SLIGHT)
@@ -57,7 +60,7 @@ def by_hour(found: Fit, hours: tuple[float, float]) -> dict[str, np.ndarray]:
     )
     return {
         "hour": np.linspace(*hours, width + 1)[:-1],
-        "footfall": found.footfall,
+        "footfall": (footfall := found.footfall * (weights @ found.trade.open)) / footfall.sum(),
         "regular": weights @ found.trade.by_hour - marked,
         "markdown": marked,
         "fitted_regular": shelves[:, 0],
@@ -65,20 +68,22 @@ def by_hour(found: Fit, hours: tuple[float, float]) -> dict[str, np.ndarray]:
     }
 
 
-def scores(found: Fit, daily: dict[str, np.ndarray]) -> dict[str, Any]:
+def scores(found: Fit, daily: dict[str, np.ndarray], portion: float) -> dict[str, Any]:
+    """In the file's units, of which the fit's are a `portion`."""
     level, sold, lost = found.level, daily["units"], daily["lost"]
     within = (np.rint(sold) >= daily["low"]) & (np.rint(sold) <= daily["high"])
+    demand = found.week[found.week > 0].mean() * found.usual * portion
     figures = (
         len(sold),
-        (sold + lost).mean(),
-        level.now * found.usual,
-        level.now_error * found.usual,
+        (sold + lost).mean() * portion,
+        demand,
+        demand * level.now_error / level.now,
         lost.sum() / (sold + lost).sum(),
-        1 + level.excess,
+        1 + level.excess * np.average(found.open_share, weights=found.week),
         *_lift(found),
         level.half_life,
         within.mean(),
-        np.abs(sold - daily["forecast"]).mean(),
+        np.abs(sold - daily["forecast"]).mean() * portion,
         daily["log_likelihood"].mean(),
     )
     # The last digits differ between processors, and say nothing.
@@ -89,7 +94,7 @@ def scores(found: Fit, daily: dict[str, np.ndarray]) -> dict[str, Any]:
 
 def _lift(found: Fit) -> tuple[float, float]:
     """By what share the shop's markdowns raise sales while they are on, and its error."""
-    if not found.trade.marked_units.any():
+    if not found.marked_units.any():
         return np.nan, np.nan
     time = np.einsum("d,dhc,h->c", found.days.weights, found.shelves.hours, found.footfall)
     # Unmarked, that stock would have stood at the front of the regular shelf: the last cell.
@@ -99,13 +104,24 @@ def _lift(found: Fit) -> tuple[float, float]:
     return shares.sum() - 1, np.sqrt(slope @ covariance @ slope)
 
 
-def warnings(found: Fit, values: Values, last_day: int) -> list[str]:
-    """Keys of `cautions.CAUTIONS`."""
+def lapsed(days: np.ndarray, sold: np.ndarray) -> bool:
+    """Whether the last sale on these trading days is longer ago than chance would have it."""
+    if not len(selling := np.flatnonzero(sold > 0)):
+        return True
+    missed, before = len(sold) - 1 - selling[-1], sold[: selling[-1] + 1][-28:]
+    pace = np.minimum(before, 2).mean()
+    long_ago = days[-1] - days[selling[-1]] > 7 and missed > 1
+    return bool(missed * pace >= (6 if long_ago else 8))
+
+
+def warnings(found: Fit, values: Values, portion: float, later: np.ndarray) -> list[str]:
+    """Keys of `cautions.CAUTIONS`. `later` are the store's trading days after the last sale."""
     history, trade = found.history, found.trade
-    marked, daily = trade.marked_units.sum(), history.grain == DAILY
+    marked, daily = found.marked_units.sum(), history.grain == DAILY
     unknown_depth = np.isnan(history.depth[history.marked])
-    fractional = np.mean(history.units[history.units > 0] % 1 > 1e-6) > 0.1
-    recent = found.sold[-28:].mean()
+    left_out, recent = found.days.weights == 0, found.sold[-28:].mean()
+    counted = [spell for spell in spells.promotions(history) if not left_out[spell].all()]
+    later = later[~np.isin(weekday(later), history.closed)]
     holds = {name: values[key].source == ASSUMED for key, name in ASSUMED_FACTS.items()} | {
         "no margin": values["costs.order"].value >= values["product.price"].value,
         "no markdowns seen": not marked,
@@ -113,11 +129,13 @@ def warnings(found: Fit, values: Values, last_day: int) -> list[str]:
         "always marked down": not trade.has_regular,
         "markdown depth assumed": unknown_depth.any() and unknown_depth.mean() > 0.5,
         "markdowns seen by the day": marked > 0 and (daily or trade.whole_price),
+        "promotions left out": left_out.any(),
+        "few promotions": trade.whole_price and 0 < len(counted) < spells.FEW_PROMOTIONS,
         "stock-outs unseen": daily and history.stockout is None,
-        "demand far above sales": found.level.now > 2 * recent + 1,
-        "fractional units": fractional,
-        "short history": len(history.days) < 28,
+        "demand far above sales": found.week[found.week > 0].mean() > 2 * recent + 1,
+        "sold by weight": portion < 1,
+        "short history": len(history.days) < 28 and history.days[-1] - history.days[0] < 56,
         "absent for a spell": found.absent_days > 0,
-        "not sold lately": last_day - history.days[-1] > max(7, 6 / max(recent, 1e-9)),
+        "not sold lately": lapsed(np.append(history.days, later), np.append(found.sold, 0 * later)),
     }
     return [name for name, true in holds.items() if true]

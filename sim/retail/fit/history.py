@@ -7,26 +7,12 @@ import numpy as np
 import pandas as pd
 
 from sim.model.errors import InputError, suggestion
+from sim.retail.fit.opening import Calendar, calendar_of, idle_weekdays
 from sim.retail.fit.prices import find_markdowns
-from sim.retail.read.dates import weekday
 from sim.retail.read.grid import listing
 from sim.retail.read.labels import loosely, tidy_name
-from sim.retail.read.sales import DAILY, Sales
+from sim.retail.read.sales import Sales
 from sim.retail.settings import Only
-
-# In units a day. A store that sells fewer may well have been open on a day without rows; one
-# that sells more was closed on a day without sales.
-_QUIET, _NEVER_NOTHING = 5, 30
-_STRAY_SALES = 0.001
-
-
-class Calendar(NamedTuple):
-    """When a store trades."""
-
-    listed: np.ndarray  # The days on which it has any row.
-    trading: np.ndarray  # The days on which it is taken to have been open.
-    closed: tuple[int, ...]  # Weekdays on which it never is.
-    hours: tuple[int, int] | None
 
 
 class Item(NamedTuple):
@@ -42,7 +28,7 @@ class History(NamedTuple):
     """An item's lines over its trading days, from its first sale to its last."""
 
     grain: str
-    closed: tuple[int, ...]
+    closed: tuple[int, ...]  # Weekdays on which the store is shut, or the item is not offered.
     days: np.ndarray
     regular_price: np.ndarray  # By day; NaN if the file has no prices.
     day: np.ndarray  # By line, as are the rest: an index into `days`.
@@ -51,6 +37,9 @@ class History(NamedTuple):
     marked: np.ndarray
     depth: np.ndarray
     stockout: np.ndarray | None
+    shut: np.ndarray | None = None  # [day, half hour], as in `Calendar`.
+    period: str | None = None
+    occasions: tuple[int, ...] = ()  # The days of known holidays and events.
 
     @property
     def daily_units(self) -> np.ndarray:
@@ -64,6 +53,7 @@ class History(NamedTuple):
         return self._replace(
             days=self.days[kept],
             regular_price=self.regular_price[kept],
+            shut=None if self.shut is None else self.shut[kept],
             day=(np.cumsum(kept) - 1)[self.day[lines]],
             **{name: column[lines] for name, column in columns.items() if column is not None},
         )
@@ -102,31 +92,12 @@ def items_of(sales: Sales, only: Only) -> tuple[int, Iterator[Item]]:
     def each() -> Iterator[Item]:
         for code in np.unique(store[starts[keep]]):
             rows = slice(*np.searchsorted(store, (code, code + 1)))
-            calendar = _calendar(plain.iloc[rows], sales.grain)
+            count = int((store[starts] == code).sum())
+            calendar = calendar_of(plain.iloc[rows], sales.grain, count, sales.single_days)
             for at in np.flatnonzero(keep & (store[starts] == code)):
                 yield Item(*labels[at], sales.grain, calendar, plain.iloc[starts[at] : stops[at]])
 
     return int(keep.sum()), each()
-
-
-def _calendar(lines: pd.DataFrame, grain: str) -> Calendar:
-    day, sold = lines["day"].to_numpy(), np.maximum(lines["units"].to_numpy(), 0)
-    listed, at = np.unique(day, return_inverse=True)
-    totals, span = np.bincount(at, sold), np.arange(listed[0], listed[-1] + 1)
-    takings = np.bincount(weekday(listed), totals, 7)
-    enough = len(span) >= 14 and totals.sum() >= 50
-    closed = tuple(int(d) for d in range(7) if enough and takings[d] == 0)
-    if totals.mean() < _QUIET:
-        trading = listed if (lines["units"] == 0).any() else span
-    else:  # Some exports give a closed day its rows, all zero.
-        trading = listed[totals > 0] if np.median(totals) >= _NEVER_NOTHING else listed
-    trading = trading[~np.isin(weekday(trading), closed)]
-    hours = None
-    if grain != DAILY and sold.any():
-        share = np.bincount(lines["second"].to_numpy() // 3600, sold, 24) / sold.sum()
-        opens = int(np.argmax(np.cumsum(share) > _STRAY_SALES))
-        hours = opens, 24 - int(np.argmax(np.cumsum(share[::-1]) > 2 * _STRAY_SALES))
-    return Calendar(listed, trading, closed, hours)
 
 
 def history_of(item: Item) -> History:
@@ -142,8 +113,12 @@ def history_of(item: Item) -> History:
     hour = lines["second"].to_numpy() / 3600 if "second" in lines else np.zeros(len(lines))
     stockout = lines["stockout"].to_numpy() if "stockout" in lines else None
     units = lines["units"].to_numpy()
+    # A day on which it was out of stock throughout does not show that it is not offered.
+    offered = np.union1d(sold_on, [] if stockout is None else days[day[stockout]])
+    closed = tuple(sorted({*calendar.closed, *idle_weekdays(days, offered.astype(np.int64))}))
+    by_line = day, hour, units, marked, depth, stockout
     return History(
-        item.grain, calendar.closed, days, regular, day, hour, units, marked, depth, stockout
+        item.grain, closed, days, regular, *by_line, calendar.shut_on(days), calendar.period
     )
 
 

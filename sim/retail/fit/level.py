@@ -54,7 +54,7 @@ class Level(NamedTuple):
 
 
 def first_guess(days: Days) -> Level:
-    sold = days.sold.sum(axis=0)
+    sold = days.sold.sum(axis=0) / np.maximum(days.exposure.sum(axis=0), 0.2)
     mean = max(sold.mean(), 1e-3)
     excess = max(np.mean(np.diff(sold, prepend=mean) ** 2) / 2 / mean - 1, 0.1)
     return Level(np.full(len(sold), mean), excess)
@@ -132,7 +132,8 @@ def _evidence(days: Days, level: Level) -> tuple[np.ndarray, np.ndarray]:
         trust = fresh / (1 + scales[1] * exposure[1])
         units += trust * (sold[1] - carry * sold[0] * exposure[1])
         room += trust * fresh * exposure[1]
-    return np.maximum(units, 0), room
+    counts = days.weights > 0
+    return np.maximum(units, 0) * counts, room * counts
 
 
 def refit(days: Days, level: Level, open_days: np.ndarray) -> Level:

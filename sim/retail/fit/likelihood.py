@@ -11,17 +11,16 @@ import numpy as np
 
 from sim.model.errors import InputError
 from sim.retail.fit import level as levels
-from sim.retail.fit import shelf_states
+from sim.retail.fit import shelf_states, spells
 from sim.retail.fit.history import History
 from sim.retail.fit.level import Days, Level
 from sim.retail.fit.response import CENTRE, SPREAD, Evidence, Response, scoring_step
 from sim.retail.fit.shelf_states import Shelves, Trade
 from sim.retail.fit.shelf_steps import lay_out
 from sim.retail.read.dates import weekday
-from sim.retail.read.sales import DAILY
+from sim.retail.read.sales import DAILY, too_coarse
 
 LEAST_DAYS = 7
-WINDOW_DAYS = 730
 # In days, for everything but the level, which picks its own.
 MEMORY = 180.0
 _RECENT = 28.0
@@ -29,8 +28,6 @@ _MOST_ROUNDS = 40
 _SETTLED = 2e-3
 # Of customers, at the regular price. Fewer would let a markdown multiply sales without limit.
 _LEAST_BUYING = 0.1
-# A run of days without a sale, in which this many were due, means that it was not on sale.
-_ABSENT_UNITS = 12
 
 
 class Fit(NamedTuple):
@@ -59,6 +56,22 @@ class Fit(NamedTuple):
         return float(np.average(self.rates[[0, -1], 0], weights=(time[0] + 1e-9, time[1:].sum())))
 
     @property
+    def marked_units(self) -> np.ndarray:
+        """Sold at each of `trade.depths`, on the days that count."""
+        return self.trade.marked_units[self.days.weights > 0].sum(axis=0)
+
+    @property
+    def open_share(self) -> np.ndarray:
+        """For each weekday, the share of a whole day's demand that falls in its present hours."""
+        return self.trade.open_now @ self.footfall
+
+    @property
+    def week(self) -> np.ndarray:
+        """Each weekday's demand now, Monday first, from a regular shelf without last-day stock."""
+        trades = ~np.isin(np.arange(7), self.history.closed)
+        return self.level.now * self.level.pattern * self.open_share * trades
+
+    @property
     def sold(self) -> np.ndarray:
         return self.days.sold.sum(axis=0)
 
@@ -70,7 +83,7 @@ class Fit(NamedTuple):
     @property
     def lost(self) -> np.ndarray:
         """Each day's demand that found the shelves empty."""
-        empty = np.maximum(1 - self.shelves.hours.sum(axis=2), 0)
+        empty = np.maximum(self.trade.open - self.shelves.hours.sum(axis=2), 0)
         unseen = levels.completed(self.days, self.level) - self.days.sold
         return (self.crowd * empty).sum(axis=1) + unseen.sum(axis=0)
 
@@ -81,9 +94,10 @@ class Fit(NamedTuple):
         Sales are demand as the shop's recent stock-outs and markdowns have bent it.
         """
         days, level, count = self.days, self.level, len(self.days.day)
-        demand = np.append(level.expected, level.now * level.pattern[weekday(np.array(later, int))])
+        share = self.trade.open @ self.footfall
+        demand = np.append(level.expected * share, self.week[weekday(np.array(later, int))])
         fading = 0.5 ** ((days.day[-1] - days.day) / _RECENT)
-        made = levels.in_hindsight(days, level).T @ days.shares
+        made = (self.crowd * self.trade.open).sum(axis=1)
         sold, due = (
             np.cumsum(np.append(3 * fading[0] * v.mean(), fading * v)) for v in (self.sold, made)
         )
@@ -105,12 +119,14 @@ def fit(
     given: Mapping[str, Any],
 ) -> Fit:
     """`given` holds validated scenario keys. Tastes among them are held at their values."""
-    history, absent_days = _on_sale(history)
+    if history.period:
+        raise too_coarse("its store", history.period)
+    history, absent_days = spells.on_sale(history)
     if len(history.days) < LEAST_DAYS:
         raise InputError(f"a fit needs {LEAST_DAYS} days on sale, and it has {len(history.days)}")
     if not np.maximum(history.daily_units, 0).any():
         raise InputError("it has no sales that were not returned")
-    weights = 0.5 ** ((history.days[-1] - history.days) / MEMORY)
+    weights = 0.5 ** ((history.days[-1] - history.days) / MEMORY) * ~spells.one_offs(history)
     trade = lay_out(history, hours, weights, shelf_life > 1)
     response = Response(shelf_life, price, trade.whole_price, trade.stale, given)
     days = _whole_days(history.days, np.maximum(history.daily_units, 0), weights)
@@ -121,18 +137,21 @@ def fit(
 
 def _start(trade: Trade, days: Days) -> tuple[Days, np.ndarray]:
     """The days cut into their parts, and footfall as the sales alone suggest it."""
-    footfall = days.weights @ trade.by_hour + 1
+    open_for = (days.weights @ trade.open + 1) / (days.weights.sum() + 1)
+    footfall = (days.weights @ trade.by_hour + 1) / open_for
     footfall /= footfall.sum()
     # A return is no demand, but the hour and the shelf of its sale still count.
     gross, shares = trade.parts @ trade.by_hour.T, trade.parts @ footfall
     net = gross * days.sold / (gross.sum(axis=0) + 1e-300)
-    return days._replace(sold=net, exposure=shares[:, None] + 0 * net, shares=shares), footfall
+    exposure = np.maximum(trade.parts * footfall @ trade.open.T, 1e-9)
+    return days._replace(sold=net, exposure=exposure, shares=shares), footfall
 
 
 def _alternate(history: History, trade: Trade, response: Response, days: Days) -> Fit:
-    open_days, marks = ~np.isin(np.arange(7), history.closed), trade.marked_units.any()
-    level = levels.refit(days, levels.first_guess(days), open_days)
-    days, footfall = _start(trade, days)
+    open_days = ~np.isin(np.arange(7), history.closed)
+    marks, (parted, footfall) = (days.weights @ trade.marked_units).any(), _start(trade, days)
+    days = days._replace(exposure=parted.exposure.sum(axis=0, keepdims=True))
+    level, days = levels.refit(days, levels.first_guess(days), open_days), parted
     evened, has_regular = trade.parts @ trade.evened.T, trade.has_regular
     tastes, moves, pace, last_step = CENTRE, 0 * trade.prior_moves, 1.0, 0 * CENTRE
     rates = response.rates(tastes, trade.depths)
@@ -189,18 +208,3 @@ def _summary(level: Level, rates: np.ndarray, footfall: np.ndarray) -> np.ndarra
     return np.concatenate(
         [np.log([level.now + 1e-9, 1 + level.excess]), rates.ravel() / 2, footfall]
     )
-
-
-def _on_sale(history: History) -> tuple[History, int]:
-    """The last two years less the spells when the item was not listed, and those spells' days."""
-    history = history.on(history.days > history.days[-1] - WINDOW_DAYS)
-    sold = np.bincount(history.day, np.maximum(history.units, 0), len(history.days))
-    selling, keep = np.flatnonzero(sold), np.ones(len(sold), bool)
-    keep[: selling[0] if len(selling) else None] = False
-    for at in np.flatnonzero(np.diff(selling) > 3):
-        # The usual gaps either side say how long a gap chance alone could give.
-        near = selling[max(at - 14, 0) : at + 16]
-        gap = selling[at + 1] - selling[at] - 1
-        pace = np.minimum(sold[near], 3).sum() / (near[-1] - near[0] + 1 - gap)
-        keep[selling[at] + 1 : selling[at + 1]] = gap * pace < _ABSENT_UNITS
-    return history.on(keep), int((~keep).sum())

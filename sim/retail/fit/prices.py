@@ -5,6 +5,7 @@ import pandas as pd
 
 # Less than this below the regular price is rounding, or a loyalty card.
 SLIGHT = 0.02
+UNKNOWN_DEPTH = 0.3
 # Without a flag, a price that dips for fewer days than this and comes back is a markdown.
 _DIP_DAYS = 7
 

@@ -2,11 +2,12 @@
 
 import json
 import re
+from collections.abc import Mapping
 from typing import Any
 
 from sim.config.yaml_files import FORMAT_VERSION
 from sim.model.scenario import Scenario
-from sim.retail.fit.scenario_values import Value, Values
+from sim.retail.fit.scenario_values import EDITED, Value, Values
 from sim.retail.read.labels import Label
 
 _ORDER = {key: at for at, key in enumerate(Scenario.key_names())}
@@ -14,13 +15,14 @@ _LEGEND = (
     "# Each value is fitted from the sales (± one standard error), given by you, or assumed.\n"
     "# `sellby recommend` finds the item by the next line.\n"
 )
+_BY_WEIGHT = "# One unit here is {:g} of the sales file's. Amounts and money are for that portion."
 
 
 def spelt(value: Any) -> str:
     """JSON, which YAML reads too, with every exponent in a form that YAML 1.1 takes as a number."""
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(spelt, value)) + "]"
-    text = json.dumps(value, ensure_ascii=False)
+    text = json.dumps(value, ensure_ascii=False, default=str)
     return re.sub(r"^(-?\d+)e", r"\1.0e", text) if isinstance(value, float) else text
 
 
@@ -29,12 +31,15 @@ def provenance(value: Value) -> str:
     return value.source + error + (f": {value.remark}" if value.remark else "")
 
 
-def to_yaml(label: Label, description: str, values: Values) -> str:
+def to_yaml(label: Label, values: Values, portion: float, settings: Mapping[str, Any]) -> str:
+    """`settings` are keys beyond the model, such as `engine`, that the user has added."""
+    item = label._asdict() | ({"portion": portion} if portion != 1 else {})
     lines = [
-        _LEGEND + "# for: " + json.dumps(label._asdict(), ensure_ascii=False),
+        _LEGEND + "# for: " + json.dumps(item, ensure_ascii=False),
+        *[_BY_WEIGHT.format(portion)] * (portion != 1),
         f"format_version: {FORMAT_VERSION}",
-        f"name: {spelt(label.title)}",
-        f"description: {spelt(description)}",
+        f"name: {spelt(values['name'].value)}",
+        f"description: {spelt(values['description'].value)}",
     ]
     heading = ""
     for key in sorted(values.keys() - {"name", "description"}, key=_ORDER.__getitem__):
@@ -43,5 +48,7 @@ def to_yaml(label: Label, description: str, values: Values) -> str:
             lines.append(f"{group}:")
         heading, indent = group, "  " * bool(group)
         lines.append(f"{indent}{leaf}: {spelt(values[key].value)}  # {provenance(values[key])}")
-    lines.append("engine: fast  # assumed: the same results as simpy, which would take minutes")
+    if "engine" not in settings:
+        lines.append("engine: fast  # assumed: the same results as simpy, which would take minutes")
+    lines += [f"{key}: {spelt(value)}  # {EDITED}" for key, value in settings.items()]
     return "\n".join(lines) + "\n"

@@ -13,12 +13,18 @@ from sim.model.shelves import NO_AGE, tastes
 from sim.retail.fit import response
 from sim.retail.fit.history import History
 from sim.retail.fit.likelihood import Fit, fit
+from sim.retail.fit.opening import Hours, hours_of, shut_now
 from sim.retail.fit.shelf_states import BOTH, MARKDOWN_ONLY, REGULAR_ONLY, STALE
 from sim.retail.read.sales import DAILY
 
-FITTED, GIVEN, ASSUMED = "fitted", "given", "assumed"
+FITTED, GIVEN, ASSUMED, EDITED = "fitted", "given", "assumed", "edited"
 _COST_SHARE = 0.5
 _USUAL_HOURS = (8, 22)
+# Given any of these, the scenario keeps the store's longest day, within which they are stated.
+_CLOCK_KEYS = {
+    *("store.opens", "store.closes", "store.footfall"),
+    *("markdown.review_hours", "practice.steps"),
+}
 _UNTRIED_DISCOUNTS = (0.25, 0.5)
 # A taste counts as fitted once the sales have cut its prior's spread to this share.
 _INFORMED = 0.8
@@ -55,7 +61,7 @@ def fit_scenario(
     scenario_of({key: values[key] for key in ("store.opens", "store.closes")})
     life, price = values["product.shelf_life"].value, values["product.price"].value
     found = fit(history, trading, life, price or 1.0, given)
-    values = values | _tastes(found) | _crowd(found) | stated
+    values = values | _tastes(found) | _crowd(found) | _usual_day(found, given) | stated
     values = values | _markdowns(found, values) | stated
     if "supply.capacity" not in given:
         roomy = scenario_of(values | {"supply.capacity": Value(MAX_CAPACITY, ASSUMED)})
@@ -125,27 +131,48 @@ def _tastes(found: Fit) -> Values:
 
 def _crowd(found: Fit) -> Values:
     level, buys = found.level, found.buys
-    arrivals = level.now * level.pattern / buys
-    arrivals[list(found.history.closed)] = 0
-    error = np.hypot(level.now_error, level.now * level.pattern_error) / buys
-    weights, buyers = found.days.weights, 1 + level.excess
+    arrivals, share = found.week / buys, np.average(found.open_share, weights=found.week + 1e-12)
+    error = np.hypot(level.now_error, level.now * level.pattern_error) * share / buys
+    weights, buyers = found.days.weights, 1 + level.excess * share
     spread_error = buyers * np.sqrt(2 * (weights**2).sum()) / weights.sum()  # A sample variance's.
     remark = f"Monday first, given that {buys:.0%} of customers buy at the regular price"
-    values = {
+    return {
         "customers.arrivals": Value(_rounded(arrivals), FITTED, remark, error),
         "customers.dispersion": Value(
-            _rounded(min(1 + level.excess / buys, 1000)), FITTED, error=spread_error / buys
+            _rounded(min(1 + (buyers - 1) / buys, 1000)), FITTED, error=spread_error / buys
         ),
-        "store.footfall": Value(None, ASSUMED, "flat: the file has no times"),
     }
-    if found.history.grain != DAILY:
-        shares, count = found.footfall, len(found.tastes)
-        centred = np.eye(len(shares)) - shares
-        errors = shares * np.sqrt(np.diag(centred @ found.covariance[count:, count:] @ centred.T))
-        values["store.footfall"] = Value(
-            _rounded(shares, 3), FITTED, "shares of the day", errors.mean()
-        )
-    return values
+
+
+def weekday_hours(found: Fit) -> list[Hours]:
+    """When the store now opens and closes on each weekday, Monday first."""
+    history, hours = found.history, found.trade.hours
+    if history.shut is None:
+        return [hours] * 7
+    return [hours_of(shut, hours) for shut in shut_now(history.days, history.shut)]
+
+
+def _usual_day(found: Fit, given: Mapping[str, Any]) -> Values:
+    """A scenario has one day's hours and footfall: those in which most of the week's demand is."""
+    if found.history.grain == DAILY:
+        return {"store.footfall": Value(None, ASSUMED, "flat: the file has no times")}
+    shares, count = found.footfall, len(found.tastes)
+    centred = np.eye(len(shares)) - shares
+    errors = shares * np.sqrt(np.diag(centred @ found.covariance[count:, count:] @ centred.T))
+    values = {}
+    if found.history.shut is not None and not given.keys() & _CLOCK_KEYS:
+        whole = np.array([(np.floor(a), np.ceil(b)) for a, b in weekday_hours(found)], int)
+        alike = (whole[:, None] == whole).all(axis=2)
+        usual = np.argmax(alike @ found.week)
+        (opens, closes), first = whole[usual].tolist(), int(found.trade.hours[0])
+        is_open = found.trade.open_now[alike[usual] & (found.week > 0)].max(axis=0, initial=1e-3)
+        shares = (shares * is_open)[opens - first : closes - first]
+        errors, shares = errors / shares.sum(), shares / shares.sum()
+        remark = "on its busiest days, from the store's sales"
+        values["store.opens"] = Value(opens, FITTED, remark, 0.5)
+        values["store.closes"] = Value(closes, FITTED, remark, 0.5)
+    footfall = Value(_rounded(shares, 3), FITTED, "shares of the day", errors.mean())
+    return values | {"store.footfall": footfall}
 
 
 def _markdowns(found: Fit, values: Values) -> Values:
@@ -185,14 +212,14 @@ def _review(found: Fit, values: Values) -> Value:
     later = marks * (slots >= 1) * (slots < slots[-1])
     if not found.trade.whole_price and later.sum() >= max(0.25 * marks.sum(), 3):
         share = slots[np.argmax(np.cumsum(later) >= later.sum() / 2)] / slots[-1]
-        remark = "when the shop marks down now"
+        hour, remark = np.interp(share, (0, 1), found.trade.hours), "when the shop marks down now"
     elif values["product.shelf_life"].value == 1:
-        arrived = np.append(0, np.cumsum(found.footfall))
-        share = np.interp(0.75, arrived, np.linspace(0, 1, len(arrived)))
+        arrived = np.append(0, np.cumsum(values["store.footfall"].value or (1.0,)))
+        hour = np.interp(0.75 * arrived[-1], arrived, np.linspace(opens, closes, len(arrived)))
         remark = "when three quarters of the customers have come"
     else:
         return Value((), ASSUMED, "markdowns are decided in the morning")
-    hour = np.clip(np.floor(opens + share * (closes - opens) + 0.25), opens + 1, closes - 1)
+    hour = np.clip(np.floor(hour + 0.25), opens + 1, closes - 1)
     return Value((float(hour),), ASSUMED, remark)
 
 

@@ -26,7 +26,8 @@ class Steps(NamedTuple):
     """Each day as a run of steps: a wait, then a sale or the start of a time slot."""
 
     starts: np.ndarray  # Each day's first step.
-    hour: np.ndarray  # Counted from opening.
+    middle: np.ndarray  # Of the wait, in hours from opening.
+    hour: np.ndarray  # The same, rounded down.
     length: np.ndarray  # Of the wait, in hours, less any stock-out that the file shows.
     kind: np.ndarray
     size: np.ndarray  # Of the sale.
@@ -49,6 +50,9 @@ class Trade(NamedTuple):
     basket: float  # Units to each sale that is counted.
     # As `by_hour`, had each of those been of that size: a bulk buyer is one customer, not a crowd.
     evened: np.ndarray
+    open: np.ndarray  # [day, hour]: the share of it for which the store was open.
+    open_now: np.ndarray  # The same [weekday, hour], as the store trades now.
+    hours: tuple[float, float]  # What the hours span on the clock.
 
     @property
     def has_regular(self) -> bool:

@@ -3,7 +3,8 @@
 import numpy as np
 
 from sim.retail.fit.history import History
-from sim.retail.fit.prices import SLIGHT
+from sim.retail.fit.opening import shut_now
+from sim.retail.fit.prices import SLIGHT, UNKNOWN_DEPTH
 from sim.retail.fit.shelf_states import (
     BOTH,
     EMPTY,
@@ -19,7 +20,6 @@ from sim.retail.fit.shelf_states import (
 )
 from sim.retail.read.sales import DAILY, TILL
 
-UNKNOWN_DEPTH = 0.3
 # The chance of selling out is learnt for each of these bands of the day's sales so far, as a share
 # of the usual.
 _BANDS = np.array([0.15, 0.3, 0.5, 0.7, 0.85, 1.0, 1.15, 1.3, 1.6])
@@ -40,7 +40,9 @@ def lay_out(history: History, hours: tuple[float, float], weights: np.ndarray, a
     cut_days = np.bincount(history.day, offered, days) > 0
     mixed = cut_days & (np.bincount(history.day, sold & ~marked, days) > 0)
     whole_price = bool(cut_days.any() and mixed.sum() <= 0.05 * cut_days.sum())
-    depths, level = _depth_classes(depth, offered, weights[history.day] * (history.units + 1e-6))
+    depths, level = _depth_classes(
+        depth, offered, (weights[history.day] + 1e-9) * (history.units + 1e-6)
+    )
     marked_units = np.zeros((days, len(depths)))
     np.add.at(marked_units, (history.day[offered], level[offered]), history.units[offered] + 1e-9)
     counts = _visits(history, marked) if history.grain == TILL else sold * history.units
@@ -53,6 +55,7 @@ def lay_out(history: History, hours: tuple[float, float], weights: np.ndarray, a
     slots = np.arange(width * per_hour + 1) / per_hour
     steps = _steps(history, time, slots, counts, (marked, offered, level), marked_units)
     steps.length[:] *= _in_stock(history, time, by_hour)[_day_of(steps), steps.hour]
+    is_open = _leave_out_closures(history, steps, hours, width)
     prior = _prior_moves(len(slots), history.stockout is None, bool(marked.any()), whole_price)
     # Only markdowns betray which days had old stock, and only the hours tell it from a slow day.
     often = len(np.unique(history.day[marked])) >= _DAYS_FOR_STALE
@@ -65,19 +68,24 @@ def lay_out(history: History, hours: tuple[float, float], weights: np.ndarray, a
     parts = _parts(by_hour.sum(axis=0), reduced)
     evened = np.zeros_like(by_hour)
     np.add.at(evened, (history.day, time.astype(int)), counts * basket)
-    return Trade(
-        steps,
-        prior,
-        depths,
-        marked_units,
-        by_hour,
-        parts,
-        slots,
-        whole_price,
-        stale,
-        basket,
-        evened,
+    chain = steps, prior, depths, marked_units, by_hour, parts, slots
+    return Trade(*chain, whole_price, stale, basket, evened, *is_open, hours)
+
+
+def _leave_out_closures(
+    history: History, steps: Steps, hours: tuple[float, float], width: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Cut from `steps` the time when the store was shut. Returns `open` and `open_now`."""
+    if history.shut is None:
+        return np.ones((len(history.days), width)), np.ones((7, width))
+    quarters = (np.arange(width * _SLOTS_AN_HOUR) + 0.5) / (width * _SLOTS_AN_HOUR)
+    half_hours = (2 * (hours[0] + quarters * (hours[1] - hours[0]))).astype(int)
+    then, now = (
+        ~shut[:, half_hours] for shut in (history.shut, shut_now(history.days, history.shut))
     )
+    quarter = np.minimum(steps.middle * _SLOTS_AN_HOUR, len(quarters) - 1).astype(int)
+    steps.length[:] *= then[_day_of(steps), quarter]
+    return then.reshape(len(then), width, -1).mean(axis=2), now.reshape(7, width, -1).mean(axis=2)
 
 
 def _parts(sold: np.ndarray, reduced: np.ndarray) -> np.ndarray:
@@ -164,8 +172,10 @@ def _steps(
         so_far = np.cumsum(count * (kind == sale))
         band = np.searchsorted(_BANDS, (so_far - so_far[starts[day]]) / usual)
         move = np.where(kind == sale, len(slots) + (sale - 1) * (len(_BANDS) + 1) + band, move)
-    hour = np.minimum(moment - length / 2, slots[-1] - 1e-9).astype(np.int64)
-    return Steps(starts, hour, length, kind, count.astype(float), depth, move)
+    middle = np.minimum(moment - length / 2, slots[-1] - 1e-9)
+    return Steps(
+        starts, middle, middle.astype(np.int64), length, kind, count.astype(float), depth, move
+    )
 
 
 def _usual(totals: np.ndarray, days: np.ndarray) -> np.ndarray:

@@ -7,6 +7,8 @@ import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
+from sim.config.yaml_files import MAX_BYTES
+
 # Colour codes, control characters and marks of direction.
 _UNSEEN = re.compile(
     r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f-\x9f\u200b\u200e\u200f\u202a-\u202e\ufeff\ufffe\uffff]"
@@ -59,13 +61,34 @@ class Label(NamedTuple):
         return stem + ".yaml"
 
 
+def text_of(path: Path) -> str:
+    """A scenario file's text, for its comments. Empty if unreadable: loading it will say why."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES)
+    except OSError:
+        return ""
+    return data.decode("utf-16" if b"\0" in data[:4] else "utf-8-sig", "replace")
+
+
+def _item_line(text: str) -> dict:
+    try:
+        return dict(json.loads(_ITEM_LINE.findall(text)[0]))
+    except (IndexError, ValueError):
+        return {}
+
+
 def label_of(path: Path, text: str) -> Label:
     """A file written by hand is for the item that it is named after, in any store."""
-    try:
-        stated = json.loads(_ITEM_LINE.findall(text)[0])
+    if stated := _item_line(text):
         return Label(*(str(stated.get(field, "")) for field in Label._fields))
-    except (IndexError, ValueError):
-        return Label("", path.stem, path.stem)
+    return Label("", path.stem, path.stem)
+
+
+def portion_in(text: str) -> float:
+    """How much of the shop's own unit, such as a kilogram, this scenario counts as one."""
+    portion = _item_line(text).get("portion")
+    return float(portion) if isinstance(portion, int | float) and 0 < portion < 1e6 else 1.0
 
 
 def assumed_keys(text: str) -> set[str]:

@@ -39,6 +39,7 @@ class Sales(NamedTuple):
     grain: str
     account: dict
     skipped: pd.DataFrame
+    single_days: bool = False  # The user says that rows a week apart are no totals.
 
 
 def read_sales(
@@ -76,7 +77,7 @@ def read_sales(
         )
     grain = _grain(frame)
     account = table.account() | {"grain": grain}
-    return Sales(frame, grain, account, table.skipped)
+    return Sales(frame, grain, account, table.skipped, bool(table.reading.period))
 
 
 def _find_dates(table: Table) -> None:
@@ -91,13 +92,13 @@ def _find_dates(table: Table) -> None:
             for h in table.headers
         )
     if weekly:
-        raise _too_coarse(table, "weekly")
+        raise too_coarse(table.name, "weekly")
     table.require("date")
 
 
-def _too_coarse(table: Table, period: str) -> InputError:
+def too_coarse(holder: str, period: str) -> InputError:
     return InputError(
-        f"{table.name} holds {period} totals. Sellby orders day by day, so it needs till lines, "
+        f"{holder} holds {period} totals. Sellby orders day by day, so it needs till lines, "
         "hourly rows or daily rows. If the shop trades on those days alone, say read.period=day."
     )
 
@@ -183,7 +184,7 @@ def _refuse_totals(table: Table, lines: dict, faults: list[Fault]) -> None:
     timed = "second" in lines and len(np.unique(lines["second"][dated] // 3600)) > 2
     period = dates.period_of(np.unique(lines["day"][dated]))
     if period and not timed and not table.reading.period:
-        raise _too_coarse(table, period)
+        raise too_coarse(table.name, period)
 
 
 def _grain(lines: pd.DataFrame) -> str:

@@ -14,6 +14,8 @@ from sim.retail.read.tables import Table, read_table
 from sim.retail.settings import Reading
 
 _CASES = re.compile(r"(?i)\b(cases|cartons|crates|kartons|colis)\b|箱")
+# Elsewhere, a dated batch without a number has not been counted.
+_BLANK_IS_NONE = re.compile(r"(?i)blank ?= ?0")
 
 
 class Batch(NamedTuple):
@@ -80,6 +82,8 @@ def read_stock(
     table.skip(unnamed, "no item", "item")
     if not counts:
         table.notes.append(f"{table.name} lists no stock, so every shelf is taken to be empty.")
+    elif table.columns["units"].blank[table.kept].all() and np.isfinite(cells["expiry"]).any():
+        table.notes.append(f"{table.name} has no units filled in: every shelf is taken as empty.")
     return counts, table
 
 
@@ -143,7 +147,8 @@ def _faults(table: Table, cells: dict[str, np.ndarray]) -> dict[int, str]:
         & np.isfinite(cells["expiry"])
         & ~(cells.get("on_order", 0) > 0 * stocked)
     )
-    checks.append(("units", uncounted, "is not a number"))
+    if not _BLANK_IS_NONE.search(table.columns["units"].header):
+        checks.append(("units", uncounted, "is not a number"))
     for role in cells.keys() & {"units", "on_order"}:
         checks.append((role, cells[role] > 1e6, "is over a million units"))
     if "on_order" in cells:

@@ -1,0 +1,113 @@
+"""A store's list as staff read it: a line for each item, with a box for each thing to do."""
+
+import datetime as dt
+from collections import Counter
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from sim.report.shop.common import counted, titles
+from sim.retail.advise.item import BETWEEN_WARNINGS
+from sim.retail.fit.cautions import OK
+
+# A sentence that more items share than this is printed once, so that the list stays short.
+_MOST_REPEATS = 3
+
+
+class Task(NamedTuple):
+    action: str
+    detail: str = ""
+    tick: bool = True
+
+
+class Line(NamedTuple):
+    name: str
+    code: str
+    order: list[Task]
+    shelf: list[Task]
+    warnings: list[str]
+    shares_a_warning: bool
+    remark: str
+
+
+class Sheet(NamedTuple):
+    store: str
+    reasons: list[str]
+    warnings: list[str]
+    lines: list[Line]
+    remarks: list[str]
+
+
+def amount(units: float) -> str:
+    return f"{units:,.6f}".rstrip("0").rstrip(".")
+
+
+def warnings_of(row: Any) -> list[str]:
+    if row.status != OK:
+        return [f"No advice: {row.status}"]
+    return list(filter(None, row.warnings.split(BETWEEN_WARNINGS)))
+
+
+def sheet_of(orders: pd.DataFrame, markdowns: pd.DataFrame, at_opening: bool) -> Sheet:
+    """Of one store's rows."""
+    rows: list[Any] = list(orders.itertuples())
+    warned = _shared([each for row in rows if row.status == OK for each in warnings_of(row)])
+    noted, stickers = _shared([row.notes for row in rows]), dict(list(markdowns.groupby("item")))
+    reasons = _shared([row.reason for row in rows], min(_MOST_REPEATS, len(rows) - 1))
+    lines = []
+    for row in rows:
+        own = [each for each in warnings_of(row) if each not in warned]
+        remark = [each for each in (row.reason, row.notes) if each not in {**noted, **reasons}]
+        order, shelf = _order(row, at_opening), _shelf(row, stickers.get(row.item))
+        name, shares = row.name or row.item or "The item", len(own) < len(warnings_of(row))
+        code = row.item * (row.item != name)
+        lines.append(Line(name, code, order, shelf, own, shares, " ".join(remark).strip()))
+    store = str(rows[0].store)
+    return Sheet(
+        f"Store {store}" if store.isdecimal() else store,
+        [text + _which(orders, "reason", text) for text in reasons],
+        [f"{text} ({counted(count, 'item')})" for text, count in warned.items()],
+        lines,
+        [text + _which(orders, "notes", text) for text in noted],
+    )
+
+
+def _shared(sentences: list[str], most: int = _MOST_REPEATS) -> dict[str, int]:
+    return {text: count for text, count in Counter(sentences).items() if text and count > most}
+
+
+def _which(orders: pd.DataFrame, column: str, text: str) -> str:
+    about = orders[orders[column] == text]
+    return f" ({', '.join(titles(about))})" * (len(about) < len(orders))
+
+
+def _day(date: str, today: str) -> str:
+    day = dt.date.fromisoformat(date)
+    return "today" if date == today else f"{day:%a} {day.day} {day:%b}"
+
+
+def _order(row: Any, at_opening: bool) -> list[Task]:
+    if row.status != OK:
+        return []
+    if not row.order_units:
+        return [Task("No order", tick=False)] * at_opening
+    arrives = f"for {_day(row.delivery_date, row.date)}" * (row.delivery_date != row.date)
+    if row.case_size <= 1:
+        return [Task(f"Order {amount(row.order_units)}", arrives)]
+    cases = counted(row.order_cases, "case")
+    return [Task(f"Order {cases}", f"({amount(row.order_units)}) {arrives}")]
+
+
+def _shelf(row: Any, stickers: pd.DataFrame | None) -> list[Task]:
+    if row.status != OK:
+        return []
+    tasks = [Task(f"Take off {amount(row.expired)}", "out of date")] if row.expired else []
+    for each in [] if stickers is None else stickers.to_dict("records"):
+        action = f"Sticker {amount(each['units'])} at {each['new_price']:,.2f}"
+        dated = _day(each["expiry_date"], row.date)
+        tasks.append(Task(action, f"dated {dated}, {each['discount']:.0%} off"))
+    if row.next_review and tasks:
+        tasks[-1] = tasks[-1]._replace(detail=f"{tasks[-1].detail}; recount {row.next_review}")
+    elif row.next_review:
+        tasks.append(Task(f"Recount at {row.next_review}", tick=False))
+    return tasks
