@@ -8,14 +8,14 @@ class TwoStep:
         self.level, self.by_day, self.late = level, by_day, late
 
     def prepare(self, scenario: Scenario) -> None:
-        self.supply = scenario.supply
+        self.case_size, self.schedule = scenario.supply.case_size, scenario.schedule
         self.last_review = len(scenario.markdown.review_hours)
 
     def decide(self, seen: Observation) -> Decision:
         order = 0
         if seen.review == 0:
             wanted = max(self.level - sum(seen.stock) - sum(seen.in_transit), 0)
-            order = min(wanted - wanted % self.supply.case_size, self.supply.order_limit(seen.day))
+            order = min(wanted - wanted % self.case_size, self.schedule.order_limit(seen.day))
         oldest = len(seen.stock) - 1
         if not seen.stock[oldest]:
             return Decision(order)

@@ -3,7 +3,7 @@
 from policies.base_stock import BaseStock
 from policies.planned import KCDP, Auto, Tuned
 from policies.restriction import Restriction
-from policies.rules import Complete, Delayed, Early, Evening, NoMarkdown
+from policies.rules import Complete, Delayed, Early, Evening, Ladder, NoMarkdown, Practice
 from policies.solver.cost import estimate
 from policies.solver.solution import Solution
 from policies.solver.solve import solve
@@ -16,7 +16,9 @@ __all__ = [
     "Delayed",
     "Early",
     "Evening",
+    "Ladder",
     "NoMarkdown",
+    "Practice",
     "Restriction",
     "Solution",
     "Tuned",

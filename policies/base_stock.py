@@ -5,24 +5,18 @@ from functools import cache
 
 import numpy as np
 
+from policies.fixed import FixedRule, trial
 from policies.planned import Planned
 from policies.restriction import Restriction, Rule
-from policies.rules import FixedRule
 from policies.saved import Record
 from policies.solver.cost import Solver, estimate
-from sim.engines import exact, fast
-from sim.engines.draws import seed_key
-from sim.model.accounts import path_totals
 from sim.model.errors import InputError
-from sim.model.policy import Case
 from sim.model.scenario import Scenario
-from sim.model.settings import RunSettings
 from sim.runtime import progress
 
 _SEARCH_VERSION = 1
 _GRID = 9
-_SEARCH_CUSTOMERS = 1  # The purpose of their seed: no evaluation meets them.
-_VISITS, _FEWEST_PATHS, _MOST_PATHS = 1_000_000, 2, 2000
+_VISITS = 1_000_000
 # Levels are scored exactly where a solve of the same tables would take no longer than this.
 _EXACT_SECONDS = 0.1
 
@@ -63,6 +57,10 @@ class BaseStock(Planned):
         self.plan = FixedRule(scenario, best, "search" if searched else "given")
 
     @property
+    def sentences(self) -> list[str]:
+        return self.within(rule=self.restriction.rule, base_stock=self.level).sentences
+
+    @property
     def notes(self) -> list[str]:
         if self.solved_by != "search":
             return []
@@ -72,6 +70,7 @@ class BaseStock(Planned):
     def _search(self, scenario: Scenario) -> Restriction:
         given, supply = self.restriction, scenario.supply
         exactly = estimate(scenario, self.solver, given).seconds <= _EXACT_SECONDS
+        scoring = trial(scenario, self.seed, 0 if exactly else _VISITS)
         # Beyond this the level no longer limits any order.
         highest = supply.largest_order * (scenario.product.shelf_life + supply.lead_time)
         highest += sum(scenario.opening)
@@ -81,7 +80,7 @@ class BaseStock(Planned):
             def score(level: int, discount: float | None) -> float:
                 advance(1)
                 rule = Restriction(rule=given.rule, discount=discount, base_stock=level)
-                return _objective(scenario, rule, exactly, self.seed)
+                return scoring.score(FixedRule(scenario, rule))[0]
 
             def best_level(discount: float | None) -> int:
                 if given.base_stock is not None:
@@ -102,19 +101,3 @@ def _peak(score: Callable[[int], float], highest: int) -> int:
         if len(grid) == high - low + 1:
             return grid[best]
         low, high = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-
-
-def _objective(scenario: Scenario, rule: Restriction, exactly: bool, seed: int) -> float:
-    case = Case("base_stock", scenario, FixedRule(scenario, rule))
-    warmup = 7 * max(4, (scenario.product.shelf_life + scenario.supply.lead_time) // 2)
-    first_day, days = scenario.days(RunSettings(warmup=warmup))
-    if scenario.horizon is None:
-        # After the warm-up every week is alike, so discounting would only add noise.
-        scenario = scenario.replace({"objective.discount": 1})
-    if exactly:
-        ledger = exact.expect(case, days)
-    else:
-        visits = days * (max(scenario.customers.weekday_means) + scenario.product.shelf_life)
-        paths = range(int(np.clip(_VISITS / visits, _FEWEST_PATHS, _MOST_PATHS)))
-        ledger = fast.simulate(case, seed_key(seed, _SEARCH_CUSTOMERS), paths, days)
-    return float(path_totals(scenario, ledger.accounts(scenario), first_day)[:, 0].mean())

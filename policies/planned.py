@@ -3,22 +3,18 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numpy as np
-
+from policies.fixed import FixedRule
 from policies.restriction import Restriction, Rule
 from policies.saved import Record, load_or_find
 from policies.solver.cost import Solver, estimate, solver_settings
-from policies.solver.layouts import family_of
-from policies.solver.shapes import calendar_of
+from policies.solver.packing import TABLES_VERSION, pack, unpack
 from policies.solver.solution import Solution
 from policies.solver.solve import solve
 from sim.model.errors import IllegalDecision
-from sim.model.policy import ArrayPolicy, Decisions, Observations, solved_by
+from sim.model.policy import ArrayPolicy, Decisions, Observations, notes_of, solved_by, weekly_from
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 
-# Raise this when the solver's tables change meaning, so that saved ones are not misread.
-_TABLES_VERSION = 1
 Found = TypeVar("Found")
 
 
@@ -36,15 +32,25 @@ class Planned(ArrayPolicy):
     def solves_exactly(self, scenario: Scenario) -> bool:
         return estimate(scenario, self.solver, self.restriction).fits(self.solver)
 
+    def widen(self, scenario: Scenario) -> Scenario:
+        return self.restriction.widen(scenario)
+
     def check(self, scenario: Scenario) -> None:
         """Raise now whatever `prepare` would refuse."""
-        self.restriction.ages(scenario, 0)
+        self.restriction.check(scenario)
 
     def prepare(self, scenario: Scenario) -> None:
         self.check(scenario)
-        self.plan = (
-            self._solved(scenario) if self.solves_exactly(scenario) else self._tuned(scenario)
-        )
+        restriction = self.restriction
+        if restriction.base_stock is not None and not restriction.leaves_discounts(scenario):
+            self.plan = FixedRule(scenario, restriction)
+        elif self.solves_exactly(scenario):
+            self.plan = self._solved(scenario)
+        else:
+            self.plan = self._tuned(scenario)
+
+    def within(self, **restriction: Any) -> "Planned":
+        return Planned(self.solver, self.seed, **restriction)
 
     def decide_many(self, seen: Observations) -> Decisions:
         if self.plan is None:
@@ -65,14 +71,20 @@ class Planned(ArrayPolicy):
         return self.solved_by == "exact" and self.restriction == Restriction()
 
     @property
+    def sentences(self) -> list[str]:
+        level = self.restriction.base_stock
+        orders = [f"Order up to {level} units, counting all on hand and on order."]
+        return orders * (level is not None) + self.restriction.sentences
+
+    @property
     def notes(self) -> list[str]:
         if self.solved_by == "tuned":
             return ["Policies marked tuned were found by simulation: none is proved best."]
-        return getattr(self.plan, "notes", [])
+        return [] if self.plan is None else notes_of(self.plan)
 
     @property
     def weekly_from(self) -> int | None:
-        return getattr(self.plan, "weekly_from", None)
+        return None if self.plan is None else weekly_from(self.plan)
 
     def _saved(
         self,
@@ -82,7 +94,7 @@ class Planned(ArrayPolicy):
         pack: Callable[[Found], Record],
         unpack: Callable[[Record], Found],
     ) -> Found:
-        key = {"scenario": scenario.fingerprint(), **self.restriction.model_dump(), **method}
+        key = {"scenario": scenario.fingerprint(), **self.restriction.key(), **method}
         folder = self.solver.policy_dir
         found, self.loaded = load_or_find(folder, key, find, pack, unpack, self.refresh)
         return found
@@ -91,10 +103,10 @@ class Planned(ArrayPolicy):
         method = self.solver.model_dump(include={"pruning", "tolerance", "max_iterations"})
         return self._saved(
             scenario,
-            {"exact": _TABLES_VERSION, **method},
+            {"exact": TABLES_VERSION, **method},
             lambda: solve(scenario, self.solver, self.restriction),
-            _pack_solution,
-            lambda record: _unpack_solution(scenario, self.restriction, record),
+            pack,
+            lambda record: unpack(scenario, self.solver, self.restriction, record),
         )
 
     def _tuned(self, scenario: Scenario) -> ArrayPolicy:
@@ -107,34 +119,6 @@ class Planned(ArrayPolicy):
             lambda policy: Record({}, policy.to_arrays()),
             lambda record: TunedPolicy.from_arrays(scenario, self.restriction, dict(record.arrays)),
         )
-
-
-def _pack_solution(solution: Solution) -> Record:
-    """All mornings in one array and all reviews in another: a zip member is slow to open."""
-    mornings = [day[0].ravel() for day in solution.actions]
-    reviews = [actions.ravel() for day in solution.actions for actions in day[1:]]
-    arrays = {"mornings": np.concatenate(mornings)}
-    return Record(
-        solution.facts(), arrays | ({"reviews": np.concatenate(reviews)} if reviews else {})
-    )
-
-
-def _unpack_solution(scenario: Scenario, restriction: Restriction, record: Record) -> Solution:
-    calendar, layouts = calendar_of(scenario, restriction), family_of(scenario, restriction).layouts
-    unread, actions = dict(record.arrays), []
-    for day in range(scenario.horizon or len(calendar.first) + len(calendar.cycle)):
-        tables = []
-        for review in range(len(scenario.decision_hours)):
-            name, cells = (
-                "reviews" if review else "mornings",
-                calendar.shape(day).seen_at(review).cells,
-            )
-            tables.append(unread[name][: layouts * cells].reshape(layouts, cells))
-            unread[name] = unread[name][layouts * cells :]
-        actions.append(tables)
-    if any(map(len, unread.values())):
-        raise ValueError("the tables do not fit the scenario")
-    return Solution(scenario, restriction, actions, {}, **record.facts)
 
 
 class KCDP(Planned):

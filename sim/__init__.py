@@ -19,6 +19,8 @@ _HOMES = {
     "Policy": "sim.model.policy",
     "RunSettings": "sim.model.settings",
     "Scenario": "sim.model.scenario",
+    "SimPyStore": "sim.engines.store",
+    "Simulation": "sim.engines.simulation",
     "SolverSettings": "sim.model.settings",
     "TooLarge": "sim.model.errors",
     "calibrate": "sim.retail.fit.calibration",
@@ -31,7 +33,7 @@ _HOMES = {
     "recommend": "sim.retail.advise.recommendation",
     "sweep": "sim.studies.sweep",
     "tornado": "sim.studies.whatif",
-    "trace": "sim.engines.store",
+    "trace": "sim.engines.simulation",
     "whatif": "sim.studies.whatif",
 }
 __all__ = sorted(_HOMES)

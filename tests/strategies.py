@@ -6,7 +6,7 @@ from sim import Scenario
 
 
 @st.composite
-def scenarios(draw, most_cells=400, longest=9, steady=False):
+def scenarios(draw, most_cells=400, longest=9, steady=False, levers=None):
     """`most_cells` bounds the stock levels of one table, and so the time that a solve takes."""
 
     def pick(*options):
@@ -19,7 +19,7 @@ def scenarios(draw, most_cells=400, longest=9, steady=False):
     crowd = {"arrivals": pick(3, 1.5, [2, 1, 3, 0, 4, 5, 1]), "dispersion": pick(1, 2.5)}
     if not reviews:
         crowd |= pick({}, {"max_arrivals": 3}, {"arrivals_pmf": [0.2, 0, 0.5, 0.3]})
-    return Scenario.parse(
+    scenario = Scenario.parse(
         {
             "horizon": None if steady else pick(*range(longest, 0, -1)),
             "opening_stock": pick([], [2], [0, 1], [1, 0, capacity + 1])[:life],
@@ -55,3 +55,27 @@ def scenarios(draw, most_cells=400, longest=9, steady=False):
             },
         }
     )
+    if not (pick(True, False) if levers is None else levers):
+        return scenario
+    changes = {"costs.sticker": pick(0, 0.1), "costs.delivery": pick(0, 1.5)}
+    changes |= {"costs.salvage": pick(0, 0.7), "supply.max_stock": pick(None, capacity + 1, 2)}
+    if pick(True, False):
+        changes |= {"markdown.pricing": "per_batch", "markdown.reset": True}
+        changes |= {"customers.substitute": True}
+    dated = {"start": "2026-12-23", "closed": ["2026-12-25"]}
+    if "arrivals_pmf" not in crowd:
+        dated["demand"] = {"2026-12-24": 2.5, "2026-12-26": 0}
+    return scenario.replace(changes | {"calendar": pick({}, dated, {"closed": [1]})})
+
+
+@st.composite
+def ladders(draw, scenario):
+    """Steps that the scenario can be widened for."""
+    markdown, life = scenario.markdown, scenario.product.shelf_life
+    two_prices = markdown.reset and scenario.customers.substitute
+    step = {
+        "days_left": st.integers(0, life - 1),
+        "from_hour": st.sampled_from([None, *markdown.review_hours]),
+        "discount": st.sampled_from([0.1, 0.5] if two_prices else [0.5]),
+    }
+    return draw(st.lists(st.fixed_dictionaries(step), min_size=1, max_size=3))

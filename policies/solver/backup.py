@@ -8,11 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.solver.deciding import CHUNK, change_bounds, decide, largest
-from policies.solver.layouts import Family
 from policies.solver.problem import Problem
 from policies.solver.published import decide_as_published
-from policies.solver.shapes import Shape
-from policies.solver.trading import axis_lengths, trade
+from policies.solver.trading import trade
+from sim.model.choice import CHANCE_ERROR
 from sim.runtime.threads import in_threads
 
 # Values this close, relative to their scale, are a tie: rounding never picks the action.
@@ -22,15 +21,10 @@ _LEAST_BATCH, _MOST_BATCH = 400_000, 1_000_000_000
 _PASSES_PER_DECISION = 4
 
 
-class Day(NamedTuple):
+class SolvedDay(NamedTuple):
     values: np.ndarray  # [layout, morning state]
     actions: list[np.ndarray]  # For each decision, [layout, state].
-    error: float  # The most that cut tails and ties can have moved any value.
-
-
-def action_type(family: Family, shape: Shape, review: int) -> np.dtype:
-    """The smallest integer that holds a decision."""
-    return np.min_scalar_type(family.layouts * shape.seen_at(review).orders - 1)
+    error: float  # The most that cut tails, the quadrature and ties can have moved any value.
 
 
 class Backups:
@@ -39,76 +33,76 @@ class Backups:
     def __init__(self, problem: Problem, pruning: str, threads: int, days: range) -> None:
         self.problem, self.pruning, self.threads = problem, pruning, threads
         self.evaluations = self.cell_passes = 0
-        shapes = {problem.calendar.shape(day) for day in days}
-        reviews = len(problem.scenario.markdown.review_hours)
-        layouts = problem.family.layouts
+        self.lost_customers = 0.0  # The most on any day.
+        shapes, reviews = set(map(problem.shapes.on, days)), len(problem.schedule.hours) - 1
+        self._layouts = layouts = problem.layouts.count
         self._post = np.empty(layouts * max(shape.cells for shape in shapes))
         self._review_values = np.empty(len(self._post) if reviews else 0)
         self._actions = np.empty(layouts * max(s.seen_at(reviews).cells for s in shapes), np.int32)
         self._stop = np.zeros(1, np.bool_)
         self._stages: dict[tuple, _Stage] = {}
 
-    def day(self, day: int, tomorrow: np.ndarray, follow: np.ndarray | None = None) -> Day:
+    def day(self, day: int, tomorrow: np.ndarray, follow: np.ndarray | None = None) -> SolvedDay:
         """Best decisions, or with `follow`, those morning actions and the best reviews."""
-        stage, problem = self._stage(day), self.problem
+        stage, problem, weights = self._stage(day), self.problem, self.problem.weights
         # No customer can move a value by more than this.
-        scale = 2 * largest(tomorrow)
-        scale += (sum(problem.weights[1:]) + problem.prices.max()) * sum(stage.shape.stock)
-        scale += problem.weights.short * sum(len(part.pmf) for part in stage.parts)
-        post = _table(self._post, problem.family.layouts, stage.shape.cells)
-        values, actions = tomorrow, []
-        for review in reversed(range(len(stage.parts))):
+        scale = 2 * largest(tomorrow) + weights.short * sum(len(it.pmf) for it in stage.trading)
+        scale += (sum(map(abs, weights[1:])) + problem.prices.max()) * sum(stage.shape.stock)
+        post, values, actions = self._table(self._post, stage.shape.cells), tomorrow, []
+        for review in reversed(range(len(stage.trading))):
             orders = stage.orders_to_try(review, tomorrow, TIE * scale)
             self._trade(stage, review, orders, post, values)
             values, chosen = self._decide(stage, review, orders, post, TIE * scale)
-            actions.append(chosen.astype(action_type(problem.family, stage.shape, review)))
+            codes = self._layouts * stage.shape.seen_at(review).orders
+            actions.append(chosen.astype(np.min_scalar_type(codes - 1)))
         if follow is not None:
             actions[-1], values = follow, stage.values_of(follow, post, values)
-        lost = sum(customers for _, customers in problem.counts[day % len(problem.counts)])
-        ties = len(stage.parts) * (problem.family.life + problem.family.levels + 1)
-        return Day(values, actions[::-1], scale * (lost + TIE * ties))
+        lost = sum(customers for _, customers in problem.counts(day))
+        self.lost_customers = max(self.lost_customers, lost)
+        misjudged = CHANCE_ERROR * problem.schedule.on(day).customers
+        ties = len(stage.trading) * problem.layouts.longest_chain
+        return SolvedDay(values, actions[::-1], scale * (lost + misjudged + TIE * ties))
 
     def _stage(self, day: int) -> "_Stage":
-        key = self.problem.calendar.stage(day)
+        schedule, key = self.problem.schedule, self.problem.shapes.stage(day)
+        if schedule.on(day) != schedule.usual(day):  # It never recurs, so nothing is kept.
+            return _Stage(self.problem, day, certified=False)
         if key not in self._stages:
             self._stages[key] = _Stage(self.problem, day, self.pruning == "certified")
         return self._stages[key]
 
+    def _table(self, buffer: np.ndarray, cells: int) -> np.ndarray:
+        return buffer[: self._layouts * cells].reshape(self._layouts, cells)
+
     def _trade(
         self, stage: "_Stage", review: int, orders: np.ndarray, post: np.ndarray, ends: np.ndarray
     ) -> None:
-        part, work = stage.parts[review], stage.work(review, orders)
+        step, work, odds = stage.trading[review], stage.work(review, orders), self.problem.odds
         post[stage.partial[review]] = -np.inf
-        passes = int(work[:, 1:].prod(axis=1).sum()) * len(part.pmf)
+        passes = int(work[:, 1:].prod(axis=1).sum()) * len(step.pmf)
         self.cell_passes += passes
-
-        def batch(index: int, count: int) -> None:
-            trade(post, ends, self.problem.family, part, work, index, count, self._stop)
-
-        self._share(batch, passes)
+        self._share(lambda *share: trade((post, ends), step, odds, work, share, self._stop), passes)
 
     def _decide(
         self, stage: "_Stage", review: int, orders: np.ndarray, post: np.ndarray, tie: float
     ) -> tuple[np.ndarray, np.ndarray]:
-        family, choice, seen = (
-            self.problem.family,
-            stage.choices[review],
+        step, seen, layouts = (
+            stage.deciding[review],
             stage.shape.seen_at(review),
+            self.problem.layouts,
         )
-        size = family.layouts, seen.cells
-        values = _table(self._review_values, *size) if review else np.empty(size)
-        actions = _table(self._actions, *size)
-        if self.pruning == "published" and not review:
+        size, actions = (self._layouts, seen.cells), self._table(self._actions, seen.cells)
+        values = self._table(self._review_values, seen.cells) if review else np.empty(size)
+        if self.pruning == "published" and not review and stage.is_open:
+            levels, sizes = (layouts.marks, layouts.by_age, layouts.floors), np.array(seen.stock)
             tables = post, values, actions
-            sizes = np.array(seen.stock)
-            self.evaluations += decide_as_published(*tables, family, choice, orders, tie, sizes)
+            self.evaluations += decide_as_published(tables, step, orders, tie, levels, sizes)
             return values, actions
         certify = stage.certified and not review
 
-        def batch(index: int, count: int) -> tuple[int, np.ndarray]:
-            gaps = np.full((family.layouts * certify, seen.orders), np.inf)
-            tables = post, values, actions, gaps
-            return decide(*tables, family, choice, orders, tie, index, count), gaps
+        def batch(*share: int) -> tuple[int, np.ndarray]:
+            gaps = np.full((self._layouts * certify, seen.orders), np.inf)
+            return decide((post, values, actions, gaps), step, orders, tie, share), gaps
 
         passes = int(orders.sum()) * seen.cells * _PASSES_PER_DECISION
         pairs, gaps = zip(*self._share(batch, passes, -(-seen.cells // CHUNK)), strict=True)
@@ -136,10 +130,6 @@ class Backups:
                 raise
 
 
-def _table(buffer: np.ndarray, layouts: int, cells: int) -> np.ndarray:
-    return buffer[: layouts * cells].reshape(layouts, cells)
-
-
 class _Stage:
     """Days that differ only in the next morning's values.
 
@@ -149,25 +139,25 @@ class _Stage:
     """
 
     def __init__(self, problem: Problem, day: int, certified: bool) -> None:
-        self.problem, self.shape = problem, problem.calendar.shape(day)
+        self.problem, self.shape = problem, problem.shapes.on(day)
         self.certified = certified and problem.restriction.base_stock is None
-        family, reviews = problem.family, range(len(problem.scenario.decision_hours))
-        self.parts = [problem.part(day, review) for review in reviews]
-        self.choices = [problem.choice(day, review) for review in reviews]
-        self.slack = np.full((family.layouts * self.certified, self.shape.orders), -np.inf)
+        today, count = problem.schedule.on(day), problem.layouts.count
+        self.is_open, reviews = today.is_open, range(len(problem.schedule.hours))
+        self.trading = [problem.trading_step(day, review) for review in reviews]
+        self.deciding = [problem.decision_step(day, review) for review in reviews]
+        self.slack = np.full((count * self.certified, self.shape.orders), -np.inf)
         self._tomorrow: np.ndarray | None = None
         self._work, self._orders, self.partial = [], [], []
-        for review, part in enumerate(self.parts):
-            boxes = (
-                [layout, prod(self.shape.transit), *sizes]
-                for layout in range(family.layouts)
-                if (sizes := axis_lengths(family, layout, self.shape.stock, part.required))
-            )
-            work = np.array(list(boxes))
-            orders = np.zeros(family.layouts, np.int64)
-            orders[work[:, 0]] = self.shape.seen_at(review).orders
+        sizes_allowed = today.order_limit // problem.scenario.supply.case_size + 1
+        ages, lanes = 1 << np.arange(problem.layouts.life), np.full(count, prod(self.shape.transit))
+        for review, step in enumerate(self.trading):
+            # Only the part of each layout's table that a decision can lead to is worked out.
+            _, needed, barred = step.marks.T
+            sizes = np.where(barred[:, None] & ages, 1, self.shape.stock)
+            possible = needed & ((sizes > 1) @ ages) == needed
+            work = np.column_stack([np.arange(count), lanes, sizes])[possible]
             self._work.append(work)
-            self._orders.append(orders)
+            self._orders.append(possible * min(self.shape.seen_at(review).orders, sizes_allowed))
             self.partial.append(work[work[:, 1:].prod(axis=1) < self.shape.cells, 0])
 
     def orders_to_try(self, review: int, tomorrow: np.ndarray, tie: float) -> np.ndarray:
@@ -200,9 +190,14 @@ class _Stage:
 
     def values_of(self, actions: np.ndarray, post: np.ndarray, best: np.ndarray) -> np.ndarray:
         """Morning values under given actions, written over `best`."""
-        choice = self.choices[0]
-        for row, codes in zip(best, actions, strict=True):
+        step, levels = self.deciding[0], self.problem.layouts.by_age
+        states, cells = np.arange(best.shape[1]), np.arange(best.shape[1]) % len(step.pattern)
+        for before, (row, codes) in enumerate(zip(best, actions, strict=True)):
             cases, layout = np.divmod(codes.astype(np.int64), len(post))
-            cell = choice.held + np.arange(len(row)) * choice.state_step + cases * choice.order_step
-            np.copyto(row, post[layout, cell] - cases * choice.case_cost, where=row > -np.inf)
+            cell = step.held + states * step.state_step + cases * step.order_step
+            value = post[layout, cell] - step.order_costs[layout, cases]
+            if len(step.stickers):
+                repriced = levels[layout] != levels[step.lapsed[before, step.pattern[cells]]]
+                value -= (repriced * step.stickers.T[cells]).sum(axis=1)
+            np.copyto(row, value, where=row > -np.inf)
         return best

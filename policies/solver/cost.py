@@ -7,10 +7,9 @@ from math import prod, sqrt
 from typing import Any, NamedTuple
 
 from policies.restriction import Restriction
-from policies.solver.layouts import Family, family_of
-from policies.solver.shapes import Shape, calendar_of
+from policies.solver.layouts import Layouts, layouts_of
+from policies.solver.shapes import Shape, shapes_of
 from policies.solver.trading import LANE_CELLS
-from sim.model.arrivals import arrivals_cap, part_bounds
 from sim.model.errors import TooLarge
 from sim.model.scenario import Scenario
 from sim.model.settings import SolverSettings
@@ -56,45 +55,42 @@ def estimate(
 ) -> Estimate:
     """Peak memory of the tables, a rough time, and the number of states."""
     settings, restriction = solver_settings(solver), restriction or Restriction()
-    family, calendar = family_of(scenario, restriction), calendar_of(scenario, restriction)
-    horizon = scenario.horizon
-    stored = range(horizon or len(calendar.first) + len(calendar.cycle))
-    days = Counter(map(calendar.shape, stored))
+    restriction.check(scenario)
+    layouts, shapes = layouts_of(scenario, restriction), shapes_of(scenario, restriction)
+    days = Counter(map(shapes.on, shapes.stored_days(scenario.horizon)))
     customers = _most_customers(scenario)
     passes = customers + _PASSES_PER_CELL * len(scenario.decision_hours)
     cells = sum(shape.cells * count for shape, count in days.items())
-    if horizon is None:
-        cells += sum(shape.cells for shape in calendar.cycle) * _STEADY_DAYS // len(calendar.cycle)
-    # A rule leaves one full table for each discount.
-    tables = family.layouts if restriction.rule == "free" else family.levels + family.unmarked
+    if scenario.horizon is None:
+        cells += sum(shape.cells for shape in shapes.cycle) * _STEADY_DAYS // len(shapes.cycle)
+    # With one price, a rule leaves one full table for each discount.
+    ruled = restriction.rule != "free" and not scenario.markdown.per_batch
+    tables = layouts.levels + layouts.unmarked if ruled else layouts.count
     memory = _peak_bytes(scenario, settings, restriction, days, customers)
     return Estimate(
         min(memory, _BEYOND_COUNTING) / 2**30,
         min(cells * tables * passes, _BEYOND_COUNTING) * _SECONDS_PER_PASS,
-        max(_states(family, shape.seen_at(0)) for shape in days),
+        max(_states(layouts, shape.seen_at(0)) for shape in days),
     )
 
 
 def _most_customers(scenario: Scenario) -> int:
     """About where the busiest day's counts are cut, without the cost of working them out."""
-    customers, bounds = scenario.customers, part_bounds(scenario).tolist()
+    customers, bounds = scenario.customers, scenario.schedule.part_bounds.tolist()
     if customers.arrivals_pmf is not None:
         return len(customers.arrivals_pmf)
-    spread, cap = customers.dispersion, arrivals_cap(scenario)
-    means = (max(customers.weekday_means) * (end - start) for start, end in pairwise(bounds))
+    spread, cap = customers.dispersion, scenario.schedule.cap
+    means = (
+        float(scenario.schedule.means.max()) * (end - start) for start, end in pairwise(bounds)
+    )
     most = int(sum(mean + 7 * sqrt(mean * spread) + 7 + 20 * (spread - 1) for mean in means))
     return most if cap is None else min(most, cap + 1)
 
 
-def _states(family: Family, morning: Shape) -> int:
-    """Distinct states: only a batch with stock carries a mark, and a delivery never does."""
+def _states(layouts: Layouts, morning: Shape) -> int:
+    """A delivery never carries a mark."""
     sizes = morning.stock[1:]
-    if family.oldest_first:
-        freshest = range(max(len(sizes) - family.mark_sets, 0), len(sizes))
-        marked = sum(prod(sizes) // sizes[age] * (sizes[age] - 1) for age in freshest)
-    else:
-        marked = prod(2 * size - 1 for size in sizes) - prod(sizes)
-    return morning.cells // prod(sizes) * (family.unmarked * prod(sizes) + family.levels * marked)
+    return morning.cells // prod(sizes) * layouts.states(sizes)
 
 
 def _peak_bytes(
@@ -104,33 +100,38 @@ def _peak_bytes(
     days: Counter[Shape],
     customers: int,
 ) -> int:
-    family, calendar = family_of(scenario, restriction), calendar_of(scenario, restriction)
+    layouts, shapes = layouts_of(scenario, restriction), shapes_of(scenario, restriction)
     steady, decisions = scenario.horizon is None, len(scenario.decision_hours)
     certified = settings.pruning == "certified" and restriction.base_stock is None
-    distinct = range(len(calendar.first) + len(calendar.cycle))[: scenario.horizon]
-    stages = {calendar.stage(day) for day in distinct}
+    stages = set(map(shapes.stage, shapes.stored_days(None)[: scenario.horizon]))
+    limited = restriction.base_stock is not None or scenario.supply.max_stock is not None
     tomorrows = [tomorrow.seen_at(0).cells for _, _, tomorrow in stages]
     post = max(shape.cells for shape in days)
     morning = max(*tomorrows, *(shape.seen_at(0).cells for shape in days))
     # Values of today and tomorrow, and those that each stage keeps to measure the next change.
     values = (2 + steady) * morning + (steady or certified) * sum(tomorrows)
     per_layout = 8 * values + 8 * post + (12 * post if decisions > 1 else 4 * morning)
-    per_layout += 12 * morning * (settings.pruning == "published") + 400
+    per_layout += 12 * morning * (settings.pruning == "published")
+    per_layout += 600 + 40 * layouts.life * (2 + layouts.levels)
     per_layout += 24 * certified * max(shape.orders for shape in days)
     for shape, count in days.items():
         for seen in map(shape.seen_at, range(decisions)):
-            per_layout += count * seen.cells * _bytes_for(family.layouts * seen.orders)
+            per_layout += count * seen.cells * _bytes_for(layouts.count * seen.orders)
     lookups = 0
     for _, shape, _ in stages:
-        per_layout += 8 * (decisions * (family.life + 4) + certified * shape.orders)
-        lookups += 8 * (prod(shape.seen_at(0).stock) + (decisions - 1) * prod(shape.stock))
+        per_layout += 8 * (decisions * (layouts.life + 7) + (2 + certified) * shape.orders)
+        for seen in map(shape.seen_at, range(decisions)):
+            per_layout += 16 * 2 ** sum(size > 1 for size in seen.stock)
+            lookups += 8 * prod(seen.stock) * (1 + layouts.life * bool(scenario.costs.sticker))
         lookups += 8 * decisions * prod(shape.transit)
-        lookups += 4 * shape.seen_at(0).cells * (restriction.base_stock is not None)
+        lookups += 4 * shape.seen_at(0).cells * limited
         lookups += 32 * customers
-    tasks = family.layouts * max(prod(shape.transit) for shape in days)
+    tasks = layouts.count * max(prod(shape.transit) for shape in days)
     scratch = min(cores(settings.threads), tasks) * max(map(_scratch_bytes, days))
+    if scenario.schedule.unusual_days:  # Each has a stage of its own while it is worked out.
+        lookups *= 2
     records = _BYTES_PER_RECORD * decisions * (days.total() + 8 * len(stages))
-    return family.layouts * per_layout + lookups + scratch + records + _SMALL_TABLES
+    return layouts.count * per_layout + lookups + scratch + records + _SMALL_TABLES
 
 
 def _scratch_bytes(shape: Shape) -> int:

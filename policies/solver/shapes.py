@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.restriction import Restriction
+from sim.model.decisions import order_up_to
 from sim.model.scenario import Scenario
-from sim.model.stock import order_up_to
 
 
 class Shape(NamedTuple):
@@ -46,36 +46,41 @@ class Shape(NamedTuple):
         units[:, 0] += self.held
         return units
 
-    def stocked(self) -> np.ndarray:
-        """The ages with stock, as a bit mask, for each cell of the stock axes."""
-        ages = np.array([int(self.held > 0)])
-        for age, size in enumerate(self.stock):
-            ages = ((np.arange(size) > 0).astype(np.int64)[:, None] << age | ages).ravel()
-        return ages
+    def patterns(self) -> tuple[np.ndarray, np.ndarray]:
+        """Which ages have stock: a pattern for each cell of the stock axes, and [pattern, age]."""
+        axes = [age for age, size in enumerate(self.stock) if size > 1]
+        of_cell, flags = np.zeros(1, np.int64), np.zeros((1 << len(axes), len(self.stock)), bool)
+        for axis, age in enumerate(axes):
+            of_cell = ((np.arange(self.stock[age]) > 0)[:, None] * (1 << axis) + of_cell).ravel()
+            flags[:, age] = np.arange(len(flags)) >> axis & 1
+        return of_cell, flags
 
 
-class Calendar(NamedTuple):
-    """The shapes of the first days, and of the cycle that follows."""
+class Shapes(NamedTuple):
+    """The shapes of the first days, which have tables of their own, and of the cycle after."""
 
     first: tuple[Shape, ...]
     cycle: tuple[Shape, ...]
 
-    def shape(self, day: int) -> Shape:
+    def on(self, day: int) -> Shape:
         return self.first[day] if day < len(self.first) else self.cycle[day % len(self.cycle)]
 
     def stage(self, day: int) -> tuple[int, Shape, Shape]:
-        """Equal for days that differ only in the next morning's values."""
-        return day % len(self.cycle), self.shape(day), self.shape(day + 1)
+        """Equal for usual days that differ only in the next morning's values."""
+        return day % len(self.cycle), self.on(day), self.on(day + 1)
+
+    def stored_days(self, horizon: int | None) -> range:
+        return range(horizon or len(self.first) + len(self.cycle))
 
 
 @lru_cache(maxsize=16)
-def calendar_of(scenario: Scenario, restriction: Restriction) -> Calendar:
+def shapes_of(scenario: Scenario, restriction: Restriction) -> Shapes:
     """No table has room for stock that the order days, or a finite run's start, rule out."""
     supply, life, opening = scenario.supply, scenario.product.shelf_life, scenario.opening
-    lead, steady = supply.lead_time, scenario.horizon is None
+    lead, steady, schedule = supply.lead_time, scenario.horizon is None, scenario.schedule
 
     def most(day: int, since_opening: bool) -> int:
-        limit = 0 if since_opening and day < 0 else supply.order_limit(day)
+        limit = 0 if since_opening and day < 0 else schedule.usual(day).order_limit
         level = restriction.base_stock
         return limit if level is None else order_up_to(level, 0, supply.case_size, limit)
 
@@ -92,7 +97,9 @@ def calendar_of(scenario: Scenario, restriction: Restriction) -> Calendar:
         orders = most(day, False) // supply.case_size + 1
         return Shape(tuple(units + 1 for units in stock), tuple(cases[::-1]), orders, held)
 
-    cycle = tuple(shape(day, False) for day in range(scenario.cycle))
+    cycle = tuple(shape(day, False) for day in range(schedule.cycle))
     first = tuple(shape(day, True) for day in range(life + lead))
-    # A steady state needs days of its own only for opening stock that its tables cannot hold.
-    return Calendar(() if steady and first[0] == cycle[0] else first, cycle)
+    # A steady state needs days of its own for dates, and for opening stock that it has no room for.
+    first = () if steady and first[0] == cycle[0] else first
+    dated = range(len(first), schedule.dated_days if steady else 0)
+    return Shapes((*first, *(cycle[day % len(cycle)] for day in dated)), cycle)

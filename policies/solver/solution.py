@@ -1,6 +1,6 @@
 """A solved policy: its tables of decisions, and how it was found."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from policies.restriction import Restriction
-from policies.solver.layouts import Family, family_of, layout_of, marks_and_level
-from policies.solver.shapes import Calendar, calendar_of
+from policies.solver.layouts import UNMARKED, LadderLayouts, Layouts, layouts_of
+from policies.solver.shapes import Shapes, shapes_of
+from sim.model.decisions import level_of
 from sim.model.errors import IllegalDecision
 from sim.model.policy import NO_DISCOUNT, ArrayPolicy, Decisions, Observations
 from sim.model.scenario import Scenario
@@ -31,7 +32,7 @@ class Solution(ArrayPolicy):
     scenario: Scenario = field(repr=False)
     restriction: Restriction
     actions: list[list[np.ndarray]] = field(repr=False)  # [stored day][decision]
-    values: dict[int, np.ndarray] = field(repr=False)  # By stored day, where kept.
+    values: Mapping[int, np.ndarray] = field(repr=False)  # By stored day, where kept.
     value: float
     error_bound: float
     states: int
@@ -69,41 +70,51 @@ class Solution(ArrayPolicy):
 
     @property
     def weekly_from(self) -> int | None:
-        return len(self._calendar.first) if self.scenario.horizon is None else None
+        return len(self._shapes.first) if self.scenario.horizon is None else None
 
     @cached_property
-    def _calendar(self) -> Calendar:
-        return calendar_of(self.scenario, self.restriction)
+    def _shapes(self) -> Shapes:
+        return shapes_of(self.scenario, self.restriction)
 
     @cached_property
-    def _family(self) -> Family:
-        return family_of(self.scenario, self.restriction)
+    def _layouts(self) -> Layouts:
+        return layouts_of(self.scenario, self.restriction)
 
     @cached_property
     def _discounts(self) -> np.ndarray:
-        return np.array(self.restriction.discounts(self.scenario), float)
+        """By level. The last, which UNMARKED selects, is for none."""
+        return np.array((*self.restriction.discounts(self.scenario), NO_DISCOUNT), float)
 
     def _stored_day(self, day: int) -> int:
-        first, cycle = map(len, self._calendar)
+        first, cycle = map(len, self._shapes)
         return day if self.scenario.horizon or day < first else first + (day - first) % cycle
 
     def decide_many(self, seen: Observations) -> Decisions:
         self._check_fit(seen)
-        shape = self._calendar.shape(seen.day).seen_at(seen.review)
-        actions = self.actions[self._stored_day(seen.day)][seen.review]
-        sizes, case_size = np.array(shape.stock + shape.transit), self.scenario.supply.case_size
-        state = _locate(*seen[3:], *self._family, self._discounts, sizes, shape.held, case_size)
+        layouts, shape = self._layouts, self._shapes.on(seen.day).seen_at(seen.review)
+        per_batch, case_size = self.scenario.markdown.per_batch, self.scenario.supply.case_size
+        shelves = (*seen[3:], seen.discounts if per_batch else np.empty((0, 0)))
+        axes = (np.array(shape.stock + shape.transit), shape.held, case_size)
+        state = _locate(shelves, layouts.with_mark, layouts.unmarked, self._discounts[:-1], axes)
         if state.min() < 0:
             row = int(state.argmin())
             raise IllegalDecision(
                 f"it was solved for a store that cannot reach this state (stock by age "
                 f"{seen.stock[row].tolist()}, in transit {seen.in_transit[row].tolist()})"
             )
-        codes = actions.ravel()[state].astype(np.int64)
-        joins = not shape.transit
-        return Decisions(
-            *_decode(codes, seen.stock, *self._family, self._discounts, case_size, joins)
-        )
+        codes = self.actions[self._stored_day(seen.day)][seen.review].ravel()[state]
+        cases, layout = np.divmod(codes.astype(np.int64), layouts.count)
+        mark = _with_stock(layouts.marks[layout], seen.stock, cases * (not shape.transit))
+        if not per_batch:
+            discount = np.where(mark, self._deepest[layout], NO_DISCOUNT)
+            return Decisions(cases * case_size, mark, discount)
+        is_marked = mark[:, None] >> np.arange(layouts.life) & 1
+        own = self._discounts[np.where(is_marked, layouts.by_age[layout], UNMARKED)]
+        return Decisions(cases * case_size, mark, own.max(axis=1)).having(discounts=own)
+
+    @cached_property
+    def _deepest(self) -> np.ndarray:
+        return self._discounts[self._layouts.by_age.max(axis=1)]
 
     def _check_fit(self, seen: Observations) -> None:
         scenario, reviews = self.scenario, self.scenario.markdown.review_hours
@@ -132,65 +143,70 @@ class Solution(ArrayPolicy):
     def _table(self, day: int, review: int, entries: np.ndarray) -> "pd.DataFrame":
         import pandas as pd
 
-        family, scenario = self._family, self.scenario
-        shape, life = self._calendar.shape(day).seen_at(review), family.life
+        layouts, scenario, life = self._layouts, self.scenario, self._layouts.life
+        shape, hour = self._shapes.on(day).seen_at(review), scenario.schedule.hours[review]
         layout, cell = np.divmod(entries, shape.cells)
         units = shape.contents(scenario.supply.case_size, cell)
         stock, transit = units[:, :life].copy(), units[:, life:].copy()
-        marks, level = np.array([marks_and_level(family, n) for n in range(family.layouts)])[
-            layout
-        ].T
-        marked = marks & (stock > 0) @ (1 << np.arange(life)) & (-1 if review else -2)
-        in_force = np.append(self._discounts, NO_DISCOUNT)[np.where(layout > 0, level, -1)]
-        hour = scenario.decision_hours[review]
+        markable = (stock > 0) & (np.arange(life) + review > 0)
+        own = self._discounts[np.where(markable, layouts.by_age[layout], UNMARKED)]
+        marked = (own != NO_DISCOUNT) @ (1 << np.arange(life))
+        kept = self._discounts[np.where(layout > 0, layouts.floors[layout], UNMARKED)]
+        in_force = np.where(marked, own.max(axis=1), kept)
         seen = Observations(day, review, hour, stock, marked, in_force, transit)
-        order, mark, discount = self.decide_many(seen)
+        answer = self.decide_many(seen.having(discounts=own))
         table: dict[str, Any] = self._when(day) | {"review": review, "hour": hour}
         due = range(transit.shape[1] - (not scenario.markdown.review_hours))
         table |= {f"in_transit_{slot + 1}": transit[:, slot] for slot in due}
         table |= {f"stock_age_{age}": stock[:, age] for age in range(life)}
-        table |= {"marked": marked, "discount_in_force": np.where(in_force < 0, np.nan, in_force)}
-        table |= {"order": order, "mark": mark, "discount": np.where(mark, discount, np.nan)}
-        kept = day in self.values and not review
-        table["value"] = self.values[day].ravel()[entries] if kept else np.nan
+        table |= {"marked": marked, "discount_in_force": _or_nan(in_force)}
+        table |= {"order": answer.order, "mark": answer.mark, "discount": _or_nan(answer.discount)}
+        for age, chosen in enumerate(answer.discounts.T):
+            table[f"discount_in_force_age_{age}"] = _or_nan(own[:, age])
+            table[f"discount_age_{age}"] = _or_nan(chosen)
+        has_values = day in self.values and not review
+        table["value"] = self.values[day].ravel()[entries] if has_values else np.nan
         # A mark on an empty batch repeats another row, and a rule leaves some marks unreachable.
-        needs_stock = marks & -marks if family.oldest_first else marks
+        distinct = layout == (
+            0 if isinstance(layouts, LadderLayouts) else layouts.lapsed(layout, markable)
+        )
         ruled = self.restriction.ages(scenario, review)
-        reachable = True if ruled is None else marked & ~ruled == 0
-        return pd.DataFrame(table)[(marked & needs_stock == needs_stock) & reachable]
+        return pd.DataFrame(table)[distinct & (ruled is None or marked & ~ruled == 0)]
 
     def _when(self, day: int) -> dict[str, Any]:
-        first, cycle = map(len, self._calendar)
-        if self.scenario.horizon:
-            return {"day": day}
-        when: dict[str, Any] = {"day": day if day < first else np.nan} if first else {}
-        return when | ({"weekday": day % 7} if cycle > 1 else {})
+        (first, cycle), schedule = map(len, self._shapes), self.scenario.schedule
+        is_own = self.scenario.horizon or day < first
+        when: dict[str, Any] = {"day": day if is_own else np.nan} if first else {}
+        if when and schedule.start:
+            when["date"] = str(schedule.date(day)) if is_own else ""
+        is_weekly = cycle > 1 and not self.scenario.horizon
+        return when | ({"weekday": schedule.weekday(day)} if is_weekly else {})
 
 
-# A Family goes in as its fields: numba takes longer to type a named tuple than these take to run.
+def _or_nan(discounts: np.ndarray) -> np.ndarray:
+    return np.where(discounts == NO_DISCOUNT, np.nan, discounts)
+
+
 @kernel
 def _locate(
-    stock: np.ndarray,
-    marked: np.ndarray,
-    discount: np.ndarray,
-    in_transit: np.ndarray,
-    *rest: Any,
+    shelves: tuple, with_mark: np.ndarray, unmarked: int, listed: np.ndarray, axes: tuple
 ) -> np.ndarray:
     """Each row's place in a flat table [layout, state], or -1 if it has none."""
-    family = Family(*rest[:5])
-    discounts, sizes, held, case_size = rest[5:]
-    places = np.empty(len(stock), np.int64)
+    (stock, marked, discount, in_transit, own), (sizes, held, case_size) = shelves, axes
+    places, life = np.empty(len(stock), np.int64), stock.shape[1]
     for row in range(len(stock)):
-        level = 0
-        while level < len(discounts) and discounts[level] < discount[row] - 1e-12:
-            level += 1
-        place = layout_of(family, marked[row] & stocked_ages(stock[row]), level)
+        level = level_of(listed, discount[row])
+        place = min(level, unmarked - 1)
+        for age in range(life - 1, -1, -1):
+            if place >= 0 and marked[row] >> age & 1 and stock[row, age] > 0:
+                level = level_of(listed, own[row, age]) if len(own) else level
+                place = with_mark[place, age, level] if level < len(listed) else -1
         inside = place >= 0
         for axis in range(len(sizes) - 1, -1, -1):
-            if axis < family.life:
+            if axis < life:
                 count, odd = stock[row, axis] - (held if axis == 0 else 0), 0
             else:
-                count, odd = divmod(in_transit[row, axis - family.life], case_size)
+                count, odd = divmod(in_transit[row, axis - life], case_size)
             inside &= 0 <= count < sizes[axis] and odd == 0
             place = place * sizes[axis] + count
         places[row] = place if inside else -1
@@ -198,14 +214,7 @@ def _locate(
 
 
 @kernel
-def _decode(codes: np.ndarray, stock: np.ndarray, *rest: Any) -> tuple:
-    family = Family(*rest[:5])
-    discounts, case_size, order_joins_stock = rest[5:]
-    order, mark, discount = np.empty_like(codes), np.empty_like(codes), np.empty(len(codes))
-    for row in range(len(codes)):
-        cases, layout = divmod(codes[row], family.unmarked + family.levels * family.mark_sets)
-        marks, level = marks_and_level(family, layout)
-        order[row] = cases * case_size
-        mark[row] = marks & (stocked_ages(stock[row]) | (order_joins_stock and cases > 0))
-        discount[row] = discounts[level] if mark[row] else NO_DISCOUNT
-    return order, mark, discount
+def _with_stock(marks: np.ndarray, stock: np.ndarray, arriving: np.ndarray) -> np.ndarray:
+    for row in range(len(marks)):
+        marks[row] &= stocked_ages(stock[row]) | (arriving[row] > 0)
+    return marks

@@ -10,7 +10,7 @@ from policies.solver.backup import Backups
 from policies.solver.cost import Solver, estimate, solver_settings
 from policies.solver.problem import Problem
 from policies.solver.solution import Solution
-from policies.solver.steady import Cycle, settle
+from policies.solver.steady import Cycle, handover, settle
 from sim.model.scenario import Scenario
 from sim.model.settings import SolverSettings
 from sim.runtime import progress
@@ -55,8 +55,8 @@ def solve(
 
 
 def _solve(problem: Problem, settings: SolverSettings, states: int) -> Solution:
-    horizon, calendar = problem.scenario.horizon, problem.calendar
-    days = range(horizon or len(calendar.first) + len(calendar.cycle))
+    horizon = problem.scenario.horizon
+    days = problem.shapes.stored_days(horizon)
     backups = Backups(problem, settings.pruning, cores(settings.threads), days)
     if horizon is None:
         found = _steady(backups, settings)
@@ -70,7 +70,7 @@ def _solve(problem: Problem, settings: SolverSettings, states: int) -> Solution:
         states=states,
         evaluations=backups.evaluations,
         pruning=settings.pruning,
-        lost_customers=max(sum(lost for _, lost in day) for day in problem.counts),
+        lost_customers=backups.lost_customers,
         cell_passes=backups.cell_passes,
     )
 
@@ -89,9 +89,12 @@ def _backwards(
 
 
 def _steady(backups: Backups, settings: SolverSettings) -> _Found:
-    start = len(backups.problem.calendar.first)
+    start = len(backups.problem.shapes.first)
     cycle = _cycle(backups, settings, start)
-    first = _backwards(backups, start, cycle.days[0].values, cycle.error_bound, lambda _: None)
+    with progress.task("Solving the first days", start) as advance:
+        first = _backwards(
+            backups, start, handover(backups, cycle, start), cycle.error_bound, advance
+        )
     undiscounted = backups.problem.scenario.objective.discount == 1
     return _Found(
         first.actions + [day.actions for day in cycle.days],
@@ -108,7 +111,7 @@ def _cycle(backups: Backups, settings: SolverSettings, start: int) -> Cycle:
     limits = settings.tolerance, settings.max_iterations
     if settings.pruning != "published":
         return settle(backups, start, *limits)
-    sweeps = min(_PUBLISHED_DAYS // len(backups.problem.calendar.cycle), settings.max_iterations)
+    sweeps = min(_PUBLISHED_DAYS // len(backups.problem.shapes.cycle), settings.max_iterations)
     cycle = settle(backups, start, settings.tolerance, sweeps)
     if cycle.converged:
         return cycle

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.solver.backup import Backups, Day
+from policies.solver.backup import Backups, SolvedDay
 from policies.solver.deciding import change_bounds, largest
 from sim.runtime import progress
 
@@ -19,11 +19,12 @@ _ROUNDING = 2e-14
 
 
 class Cycle(NamedTuple):
-    days: list[Day]  # Values are relative where the objective is undiscounted.
+    days: list[SolvedDay]  # Values are relative where the objective is undiscounted.
     gain: float  # The mean per day, where undiscounted.
     error_bound: float
     iterations: int
     converged: bool
+    best_levels: int  # How many levels, from the shallowest, are proved to have that mean.
 
 
 def settle(
@@ -35,19 +36,19 @@ def settle(
 ) -> Cycle:
     """Sweep the cycle that begins on day `start`; with `follow`, under those morning actions."""
     problem = backups.problem
-    length, discount = len(problem.calendar.cycle), problem.scenario.objective.discount
-    # What a change per sweep adds up to: over all later sweeps, or per day.
-    reach = 1 / length if discount == 1 else discount**length / (1 - discount**length)
+    length, discount = len(problem.shapes.cycle), problem.scenario.objective.discount
+    # What a change per sweep adds up to: per day, or over all later sweeps as seen from the
+    # cycle's last day, whose values it moves most.
+    reach = 1 / length if discount == 1 else discount / (1 - discount**length)
     values, span, damped = problem.closing_values(start), np.inf, False
     # Until an order has had time to arrive and expire, a slow fall means nothing.
-    unsettled_days = 3 * (problem.family.life + problem.scenario.supply.lead_time)
+    unsettled_days = 3 * (problem.layouts.life + problem.scenario.supply.lead_time)
     with progress.task("Solving", None) as advance:
         for iteration in range(1, max_iterations + 1):
             days = _sweep(backups, start, values, follow)
-            low, high = _bracket(backups, days, values)
-            converged = (high - low) * reach <= tolerance or high - low <= _ROUNDING * largest(
-                values
-            )
+            low, high, lows = _bracket(backups, days, values)
+            close_enough = max(tolerance / reach, _ROUNDING * largest(values))
+            converged = high - low <= close_enough
             if converged or iteration == max_iterations:
                 break
             damped |= iteration * length > unsettled_days and high - low > _STALLED * span
@@ -60,10 +61,11 @@ def settle(
     error += sum(day.error for day in days) * (reach if discount == 1 else reach + 1)
     if discount < 1:
         for offset, day in enumerate(days):
-            day.values[:] += (low + high) / 2 * reach / discount**offset
-    return Cycle(
-        days, (low + high) / 2 * reach, error / discount ** (length - 1), iteration, converged
+            day.values[:] += (low + high) / 2 * reach * discount ** (length - 1 - offset)
+    best_levels = max(
+        level + 1 for level, it in lows.items() if it >= min(low, high - close_enough)
     )
+    return Cycle(days, (low + high) / 2 * reach, error, iteration, converged, best_levels)
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
@@ -72,26 +74,47 @@ def _finite(values: np.ndarray) -> np.ndarray:
 
 def _sweep(
     backups: Backups, start: int, values: np.ndarray, follow: list[np.ndarray] | None
-) -> list[Day]:
-    days: list[Day] = []
-    for offset in reversed(range(len(backups.problem.calendar.cycle))):
+) -> list[SolvedDay]:
+    days: list[SolvedDay] = []
+    for offset in reversed(range(len(backups.problem.shapes.cycle))):
         days.append(backups.day(start + offset, values, follow[offset] if follow else None))
         values = days[-1].values
     return days[::-1]
 
 
-def _bracket(backups: Backups, days: list[Day], before: np.ndarray) -> tuple[float, float]:
-    """The least and greatest change that bear on the opening state."""
-    problem = backups.problem
+def _bracket(
+    backups: Backups, days: list[SolvedDay], before: np.ndarray
+) -> tuple[float, float, dict[int, float]]:
+    """The least and greatest change that bear on the opening state; and for each level beyond
+    which the policy never goes, the least change up to that level."""
+    layouts = backups.problem.layouts
     low, high = change_bounds(days[0].values, before).T
-    if problem.family.unmarked == 1 or problem.scenario.objective.discount < 1:
-        return low.min(), high.max()
+    if layouts.unmarked == 1 or backups.problem.scenario.objective.discount < 1:
+        return low.min(), high.max(), {layouts.levels: low.min()}
     # A discount that never resets gives deeper levels a lower mean for ever. The store starts at
     # the shallowest, so the lower bound may ignore the levels that the policy never enters.
-    deepest = np.zeros(problem.family.levels, np.int64)
+    deepest = np.zeros(layouts.levels, np.int64)
     for actions in (actions for day in days for actions in day.actions):
-        for level, codes in zip(problem.levels, actions, strict=True):
-            chosen = problem.levels[codes.astype(np.int64) % problem.family.layouts]
+        for level, codes in zip(layouts.floors, actions, strict=True):
+            chosen = layouts.floors[codes.astype(np.int64) % layouts.count]
             deepest[level] = max(deepest[level], chosen.max())
     closed = np.flatnonzero(np.maximum.accumulate(deepest) <= np.arange(len(deepest)))
-    return low[problem.levels <= closed[0]].min(), high.max()
+    lows = {int(level): low[layouts.floors <= level].min() for level in closed}
+    return lows[closed[0]], high.max(), lows
+
+
+def handover(backups: Backups, cycle: Cycle, first_days: int) -> np.ndarray:
+    """The values against which the days before the cycle are decided.
+
+    Undiscounted, a level with a lower mean loses without end, which relative values do not show.
+    It is charged more here than those days could gain by going there.
+    """
+    problem, values = backups.problem, cycle.days[0].values
+    trapped = problem.layouts.floors >= cycle.best_levels
+    if not (first_days and trapped.any()):
+        return values
+    units = (
+        max(sum(shape.stock) for shape in problem.shapes.first) + 2 * problem.schedule.means.max()
+    )
+    at_stake = (sum(map(abs, problem.weights[1:])) + problem.prices.max()) * units
+    return values - (2 * largest(values) + 2 * first_days * at_stake) * trapped[:, None]

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from policies.solver.layouts import FREE, Family, is_choice, marks_and_level
 from policies.solver.vector import blend
-from sim.engines.boxes import WIDTH, Box, Runs, find_runs, lay_out, row_sums
+from sim.engines.boxes import USUAL_SALES, WIDTH, Box, Runs, find_runs, lay_out, row_sums
+from sim.model.choice import Odds
 from sim.runtime.kernels import hot_loop, kernel
 
 # Small boxes are widened to this many cells with lanes, so that their runs fill vectors.
@@ -21,7 +21,7 @@ LANE_CELLS = 2048
 CACHE_CELLS = 40_000
 
 
-class Part(NamedTuple):
+class TradingStep(NamedTuple):
     """What stays the same each time a part of a day is worked out."""
 
     strides: np.ndarray  # By age, in the table being filled.
@@ -32,48 +32,40 @@ class Part(NamedTuple):
     end_lanes: np.ndarray
     end_weight: float
     end_charges: np.ndarray
-    required: int  # By the rule, at the decision that starts the part.
+    # By layout: its marks, then the ages that must have stock and must have none for a decision to
+    # lead there.
+    marks: np.ndarray
+    discounts: np.ndarray  # [layout, age]
+    prices: np.ndarray  # [layout, age], as the objective weighs them.
     pmf: np.ndarray
     shortage_costs: np.ndarray  # Weighted by the chance that each customer comes.
-    chances: np.ndarray
-    prices: np.ndarray  # [level, shelf], as the objective weighs them.
-    freshest_share: float
-    substitute: bool
 
 
 @kernel
 def trade(
-    post: np.ndarray,
-    ends: np.ndarray,
-    family: Family,
-    part: Part,
-    work: np.ndarray,
-    batch: int,
-    batches: int,
-    stop: np.ndarray,
+    tables: tuple, part: TradingStep, odds: Odds, work: np.ndarray, share: tuple, stop: np.ndarray
 ) -> None:
-    """Fill this batch's share of `post` [layout, cell]; -inf where no decision leads.
+    """From the values at the end of the part, fill batch number `share`[0] of `share`[1] of the
+    post-decision values [layout, cell]; -inf where no decision leads.
 
     A row of `work` is a layout, its number of lanes, then its axis lengths by age.
     """
-    task, scratch = 0, np.zeros(0)
+    (post, ends), (batch, batches) = tables, share
+    task, scratch, bits = 0, np.zeros(0), 1 << np.arange(len(part.strides))
     for item in range(len(work)):
         layout, lanes, sizes = work[item, 0], work[item, 1], work[item, 2:]
         width = max(1, min(lanes, LANE_CELLS // sizes.prod()))
         first, task = (batch - task) % batches * width, task + -(-lanes // width)
         if first >= lanes:
             continue
-        marked, level = marks_and_level(family, layout)
-        box = lay_out(sizes, marked, part.freshest_share, width)
-        odds = part.chances[level]
-        runs = find_runs(box, sizes, marked, odds, part.freshest_share, part.substitute)
+        marked, rule = part.marks[layout, 0], (part.marks[layout, 1], part.marks[layout, 2])
+        box = lay_out(sizes, marked, odds.taste.freshest_share, width)
+        runs = find_runs(box, sizes, marked, part.discounts[layout], odds)
         cells = box.slabs * box.slab_cells
         if len(scratch) < 3 * cells + WIDTH:
             scratch = np.zeros(3 * cells + WIDTH)
         aligned = scratch[np.int64(scratch.ctypes.data) // -8 % WIDTH :]
-        prices, bits = np.empty(family.life), np.empty(family.life, np.int64)
-        for age in range(family.life):
-            prices[age], bits[age] = part.prices[level, marked >> age & 1], 1 << age
+        prices = part.prices[layout]
         reading = _rows(box, sizes, part.end_strides, prices + part.end_charges)
         writing, stocked = _rows(box, sizes, part.strides, prices), row_sums(box, sizes, bits, 1)
         for lane in range(first, lanes, batches * width):
@@ -82,8 +74,8 @@ def trade(
                 _read(aligned, slot, end, part.end_lanes[lane + slot], part.end_weight, reading)
             result = _serve(aligned, box, runs, part.pmf, part.shortage_costs, stop)
             for slot in range(used):
-                start, rule = (lane + slot) * part.lane_cells, (family, marked, part.required)
-                _write(aligned, result + slot, post[layout], start, writing, stocked, rule)
+                start = (lane + slot) * part.lane_cells
+                _write(aligned[result + slot :], post[layout, start:], writing, stocked, rule)
 
 
 class Rows(NamedTuple):
@@ -122,20 +114,14 @@ def _read(
 
 @hot_loop
 def _write(
-    cells: np.ndarray,
-    result: int,
-    table: np.ndarray,
-    start: int,
-    rows: Rows,
-    stocked: np.ndarray,
-    rule: tuple[Family, int, int],
+    cells: np.ndarray, table: np.ndarray, rows: Rows, stocked: np.ndarray, rule: tuple[int, int]
 ) -> None:
-    family, marked, required = rule
+    needed, barred = rule
     for row in range(len(rows.in_box)):
-        source, target = result + rows.in_box[row], start + rows.in_table[row]
-        legal = is_choice(family, marked, stocked[row], required)
+        source, target = rows.in_box[row], rows.in_table[row]
+        legal = stocked[row] & (needed | barred) == needed
         table[target] = cells[source] + rows.worth[row] if legal else -np.inf
-        legal = is_choice(family, marked, stocked[row] | 1 << rows.age, required)
+        legal = (stocked[row] | 1 << rows.age) & (needed | barred) == needed
         worth = rows.worth[row] if legal else -np.inf
         for units in range(1, rows.length):
             value = cells[np.uint64(source + units * rows.box_step)] + worth + units * rows.price
@@ -159,54 +145,42 @@ def _serve(
                 step = done + behind
                 source, target = (1 + step % 2) * size, (2 - step % 2) * size
                 served, slab = passes - 1 - step, front - behind
-                _pass(cells, runs, slab, source, target, pmf[served], costs[served])
+                _pass(cells, runs, slab, (source, target), (pmf[served], costs[served]))
         if stop[0]:
             break
     return (1 + passes % 2) * size
 
 
 @register_jitable(inline="always")
-def _pass(
-    cells: np.ndarray, runs: Runs, slab: int, source: int, target: int, last: float, cost: float
-) -> None:
+def _pass(cells: np.ndarray, runs: Runs, slab: int, buffers: tuple, customer: tuple) -> None:
     """One customer. A vector that overruns a run is put right by the next run."""
+    (source, target), (last, cost) = buffers, customer
     spans, chance, offset = runs.spans, runs.chances, runs.offsets
     for index in range(runs.first_of_slab[slab], runs.first_of_slab[slab + 1]):
         run = np.uint64(index)
         start, end, effect = spans[run, 0], spans[run, 1], np.uint64(spans[run, 2])
         base, first, second = -cost * runs.shortage[effect], chance[effect, 0], chance[effect, 1]
         sources = (0 * source, source, source - offset[effect, 0], source - offset[effect, 1])
+        where = (start, end, target)
         if chance[effect, 2] == 0:
-            _run(
-                cells, start, end, target, base, sources, (last, 1 - first - second, first, second)
-            )
-        else:  # Customers reach for both ends of a shelf.
-            third, fourth = chance[effect, 2], chance[effect, 3]
-            weights = (last, 1 - first - second - third - fourth, first, second, third, fourth)
-            more = (source - offset[effect, 2], source - offset[effect, 3])
-            _run(cells, start, end, target, base, sources + more, weights)
+            _run(cells, where, base, sources, (last, 1 - first - second, first, second))
+            continue
+        # Customers reach for both ends of a shelf, or choose among several prices.
+        third, fourth, sale = chance[effect, 2], chance[effect, 3], USUAL_SALES
+        weights = (last, 1 - first - second - third - fourth, first, second, third, fourth)
+        more = (source - offset[effect, 2], source - offset[effect, 3])
+        _run(cells, where, base, sources + more, weights)
+        while chance[effect, sale] != 0:
+            for cell in range(start, end):
+                change = cells[source + cell - offset[effect, sale]] - cells[source + cell]
+                cells[target + cell] += chance[effect, sale] * change
+            sale += 1
 
 
 @register_jitable(inline="always")
-def _run(
-    cells: np.ndarray,
-    start: int,
-    end: int,
-    target: int,
-    base: float,
-    sources: tuple,
-    weights: tuple,
-) -> None:
+def _run(cells: np.ndarray, where: tuple, base: float, sources: tuple, weights: tuple) -> None:
     # After the first, vectors start on a cache line: one that straddles two costs double.
+    start, end, target = where
     blend(cells, start, target, base, sources, weights)
     for at in range((start | WIDTH - 1) + 1, end, WIDTH):
         blend(cells, at, target, base, sources, weights)
-
-
-def axis_lengths(family: Family, layout: int, stock: tuple[int, ...], required: int) -> list[int]:
-    """The part of a layout's table that a decision can lead to; empty if none."""
-    marked = marks_and_level(family, layout)[0]
-    empty = 0 if required == FREE else required ^ marked
-    sizes = [1 if empty >> age & 1 else size for age, size in enumerate(stock)]
-    stocked = sum((size > 1) << age for age, size in enumerate(sizes))
-    return sizes if is_choice(family, marked, stocked, required) else []

@@ -15,54 +15,90 @@ from policies.tuned.plan import (
     days_left,
     inner,
     level_of,
+    slot,
 )
 from sim.model.scenario import Scenario
 from sim.model.shelves import NO_AGE, reach
-from sim.model.stock import Stores
+from sim.model.stock import Stores, discount_on
+from sim.model.validation import WEEK
 from sim.runtime.kernels import kernel
 
 _TODAY, _OUTLOOK, _PER_AGE, _LAST_DAYS = 13, 8, 4, 6
 _AGES = _TODAY + _OUTLOOK
+_DAYS_AHEAD = 6  # Of a calendar: the crowd, whether one can order, and whether the store is open.
 
 
 def width(scenario: Scenario) -> int:
     """How many numbers describe a store."""
-    stock = _PER_AGE * min(scenario.product.shelf_life, AGE_GROUPS)
+    per_age, schedule = _PER_AGE + 2 * scenario.markdown.per_batch, scenario.schedule
+    stock = per_age * min(scenario.product.shelf_life, AGE_GROUPS)
     transit = min(scenario.supply.lead_time, TRANSIT_GROUPS)
-    calendar = 7 * (scenario.cycle == 7) + (_LAST_DAYS + 1) * (scenario.horizon is not None)
-    return _AGES + stock + transit + calendar
+    calendar = WEEK * (schedule.cycle > 1) + (_LAST_DAYS + 1) * (scenario.horizon is not None)
+    return _AGES + stock + transit + calendar + 3 * _DAYS_AHEAD * (schedule.dated_days > 0)
 
 
 @kernel
 def describe_all(plan: Plan, days: np.ndarray, part: int, stores: Stores, rows: np.ndarray) -> None:
+    levels = np.empty(stores.stock.shape[1], np.int64)
     for row in range(len(days)):
         discount = stores.discount[row]
         level = level_of(plan, discount) if discount >= 0 else -1
-        store = (stores.stock[row], stores.in_transit[row], stores.marked[row], level)
+        read_levels(plan, stores, row, levels)
+        store = (stores.stock[row], stores.in_transit[row], stores.marked[row], level, levels)
         describe(plan, days[row], part, store, rows[row])
 
 
 @inner
+def read_levels(plan: Plan, stores: Stores, row: int, levels: np.ndarray) -> None:
+    """Each batch's level, or -1."""
+    for age in range(len(levels)):
+        is_marked = stores.marked[row] >> age & 1 and stores.stock[row, age] > 0
+        levels[age] = level_of(plan, discount_on(stores, row, age)) if is_marked else -1
+
+
+@inner
 def describe(plan: Plan, day: int, part: int, store: tuple, out: np.ndarray) -> None:
-    """Fill `out` for a store: (stock, in transit, marks, discount level or -1)."""
-    stock, in_transit, marked, level = store
+    """Fill `out` for a store: (stock, in transit, marks, deepest level or -1, levels by age)."""
+    stock, in_transit, marked, level, levels = store
     for column in range(len(out)):
         out[column] = 0.0
-    left, weekday, scale = days_left(plan, day), day % 7, 1 / plan.daily_sales
-    demand = _today(plan, plan.ahead[weekday, part, 1], stock, marked, level, out)
+    left, today, scale = days_left(plan, day), slot(day, plan.days.dated), 1 / plan.daily_sales
+    demand = _today(plan, plan.days.ahead[today, part, 1], stock, marked, level, out)
     _by_age(plan, stock, marked, demand, out)
-    _outlook(plan, (weekday, part, left), stock, in_transit, out)
-    column = _AGES + _PER_AGE * (plan.age_group[-1] + 1)
-    for slot in range(len(in_transit)):
-        out[column + plan.transit_group[slot]] += in_transit[slot] * scale
+    _outlook(plan, (today, part, left), stock, in_transit, out)
+    groups = plan.age_group[-1] + 1
+    column = _AGES + _PER_AGE * groups
+    for due in range(len(in_transit)):
+        out[column + plan.transit_group[due]] += in_transit[due] * scale
     column += min(len(in_transit), TRANSIT_GROUPS)
     if plan.weekly:
-        out[column + weekday] = 1.0
-        column += 7
+        out[column + slot(day, 0)] = 1.0
+        column += WEEK
     if plan.horizon != ENDLESS:
         out[column] = log(np.float32(min(left, 8 * plan.memory))) - 2
         if left <= _LAST_DAYS:
             out[column + left] = 1.0
+        column += _LAST_DAYS + 1
+    if plan.per_batch:
+        for age in range(len(stock)):
+            depth = 3 * plan.odds.discounts[max(levels[age], 0)] * (levels[age] >= 0)
+            out[column + 2 * plan.age_group[age]] += depth * stock[age] * scale
+            out[column + 2 * plan.age_group[age] + 1] = depth
+        column += 2 * groups
+    if plan.days.dated:
+        _dates(plan, day, out[column:])
+
+
+@inner
+def _dates(plan: Plan, day: int, out: np.ndarray) -> None:
+    """How each coming day differs from a usual one."""
+    days = plan.days
+    for later in range(_DAYS_AHEAD):
+        dated, usual = slot(day + later, days.dated), slot(day + later, 0)
+        more = days.ahead[dated, 0, 1] - days.ahead[usual, 0, 1]
+        out[3 * later] = more * plan.buys / plan.daily_sales
+        out[3 * later + 1] = days.most_cases[dated] == 0 < days.most_cases[usual]
+        out[3 * later + 2] = days.is_open[dated] != days.is_open[usual]
 
 
 @inner
@@ -86,19 +122,19 @@ def _today(
     # Each shelf's chance of a sale, beside the other and alone.
     full, full_alone, cheap, cheap_alone, index = 0.0, 0.0, 0.0, 0.0, max(level, 0)
     for freshest in (False, True):
-        share = plan.freshest_share if freshest else 1 - plan.freshest_share
+        share = plan.odds.taste.freshest_share if freshest else 1 - plan.odds.taste.freshest_share
         one, other = reach(stocked & ~marked, freshest), reach(stocked & marked, freshest)
-        full += share * plan.chances[index, one, other, 0]
-        cheap += share * plan.chances[index, one, other, 1]
-        full_alone += share * plan.chances[index, one, NO_AGE, 0]
-        cheap_alone += share * plan.chances[index, NO_AGE, other, 1]
+        full += share * plan.odds.chances[index, one, other, 0]
+        cheap += share * plan.odds.chances[index, one, other, 1]
+        full_alone += share * plan.odds.chances[index, one, NO_AGE, 0]
+        cheap_alone += share * plan.odds.chances[index, NO_AGE, other, 1]
     cheap_lasts = (reduced - _unsold(plan, reduced, crowd * cheap)) / (crowd * cheap + 1e-9)
     full_demand = crowd * (full_alone + min(cheap_lasts, 1.0) * (full - full_alone))
     full_left = _unsold(plan, regular, full_demand)
     full_lasts = min((regular - full_left) / (full_demand + 1e-9), 1.0)
     cheap_demand = crowd * (cheap_alone + full_lasts * (cheap - cheap_alone))
     cheap_left = _unsold(plan, reduced, cheap_demand)
-    scale, depth = 1 / plan.daily_sales, plan.discounts[index] * (level >= 0)
+    scale, depth = 1 / plan.daily_sales, plan.odds.discounts[index] * (level >= 0)
     full_sold, cheap_sold = (regular - full_left) * scale, (reduced - cheap_left) * scale
     out[0], out[1], out[2] = 1.0, marked != 0, 3 * depth
     out[3], out[4], out[5] = full_sold, cheap_sold, 4 * depth * cheap_sold
@@ -113,7 +149,7 @@ def _today(
 def _by_age(plan: Plan, stock: np.ndarray, marked: int, demand: tuple, out: np.ndarray) -> None:
     """Units on each shelf, whether there are any to speak of, and those left at closing."""
     full_demand, full_left, cheap_demand, cheap_left = demand
-    scale, oldest_share = 1 / plan.daily_sales, 1 - plan.freshest_share
+    scale, oldest_share = 1 / plan.daily_sales, 1 - plan.odds.taste.freshest_share
     regular, reduced, regular_left, reduced_left = 0.0, 0.0, 0.0, 0.0
     for age in range(len(stock) - 1, -1, -1):
         units, before = stock[age], regular_left + reduced_left
@@ -136,23 +172,23 @@ def _outlook(
     plan: Plan, moment: tuple, stock: np.ndarray, in_transit: np.ndarray, out: np.ndarray
 ) -> None:
     """Stock on hand and on order, against the demand that it must cover or can reach."""
-    weekday, part, left = moment
+    today, part, left = moment
     life, scale = len(stock), 1 / plan.daily_sales
     units, expiring, expiring_slowly, on_hand = 0.0, 0.0, 0.0, 0.0
     for closings in range(1, life + len(in_transit) + 1):
         units += stock[life - closings] if closings <= life else in_transit[closings - life - 1]
         on_hand = units if closings <= life else on_hand
-        demand = plan.buys * plan.ahead[weekday, part, min(closings, left)]
+        demand = plan.buys * plan.days.ahead[today, part, min(closings, left)]
         expiring = max(expiring, units - demand)
         expiring_slowly = max(expiring_slowly, units - 0.6 * demand)
-    to_cover = plan.buys * plan.ahead[weekday, part, min(plan.cover[weekday], left)]
+    to_cover = plan.buys * plan.days.ahead[today, part, min(plan.days.cover[today], left)]
     spare = _unsold(plan, units, to_cover)
     out[_TODAY] = expiring * scale
     out[_TODAY + 1] = expiring_slowly * scale
     out[_TODAY + 2] = spare * scale
     out[_TODAY + 3] = (to_cover - units + spare) * scale
     out[_TODAY + 4] = on_hand * scale / 2
-    tomorrow = plan.ahead[weekday, part, min(2, left)] - plan.ahead[weekday, part, 1]
+    tomorrow = plan.days.ahead[today, part, min(2, left)] - plan.days.ahead[today, part, 1]
     out[_TODAY + 5] = tomorrow * plan.buys * scale
     out[_TODAY + 6] = part == 0
     out[_TODAY + 7] = part > 0 and part == len(plan.rule_ages) - 1

@@ -1,16 +1,19 @@
 """A scenario and a restriction, in the form that the tuner's kernels read."""
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
 
 from policies.restriction import Restriction
+from sim.model import decisions, schedule
 from sim.model.accounts import objective_weights
-from sim.model.arrivals import count_chances
-from sim.model.choice import choice_chances
+from sim.model.choice import Odds, odds_of
+from sim.model.decisions import Rules
 from sim.model.scenario import Scenario
 from sim.model.shelves import NO_AGE, tastes
+from sim.model.validation import WEEK
 
 FREE = -1
 ENDLESS = 1 << 62
@@ -20,32 +23,41 @@ AGE_GROUPS, TRANSIT_GROUPS = 12, 6
 inner = register_jitable(_nrt=False, forceinline=True, fastmath=True, error_model="numpy")
 # The same for long functions with several callers, which inlining would compile many times over.
 outer = register_jitable(_nrt=False, fastmath=True, error_model="numpy")
+slot = inner(schedule.slot)
+
+
+class Days(NamedTuple):
+    """Tables by the schedule's slot."""
+
+    dated: int
+    ahead: np.ndarray  # [slot, part, k]: mean customers from then until k closings have passed.
+    cover: np.ndarray  # Closings until the next order after today's is delivered.
+    most_cases: np.ndarray  # The largest order worth a look.
+    is_open: np.ndarray
 
 
 class Plan(NamedTuple):
-    chances: np.ndarray  # As from choice_chances, for `discounts`.
-    discounts: np.ndarray  # Those left to choose from; an index into them is a "level".
-    ahead: np.ndarray  # [weekday, part, k]: mean customers from then until k closings have passed.
-    cover: np.ndarray  # [weekday]: closings until the next order after today's is delivered.
-    most_cases: np.ndarray  # [weekday]: the largest order worth a look.
+    odds: Odds  # For the discounts that are left to choose from.
+    rules: Rules
+    days: Days
     rule_ages: np.ndarray  # [part]: the ages that the rule marks, or FREE.
+    ladder: np.ndarray  # Levels [part, age]. Empty unless the rule is a ladder.
     age_group: np.ndarray  # Long lives and lead times reach the network in groups.
     transit_group: np.ndarray
     horizon: int
     memory: int  # Days that it takes the store to forget a decision.
     weekly: bool
-    case_size: int
     base_stock: int  # Or FREE.
-    oldest_first: bool
+    per_batch: bool
     # The discount never resets. Then none in force is as good as the shallowest, and shown so.
     ratchet: bool
-    freshest_share: float
-    substitute: bool
     dispersion: float
     buys: float  # The chance that a customer buys from a fresh regular shelf.
     daily_sales: float
-    margin: float  # What the objective gains from a full-price sale, less the unit's cost.
-    price: float  # As the objective weighs it.
+    step: float  # Training varies orders by about this many units.
+    money: float  # What that puts at stake, which is the networks' unit of value.
+    sticker: float  # These two costs are known at the decision, so no network has to learn them.
+    delivery: float
 
 
 def make_plan(scenario: Scenario, restriction: Restriction) -> Plan:
@@ -56,72 +68,87 @@ def make_plan(scenario: Scenario, restriction: Restriction) -> Plan:
     )
     # A rule that marks nothing still needs a legal discount for stock that it finds marked.
     discounts = restriction.discounts(scenario) or scenario.markdown.discounts[:1] or (0.0,)
-    taste = tastes(scenario)
-    chances = choice_chances(taste, discounts)
+    odds, parts = (
+        odds_of(tastes(scenario), discounts, rough=True),
+        range(len(scenario.schedule.hours)),
+    )
     means, dispersion = _crowds(scenario)
-    gaps = np.array([_days_to_next_order(scenario, day) for day in range(7)])
-    rule_ages = [restriction.ages(scenario, part) for part in range(means.shape[1])]
-    marks = any(ages != 0 for ages in rule_ages)
-    keenest = chances.sum(axis=3).max() if marks else chances[0, :, NO_AGE, 0].max()
-    buys = max(chances[0, 0, NO_AGE, 0], keenest / 4, 1e-9)
-    peak = keenest * means.sum(axis=1).max()
-    spread = np.sqrt(peak * dispersion * (supply.lead_time + gaps))
-    useful = peak * np.minimum(gaps + 1, life) + 4 * spread + 1
-    limits = np.array([supply.order_limit(day) for day in range(7)])
-    if restriction.base_stock is None:
-        limits = np.minimum(limits, useful)
+    rule_ages = [restriction.ages(scenario, part) for part in parts]
+    plain = odds.chances[0, :, NO_AGE, 0]
+    keenest = odds.chances.sum(axis=3).max() if any(it != 0 for it in rule_ages) else plain.max()
+    buys = max(plain[0], keenest / 4, 1e-9)
+    days = _days(
+        scenario, means, keenest, None if restriction.base_stock is not None else dispersion
+    )
+    daily_sales = float(max(1.0, min(buys * means[:WEEK].sum() / WEEK, supply.largest_order)))
+    step = max(0.7 * (daily_sales * dispersion) ** 0.5, 0.1 * daily_sales)
+    stakes = max(weights.revenue * scenario.product.price, weights.ordered)
+    stakes = stakes + weights.short + weights.wasted + weights.held
+    money = 0.5 * max(step, supply.case_size / 2) * (stakes or 1.0)
+    due = [restriction.ladder(scenario, part) for part in parts if restriction.steps]
+    ladder = [[-1 if it is None else discounts.index(it) for it in each] for each in due]
     return Plan(
-        chances=chances,
-        discounts=np.array(discounts, float),
-        ahead=_customers_ahead(means, life + supply.lead_time + 8),
-        cover=supply.lead_time + gaps,
-        most_cases=np.ceil(limits / supply.case_size).astype(np.int64),
+        odds=odds,
+        rules=decisions.rules(scenario),
+        days=days,
         rule_ages=np.array([FREE if ages is None else ages for ages in rule_ages], np.int64),
+        ladder=np.array(ladder, np.int64).reshape(-1, life),
         age_group=_groups(life, AGE_GROUPS),
         transit_group=_groups(supply.lead_time, TRANSIT_GROUPS),
         horizon=scenario.horizon or ENDLESS,
-        memory=life + supply.lead_time + int(gaps.max()),
-        weekly=scenario.cycle == 7,
-        case_size=supply.case_size,
+        memory=life + int(days.cover[:WEEK].max()),
+        weekly=scenario.schedule.cycle > 1,
         base_stock=FREE if restriction.base_stock is None else min(restriction.base_stock, ENDLESS),
-        oldest_first=scenario.markdown.ages == "oldest_first",
+        per_batch=scenario.markdown.per_batch,
         ratchet=not scenario.markdown.reset,
-        freshest_share=float(taste.freshest_share),
-        substitute=taste.substitute,
         dispersion=dispersion,
         buys=float(buys),
-        daily_sales=float(max(1.0, min(buys * means.sum() / 7, supply.largest_order))),
-        margin=float(weights.revenue * taste.price - weights.ordered),
-        price=float(weights.revenue * taste.price),
+        daily_sales=daily_sales,
+        step=step,
+        money=money,
+        sticker=weights.stickered / money,
+        delivery=weights.delivery / money,
     )
 
 
 def _crowds(scenario: Scenario) -> tuple[np.ndarray, float]:
-    """Mean customers [weekday, part], and their variance over their mean, after any cap."""
-    moments = np.array(
-        [
-            [
-                [(pmf * np.arange(len(pmf), dtype=float) ** power).sum() for power in (1, 2)]
-                for pmf in count_chances(scenario, day % scenario.cycle)
-            ]
-            for day in range(7)
-        ]
+    """Mean customers [slot, part], and a usual week's variance over its mean, after any cap."""
+
+    @cache
+    def moments(mean: float) -> list[list[float]]:
+        counts = ((pmf, np.arange(len(pmf), dtype=float)) for pmf in scenario.schedule.counts(mean))
+        return [[(pmf * count**power).sum() for power in (1, 2)] for pmf, count in counts]
+
+    means, squares = np.moveaxis(np.array(list(map(moments, scenario.schedule.means))), 2, 0)
+    variance, total = (squares - means**2)[:WEEK].sum(), means[:WEEK].sum()
+    return means, max(float(variance / total), 0.5) if total else 1.0
+
+
+def _days(scenario: Scenario, means: np.ndarray, keenest: float, dispersion: float | None) -> Days:
+    """With no `dispersion`, every order that the day allows is worth a look."""
+    calendar, life, lead_time = (
+        scenario.schedule,
+        scenario.product.shelf_life,
+        scenario.supply.lead_time,
     )
-    means = moments[..., 0]
-    variance = (moments[..., 1] - means**2).sum()
-    return means, max(float(variance / means.sum()), 0.5) if means.any() else 1.0
-
-
-def _customers_ahead(means: np.ndarray, days: int) -> np.ndarray:
+    # A day of each slot: the usual ones are taken from after the last date.
+    dated = calendar.dated_days
+    days = np.append(np.arange(WEEK) + WEEK * -(-dated // WEEK), np.arange(dated))
+    coming = calendar.slot(days[:, None] + np.arange(life + lead_time + WEEK + 1))
     rest_of_day = np.cumsum(means[:, ::-1], axis=1)[:, ::-1]
-    ahead = np.zeros((*means.shape, days + 1))
-    ahead[..., 1] = rest_of_day
-    ahead[..., 2:] = rest_of_day[(np.arange(7)[:, None] + np.arange(1, days)) % 7, 0][:, None]
-    return np.cumsum(ahead, axis=2)
-
-
-def _days_to_next_order(scenario: Scenario, day: int) -> int:
-    return next(gap for gap in range(1, 8) if scenario.supply.order_limit(day + gap))
+    ahead = np.zeros((*means.shape, coming.shape[1] + 1))
+    ahead[..., 1], ahead[..., 2:] = rest_of_day, rest_of_day[coming[:, 1:], 0][:, None]
+    can_order = calendar.order_limits[coming[:, 1 : life + WEEK + 1]] > 0
+    gaps = np.where(can_order.any(axis=1), can_order.argmax(axis=1) + 1, life + WEEK)
+    limits = calendar.order_limits
+    if dispersion is not None:
+        peak = keenest * means.sum(axis=1)[coming].max(axis=1)
+        # A charge for each delivery can make it pay to order for the whole shelf life at once.
+        served = life if scenario.costs.delivery else np.minimum(gaps + 1, life)
+        spread = np.sqrt(peak * dispersion * (lead_time + gaps))
+        limits = np.minimum(limits, peak * served + 4 * spread + 1)
+    most_cases = np.ceil(limits / scenario.supply.case_size).astype(np.int64)
+    return Days(dated, np.cumsum(ahead, axis=2), lead_time + gaps, most_cases, calendar.open_days)
 
 
 def _groups(count: int, most: int) -> np.ndarray:
@@ -142,7 +169,4 @@ def days_left(plan: Plan, day: int) -> int:
 @inner
 def level_of(plan: Plan, discount: float) -> int:
     """The shallowest level that is at least `discount`, or else the deepest."""
-    level = 0
-    while level < len(plan.discounts) - 1 and plan.discounts[level] < discount:
-        level += 1
-    return level
+    return min(decisions.level_of(plan.odds.discounts, discount), len(plan.odds.discounts) - 1)

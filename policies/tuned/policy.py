@@ -13,7 +13,7 @@ from policies.tuned.search import as_decisions, best_trials
 from sim.model.errors import IllegalDecision
 from sim.model.policy import ArrayPolicy, Decisions, Observations
 from sim.model.scenario import Scenario
-from sim.model.stock import Stores
+from sim.model.stock import stores_of
 
 # Saved policies are keyed by this. Raise it whenever tuning, or the meaning of a weight, changes.
 METHOD_VERSION = 1
@@ -27,7 +27,7 @@ class TunedPolicy(ArrayPolicy):
 
     def __init__(self, scenario: Scenario, restriction: Restriction, weights: Weights) -> None:
         self.scenario, self.restriction, self.weights = scenario, restriction, weights
-        self.weekly_from = 0 if scenario.horizon is None else None
+        self.weekly_from = scenario.schedule.dated_days if scenario.horizon is None else None
 
     @cached_property
     def _plan(self) -> Plan:
@@ -54,16 +54,14 @@ class TunedPolicy(ArrayPolicy):
 
     def decide_many(self, seen: Observations) -> Decisions:
         self._check(seen)
-        plan, kinds = self._plan, (np.int64, np.int64, float, np.int64)
-        stores = Stores(*map(_plain, seen[3:], kinds))
+        plan, stores = self._plan, stores_of(seen, self._plan.per_batch)
         if plan.ratchet:
-            np.maximum(stores.discount, plan.discounts[0], out=stores.discount)
+            np.maximum(stores.discount, plan.odds.discounts[0], out=stores.discount)
         days = np.full(len(stores.marked), seen.day, np.int64)
         # By the hour, not the number, of the review: the store may keep other review hours now.
         passed = sum(hour <= seen.hour for hour in self.scenario.markdown.review_hours)
-        part = passed if seen.review else 0
-        best, _ = best_trials(plan, self.weights, days, part, not seen.review, stores)
-        return as_decisions(plan, best, stores.discount)
+        when = (days, passed if seen.review else 0, not seen.review)
+        return as_decisions(plan, when, stores, best_trials(plan, self.weights, when, stores)[0])
 
     def _check(self, seen: Observations) -> None:
         for key, tuned_for, found in (
@@ -74,8 +72,3 @@ class TunedPolicy(ArrayPolicy):
                 raise IllegalDecision(
                     f"it was tuned for {key}={tuned_for}, and here that is {found}"
                 )
-
-
-def _plain(column: np.ndarray, kind: type) -> np.ndarray:
-    # Any other type or layout would compile the search again.
-    return np.array(column, kind, order="C")

@@ -6,54 +6,70 @@ which sells the mean and covariance that its members would, so the work has a ce
 """
 
 from math import sqrt
-from typing import NamedTuple
 
 import numpy as np
 
-from policies.tuned.plan import Plan, inner, level_of
+from policies.tuned.plan import Plan, inner
 from sim.engines import draws
-from sim.model.choice import sale_chances
+from sim.engines.day import Sales, Shops
+from sim.model.choice import Odds, sale_chances
 from sim.model.scenario import Scenario
-from sim.model.stock import Stores
+from sim.model.shelves import MARKDOWN, OUTCOMES, REGULAR, SHORTAGE
+from sim.model.stock import Stores, discount_on, markdown_revenue
 from sim.runtime.kernels import kernel
 
 _MOST_PARTIES = 32
 _DRAWS = 2 * _MOST_PARTIES
 
 
-class Crowds(NamedTuple):
-    """Every cumulative curve of `draws.count_curves`, end to end."""
+class SampledTill:
+    def __init__(self, scenario: Scenario, plan: Plan, key: np.uint64) -> None:
+        self.odds, self.key, self.visits = plan.odds, key, 0
+        means, self.crowd_of_slot = np.unique(scenario.schedule.means, return_inverse=True)
+        # Cumulative chances of the count, end to end: by distinct crowd, then by part.
+        curves = [np.cumsum(pmf) for mean in means for pmf in scenario.schedule.counts(mean)]
+        self.curves, self.starts = np.concatenate(curves), np.cumsum([0, *map(len, curves)])
 
-    curves: np.ndarray
-    starts: np.ndarray  # By weekday, then part.
+    def serve(self, shops: Shops, sizes: tuple[int, int]) -> Sales:
+        """Rows run by store, then decision, then sample; `sizes` counts the last two.
 
-
-def crowds(scenario: Scenario) -> Crowds:
-    curves = [curve for day in draws.count_curves(scenario) for curve in day]
-    return Crowds(np.concatenate(curves), np.cumsum([0, *map(len, curves)]))
+        Shortages are expected numbers, and those who buy nothing are not counted.
+        """
+        schedule, rows = shops.schedule, len(shops.day)
+        crowds = self.crowd_of_slot[schedule.slot(shops.day[:: sizes[0] * sizes[1]])]
+        index = crowds * len(schedule.hours) + shops.review
+        self.visits += 1
+        luck, sales = (
+            (self.key, self.visits, shops.review),
+            Sales(np.zeros((rows, len(OUTCOMES))), np.empty(rows)),
+        )
+        curves = (self.curves, self.starts[index], self.starts[index + 1])
+        _trade(self.odds, curves, shops.stores, luck, sizes, sales)
+        return sales
 
 
 @kernel
-def trade(
-    plan: Plan, crowd: Crowds, when: tuple, stores: Stores, luck: tuple, shortages: np.ndarray
+def _trade(
+    odds: Odds, crowds: tuple, stores: Stores, luck: tuple, sizes: tuple, sales: Sales
 ) -> None:
-    """Sell from `stores`, whose rows run by store, then decision, then sample."""
-    days, part = when
-    key, visit, decisions, samples = luck
+    (curves, starts, ends), (key, visit, part), (decisions, samples) = crowds, luck, sizes
     life = stores.stock.shape[1]
     uniforms, counts = np.empty((samples, _DRAWS)), np.empty(samples, np.int64)
     work = (np.empty(life), np.empty(life), np.empty(life, np.int64))
-    for store in range(len(days)):
+    discounts, sold = np.empty(life), np.empty(life, np.int64)
+    for store in range(len(starts)):
         stream = draws.part_stream(key, store, visit, part)
-        index = days[store] % 7 * len(plan.rule_ages) + part
-        curve = crowd.curves[crowd.starts[index] : crowd.starts[index + 1]]
-        _draw(stream, curve, uniforms, counts)
+        _draw(stream, curves[starts[store] : ends[store]], uniforms, counts)
         for row in range(store * decisions * samples, (store + 1) * decisions * samples):
-            chances, sample = plan.chances[level_of(plan, stores.discount[row])], row % samples
-            shelves = (chances, stores.marked[row], plan.freshest_share, plan.substitute)
-            shortages[row] = _serve(
-                shelves, stores.stock[row], counts[sample], uniforms[sample], work
-            )
+            stock, marked, sample = stores.stock[row], stores.marked[row], row % samples
+            for age in range(life):
+                discounts[age], sold[age] = discount_on(stores, row, age), stock[age]
+            short = _serve((odds, marked, discounts), stock, counts[sample], uniforms[sample], work)
+            for age in range(life):
+                sold[age] -= stock[age]
+                sales.outcomes[row, MARKDOWN if marked >> age & 1 else REGULAR] += sold[age]
+            sales.outcomes[row, SHORTAGE] = short
+            sales.revenue_markdown[row] = markdown_revenue(stores, row, odds.taste.price, sold)
 
 
 @inner
@@ -76,7 +92,7 @@ def _serve(
     shelves: tuple, stock: np.ndarray, count: int, uniforms: np.ndarray, work: tuple
 ) -> float:
     """Take `count` customers' purchases from `stock`; return the mean number left short."""
-    chances, marked, freshest_share, substitute = shelves
+    odds, marked, discounts = shelves
     left, sales, selling = work
     stocked = 0
     for age in range(len(stock)):
@@ -85,7 +101,7 @@ def _serve(
     waiting, size = float(count), max(count / _MOST_PARTIES, 1.0)
     short, party = 0.0, 0
     while waiting > 1e-6:
-        shortage = sale_chances(chances, stocked, marked, freshest_share, substitute, sales)
+        shortage = sale_chances(odds, stocked, marked, discounts, sales)
         batches = 0
         for age in range(len(stock) - 1, -1, -1):
             selling[batches] = age

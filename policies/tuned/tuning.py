@@ -10,6 +10,7 @@ from sim.engines import fast
 from sim.engines.draws import seed_key
 from sim.model.policy import Case
 from sim.model.scenario import Scenario
+from sim.model.validation import WEEK
 from sim.runtime import progress
 from sim.runtime.threads import cores, in_threads
 
@@ -23,7 +24,9 @@ def tune(
     """The same seed gives the same policy, on any number of threads."""
     plan, options = make_plan(scenario, restriction), [restriction]
     if _settles_on_one_discount(scenario, plan):
-        options = [restriction.model_copy(update={"discount": d}) for d in plan.discounts.tolist()]
+        options = [
+            restriction.model_copy(update={"discount": d}) for d in plan.odds.discounts.tolist()
+        ]
     plans = [make_plan(scenario, each) for each in options] if len(options) > 1 else [plan]
     training, rounds = Training(scenario, plans, seed, cores(threads)), rounds_needed(plan)
     trial_rounds = rounds if len(options) > 1 else 0
@@ -39,7 +42,7 @@ def tune(
             rivals = [TunedPolicy(scenario, each, training.weights) for each in options]
             scores = in_threads(lambda rival: _score(rival, plan, seed), rivals, cores(threads))
             best = int(np.argmax(scores))
-            restriction, training.practices = options[best], [training.practices[best]]
+            restriction, training.shops = options[best], [training.shops[best]]
         train(rounds)
     return TunedPolicy(scenario, restriction, training.weights)
 
@@ -50,13 +53,13 @@ def _settles_on_one_discount(scenario: Scenario, plan: Plan) -> bool:
     Left free, a single wrong step deeper would cost for ever, so the level is fixed by a trial.
     """
     lasting = (scenario.objective.discount**plan.memory > 0.8) and plan.horizon > 8 * plan.memory
-    return plan.ratchet and lasting and len(plan.discounts) > 1 and bool(plan.rule_ages.any())
+    return plan.ratchet and lasting and len(plan.odds.discounts) > 1 and bool(plan.rule_ages.any())
 
 
 def _score(policy: TunedPolicy, plan: Plan, seed: int) -> float:
     """The mean objective of a day, over whole weeks after the store has filled."""
     scenario, warmup = policy.scenario, 2 * plan.memory
-    days = warmup + 7 * (6 * plan.memory // 7)
+    days = warmup + WEEK * (6 * plan.memory // WEEK)
     visits = days * (max(scenario.customers.weekday_means) + 1)
     paths = min(_TRIAL_DECISIONS / (days * len(plan.rule_ages)), _TRIAL_VISITS / visits)
     key = seed_key(seed, _TRIAL_CUSTOMERS)

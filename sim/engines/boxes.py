@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from sim.model.choice import sale_chances
+from sim.model.choice import Odds, sale_chances
 from sim.model.shelves import NO_AGE, reach
 
 WIDTH = 8  # Cells in one vector instruction.
-MOST_SALES = 4  # The oldest and the freshest batch of each shelf.
+USUAL_SALES = 4  # The oldest and the freshest batch of each shelf. More prices bring more.
 
 
 class Box(NamedTuple):
@@ -31,7 +31,7 @@ class Runs(NamedTuple):
     spans: np.ndarray  # [run]: first cell, end, effect.
     first_of_slab: np.ndarray
     shortage: np.ndarray  # [effect]
-    chances: np.ndarray  # [effect, sale]; unused sales have chance 0.
+    chances: np.ndarray  # [effect, sale]; unused sales, and always the last, have chance 0.
     offsets: np.ndarray  # [effect, sale]
 
 
@@ -79,15 +79,8 @@ def row_sums(box: Box, sizes: np.ndarray, steps: np.ndarray, most: int) -> np.nd
 
 
 @register_jitable
-def find_runs(
-    box: Box,
-    sizes: np.ndarray,
-    marked: int,
-    chances: np.ndarray,
-    freshest_share: float,
-    substitute: bool,
-) -> Runs:
-    effect_of, shortage, sale, offsets = _effects(box, marked, chances, freshest_share, substitute)
+def find_runs(box: Box, sizes: np.ndarray, marked: int, discounts: np.ndarray, odds: Odds) -> Runs:
+    effect_of, shortage, sale, offsets = _effects(box, marked, discounts, odds)
     bits = np.zeros(len(sizes), np.int64)
     for axis in range(len(box.axes)):
         bits[box.axes[axis]] = 1 << axis
@@ -114,20 +107,20 @@ def find_runs(
 
 @register_jitable
 def _effects(
-    box: Box, marked: int, chances: np.ndarray, freshest_share: float, substitute: bool
+    box: Box, marked: int, discounts: np.ndarray, odds: Odds
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The distinct effects of a customer, and which belongs to each pattern of stocked axes."""
-    patterns = 1 << len(box.axes)
+    patterns, slots = 1 << len(box.axes), max(len(box.axes), USUAL_SALES) + 1
     effect_of, shortage = np.empty(patterns, np.int64), np.empty(patterns)
-    sale, offsets = np.zeros((patterns, MOST_SALES)), np.zeros((patterns, MOST_SALES), np.int64)
+    sale, offsets = np.zeros((patterns, slots)), np.zeros((patterns, slots), np.int64)
     by_age, count = np.empty(len(box.strides)), 0
     for pattern in range(patterns):
         stocked = 0
         for axis in range(len(box.axes)):
             stocked |= (pattern >> axis & 1) << box.axes[axis]
-        shortage[count] = sale_chances(chances, stocked, marked, freshest_share, substitute, by_age)
+        shortage[count] = sale_chances(odds, stocked, marked, discounts, by_age)
         used = 0
-        for slot in range(MOST_SALES):
+        for slot in range(slots):
             sale[count, slot], offsets[count, slot] = 0.0, 0
         for age in box.axes:
             if by_age[age] > 0:
@@ -135,7 +128,7 @@ def _effects(
                 used += 1
         for effect in range(count + 1):
             same = shortage[effect] == shortage[count]
-            for slot in range(MOST_SALES):
+            for slot in range(slots):
                 same &= sale[effect, slot] == sale[count, slot]
                 same &= offsets[effect, slot] == offsets[count, slot]
             if same:

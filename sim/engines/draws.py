@@ -10,9 +10,7 @@ from math import log, pi, sin
 import numpy as np
 from numba.extending import register_jitable
 
-from sim.model.arrivals import count_chances
-from sim.model.scenario import Scenario
-from sim.model.shelves import Tastes
+from sim.model.shelves import Customer, Tastes
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 COUNT, TIME, THETA, PICK, LEAVE, FULL_PRICE, REDUCED, ANGLE, NEST = range(9)
@@ -22,11 +20,6 @@ _SOURCES = 9
 def seed_key(seed: int, purpose: int = 0) -> np.uint64:
     """Evaluations use purpose 0. Any other gives customers that no evaluation meets."""
     return np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(1, np.uint64)[0]
-
-
-def count_curves(scenario: Scenario) -> list[list[np.ndarray]]:
-    """Cumulative chances of the number of customers, by weekday and part of the day."""
-    return [[np.cumsum(pmf) for pmf in count_chances(scenario, day)] for day in range(7)]
 
 
 @register_jitable
@@ -54,8 +47,7 @@ def customer_count(stream: np.uint64, curve: np.ndarray) -> int:
 
 
 @register_jitable
-def customer(stream: np.uint64, index: int, taste: Tastes) -> tuple[float, bool, float, float]:
-    """Theta, whether they take the freshest unit, and each shelf's shock less that of nothing."""
+def customer(stream: np.uint64, index: int, taste: Tastes) -> Customer:
     rank, others = uniform(stream, index, THETA), 1 - taste.quality_seekers
     theta = 0.5 * rank / others if rank < others else 1 - 0.5 * (1 - rank) / taste.quality_seekers
     freshest = uniform(stream, index, PICK) < taste.freshest_share

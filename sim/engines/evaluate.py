@@ -11,7 +11,7 @@ from sim.engines.draws import seed_key
 from sim.engines.ledger import Ledger
 from sim.engines.results import Block, Results, Tally, digest, keeping_what_fits
 from sim.model.errors import InputError, suggestion
-from sim.model.policy import Case
+from sim.model.policy import Case, DecidesMany
 from sim.model.settings import RunSettings
 from sim.runtime import progress
 from sim.runtime.threads import cores, in_threads
@@ -35,9 +35,15 @@ def evaluate(
     engine: str = "simpy",
     run: RunSettings | None = None,
     max_memory_gb: float = 4.0,
+    processes: Sequence[store.OwnProcess] = (),
 ) -> Results:
-    """Measure prepared policies. Results do not depend on the number of workers."""
+    """Measure prepared policies. Results do not depend on the number of workers.
+
+    Each of `processes` is started in the SimPy store of every path.
+    """
     check_engine(engine)
+    if processes and engine != "simpy":
+        raise InputError(f"Processes of your own need engine=simpy, not engine={engine}.")
     run, names = run or RunSettings(), [case.name for case in cases]
     if not names or len(set(names)) < len(names):
         raise InputError(f"policies must name at least one policy, and none twice (got {names}).")
@@ -46,7 +52,7 @@ def evaluate(
         ledgers = [exact.expect(c, c.scenario.days(run)[1], max_memory_gb) for c in cases]
         tally.add([digest(*pair, range(1), run) for pair in zip(cases, ledgers, strict=True)])
     else:
-        simulate = _fast_blocks if engine == "fast" else _simpy_blocks
+        simulate = _fast_blocks if engine == "fast" else partial(_simpy_blocks, processes)
         with progress.task("Simulating", run.replications * len(cases)) as advance:
             for blocks in simulate(cases, keeping_what_fits(cases, run), advance):
                 tally.add(blocks)
@@ -71,7 +77,7 @@ def _fast_blocks(
 ) -> Iterator[list[Block]]:
     key = seed_key(run.seed)
     # Plain Python plugins gain nothing from threads, and may not be safe in them.
-    threads = cores(run.workers) if all(hasattr(c.policy, "decide_many") for c in cases) else 1
+    threads = cores(run.workers) if all(isinstance(c.policy, DecidesMany) for c in cases) else 1
 
     def one(job: tuple[range, Case]) -> Block:
         paths, case = job
@@ -86,7 +92,10 @@ def _fast_blocks(
 
 
 def _simpy_blocks(
-    cases: Sequence[Case], run: RunSettings, advance: progress.Advance
+    processes: Sequence[store.OwnProcess],
+    cases: Sequence[Case],
+    run: RunSettings,
+    advance: progress.Advance,
 ) -> Iterator[list[Block]]:
     key = seed_key(run.seed)
     visits = [(np.mean(s.customers.weekday_means) + 10) * s.days(run)[1] for _, s, _ in cases]
@@ -101,7 +110,8 @@ def _simpy_blocks(
         for case, per_path in zip(cases, visits, strict=True):
             pieces = min(len(paths), workers * max(1, int(per_path * len(paths) / workers / 1e5)))
             chunks = list(_split(paths, -(-len(paths) // pieces)))
-            work = partial(store.simulate, case, key, days=case.scenario.days(run)[1])
+            days = case.scenario.days(run)[1]
+            work = partial(store.simulate, case, key, days=days, processes=processes)
             ledgers = []
             for chunk, ledger in zip(chunks, _in_processes(work, chunks, workers), strict=True):
                 ledgers.append(ledger)

@@ -1,19 +1,20 @@
 """Expected metrics without sampling: carry the chance of every state forward, day by day."""
 
-from collections import deque
 from copy import deepcopy
-from typing import NamedTuple
+from functools import lru_cache
 
 import numpy as np
 
-from sim.engines.boxes import MOST_SALES, Runs, find_runs, lay_out
-from sim.engines.desk import Ask, Desk, lapse, one_by_one, overnight
+from sim.engines.boxes import Runs, find_runs, lay_out
+from sim.engines.day import Sales, Shops
 from sim.engines.ledger import Ledger
-from sim.model.arrivals import chances_of_more, count_chances, cut_tail
-from sim.model.choice import choice_chances
+from sim.engines.manager import Ask, Manager, one_by_one
+from sim.model.arrivals import chances_of_more, cut_tail
+from sim.model.choice import Odds, odds_of
 from sim.model.errors import IllegalDecision, TooLarge
-from sim.model.policy import Case, Decisions, Observations, Policy
-from sim.model.shelves import MARKDOWN, NOTHING, REGULAR, SHORTAGE, tastes
+from sim.model.policy import Case, DecidesMany, Decisions, Observations, Policy, weekly_from
+from sim.model.scenario import Scenario
+from sim.model.shelves import MARKDOWN, NOTHING, OUTCOMES, REGULAR, SHORTAGE, tastes
 from sim.model.stock import Stores, opening_stores
 from sim.runtime import progress
 from sim.runtime.kernels import kernel
@@ -23,70 +24,66 @@ _NEGLIGIBLE = 1e-18
 _SETTLED = 1e-12
 
 
-class Spread(NamedTuple):
-    """The states that the store may be in, a row each, and their chances."""
+class LikelyShops(Shops):
+    """One store, as a row for each state that it may be in, and the chance of each."""
 
-    stores: Stores
-    chance: np.ndarray
+    def __init__(self, scenario: Scenario, stores: Stores, day: int = 0, review: int = 0) -> None:
+        super().__init__(scenario, stores, day, review)
+        self.chance = np.ones(1)
 
-    def mean(self, values: np.ndarray) -> np.ndarray:
+    def measure(self, values: np.ndarray) -> np.ndarray:
         # Not a matrix product: its rounding would depend on the number of threads.
         return np.einsum("i,i...->...", self.chance, values)
+
+    def lapse(self) -> None:
+        """Rows that lapsed marks or closing have made equal become one."""
+        super().lapse()
+        _, rows, state = np.unique(_keys(*self.stores), return_index=True, return_inverse=True)
+        chance = np.bincount(state, self.chance)
+        self.stores, self.chance = self.stores.rows(rows), chance / chance.sum()
+
+    def distance(self, stores: Stores, chance: np.ndarray) -> float:
+        keys = _keys(*(np.concatenate(pair) for pair in zip(self.stores, stores, strict=True)))
+        state = np.unique(keys, return_inverse=True)[1]
+        return float(np.abs(np.bincount(state, np.append(self.chance, -chance))).sum())
 
 
 def expect(case: Case, days: int, max_memory_gb: float = 4.0) -> Ledger:
     """A ledger of expectations. The policy must decide from the observation alone.
 
-    A policy's `weekly_from` is the day from which it depends on the weekday but not the date.
-    Once the chances repeat too, later days are copied.
+    Once the calendar, the policy and the chances all repeat weekly, later days are copied.
     """
-    scenario = case.scenario
-    desk, trading = Desk(case, _without_memory(case.policy)), Trading(case, max_memory_gb)
-    ledger = Ledger.blank(scenario, days, 1, float)
-    spread = Spread(opening_stores(scenario, 1), np.ones(1))
-    weekly_from = getattr(case.policy, "weekly_from", None)
-    past: deque[Spread] = deque(maxlen=2)
+    scenario, schedule = case.scenario, case.scenario.schedule
+    manager, till = Manager(case.name, _without_memory(case.policy)), Till(case, max_memory_gb)
+    shops = LikelyShops(scenario, opening_stores(scenario, 1))
+    ledger, repeats, week_ago = (
+        Ledger.blank(scenario, days, 1, float),
+        weekly_from(case.policy),
+        None,
+    )
+    settles = days if repeats is None else max(repeats, schedule.dated_days)
     with progress.task(f"Evaluating {case.name}", days) as advance:
         for day in range(days):
-            spread = _merged(spread, scenario.markdown.reset)
-            if weekly_from is not None and day >= weekly_from and day % 7 == 0:
-                past.append(deepcopy(spread))
-                if len(past) == 2 and _distance(*past) < _SETTLED:
-                    for column in ledger.columns():
-                        column[day:] = column[day - 7 + np.arange(days - day) % 7]
+            if day >= settles and schedule.weekday(day) == 0:
+                if week_ago and shops.distance(*week_ago) < _SETTLED:
+                    ledger.repeat_last_week(day)
                     break
-            spread = _one_day(day, spread, desk, trading, ledger)
+                week_ago = deepcopy((shops.stores, shops.chance))
+            manager.run_day(shops, till.serve, ledger, day)
             advance(1)
     return ledger
 
 
-def _one_day(day: int, spread: Spread, desk: Desk, trading: "Trading", ledger: Ledger) -> Spread:
-    scenario = desk.scenario
-    ledger.stock[day] = spread.mean(spread.stores.stock)
-    ledger.in_transit[day] = spread.mean(spread.stores.in_transit).sum()
-    for part in range(len(scenario.decision_hours)):
-        spread = _merged(spread, scenario.markdown.reset) if part else spread
-        order = desk.decide(spread.stores, day, part)
-        ledger.ordered[day] += spread.mean(order)
-        ledger.full_order[day] += spread.mean(order == scenario.supply.largest_order)
-        ledger.on_sale[day, 0, part] = spread.mean(spread.stores.marked != 0)
-        spread, outcomes, ledger.revenue_markdown[day, 0, part] = trading.trade(spread, day, part)
-        ledger.outcomes[day, 0, part] = outcomes
-    closing = spread.mean(spread.stores.stock)
-    ledger.wasted[day], ledger.left[day] = closing[-1], closing[:-1].sum()
-    overnight(spread.stores)
-    return spread
-
-
 def _without_memory(policy: Policy) -> Ask:
-    if hasattr(policy, "decide_many"):
+    if isinstance(policy, DecidesMany):
         return policy.decide_many
     forwards, backwards = one_by_one([deepcopy(policy)]), one_by_one([deepcopy(policy)])
 
     def ask(seen: Observations) -> Decisions:
         answers = forwards(seen)
-        again = backwards(Observations(*seen[:3], *(column[::-1] for column in seen[3:])))
-        if not all(np.array_equal(a, b[::-1]) for a, b in zip(answers, again, strict=True)):
+        again = backwards(seen.take(slice(None, None, -1)))
+        pairs = zip((*answers, answers.discounts), (*again, again.discounts), strict=True)
+        if not all(np.array_equal(one, other[::-1]) for one, other in pairs):
             raise IllegalDecision(
                 "it gave two answers for one state, so it has memory or draws lots. "
                 "engine=exact cannot follow that: use engine=fast"
@@ -110,60 +107,50 @@ def _keys(*columns: np.ndarray) -> np.ndarray:
     return keys
 
 
-def _merged(spread: Spread, reset: bool) -> Spread:
-    """Marks lapsed, and one row for each state."""
-    lapse(spread.stores, reset)
-    _, rows, state = np.unique(_keys(*spread.stores), return_index=True, return_inverse=True)
-    chance = np.bincount(state, spread.chance)
-    return Spread(Stores(*(column[rows] for column in spread.stores)), chance / chance.sum())
-
-
-def _distance(one: Spread, other: Spread) -> float:
-    keys = _keys(*(np.concatenate(pair) for pair in zip(one.stores, other.stores, strict=True)))
-    state = np.unique(keys, return_inverse=True)[1]
-    return float(np.abs(np.bincount(state, np.append(one.chance, -other.chance))).sum())
-
-
-class Trading:
-    """One part of a day, for all states. Those that differ only in stock share a box."""
+class Till:
+    """Serves all states at once. Those that differ only in stock share a box."""
 
     def __init__(self, case: Case, max_memory_gb: float) -> None:
         scenario = case.scenario
-        self.name, self.max_memory_gb, self.taste = case.name, max_memory_gb, tastes(scenario)
-        self.discounts = np.array(scenario.markdown.discounts or (0.0,))
-        self.chances = choice_chances(self.taste, self.discounts.tolist())
-        self.counts = [
-            [cut_tail(pmf, _LOST_CUSTOMERS)[0] for pmf in count_chances(scenario, day)]
-            for day in range(scenario.cycle)
-        ]
+        self.name, self.max_memory_gb = case.name, max_memory_gb
+        self.odds = odds_of(tastes(scenario), scenario.markdown.discounts or (0.0,))
+        self.counts = lru_cache(32)(
+            lambda mean: [
+                cut_tail(pmf, _LOST_CUSTOMERS)[0] for pmf in scenario.schedule.counts(mean)
+            ]
+        )
 
-    def trade(self, spread: Spread, day: int, part: int) -> tuple[Spread, np.ndarray, float]:
-        """The spread after trading, the expected outcomes, and the markdown revenue."""
-        stores, pmf = spread.stores, self.counts[day % len(self.counts)][part]
-        keys = _keys(stores.marked, stores.discount, stores.in_transit)
+    def serve(self, shops: LikelyShops) -> Sales:
+        stores, pmf = (
+            shops.stores,
+            self.counts(shops.schedule.on(shops.day).customers)[shops.review],
+        )
+        keys = _keys(*stores[1:])
         order = np.argsort(keys, kind="stable")
         starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
-        stock, leaders = stores.stock[order], order[starts]
+        stock, groups = stores.stock[order], stores.rows(order[starts])
         sizes = np.maximum.reduceat(stock, starts) + 1
-        cells = self._cells(sizes, stores)
-        levels = np.searchsorted(self.discounts, stores.discount[leaders])
-        after, chance, group, shortage, sold = _trade_boxes(
-            (stock, spread.chance[order], np.append(starts, len(order))),
-            (sizes, stores.marked[leaders], levels, cells),
-            (pmf, chances_of_more(pmf)),
-            (self.chances, self.taste.freshest_share, self.taste.substitute),
+        discounts = (
+            groups.discounts if groups.discounts.size else groups.discount[:, None] + 0 * sizes
         )
-        outcomes = np.zeros(4)
-        outcomes[[REGULAR, MARKDOWN]], outcomes[SHORTAGE] = sold.sum(axis=0), shortage
+        after, shops.chance, group, shortage, sold = _trade_boxes(
+            (stock, shops.chance[order], np.append(starts, len(order))),
+            (sizes, groups.marked, discounts, self._cells(sizes, stores)),
+            (pmf, chances_of_more(pmf)),
+            self.odds,
+        )
+        shops.stores = Stores(after, *(column[group] for column in groups[1:]))
+        reduced = sold * (groups.marked[:, None] >> np.arange(sold.shape[1]) & 1)
+        outcomes = np.zeros(len(OUTCOMES))
+        outcomes[[REGULAR, MARKDOWN, SHORTAGE]] = (sold - reduced).sum(), reduced.sum(), shortage
         outcomes[NOTHING] = chances_of_more(pmf).sum() - outcomes.sum()
-        revenue = self.taste.price * ((1 - self.discounts[levels]) * sold[:, 1]).sum()
-        rest = (column[leaders[group]] for column in stores[1:])
-        return Spread(Stores(after, *rest), chance), outcomes, float(revenue)
+        return Sales(outcomes, self.odds.taste.price * ((1 - discounts) * reduced).sum())
 
     def _cells(self, sizes: np.ndarray, stores: Stores) -> int:
         cells = sizes.astype(float).prod(axis=1).sum()
         # A state is held three times over while rows are sorted and merged.
-        needed = cells * 8 * (3 * (sizes.shape[1] + stores.in_transit.shape[1]) + 12) / 2**30
+        width = sizes.shape[1] + stores.in_transit.shape[1] + stores.discounts.shape[1]
+        needed = cells * 8 * (3 * width + 12) / 2**30
         if needed > self.max_memory_gb:
             raise TooLarge(
                 f"engine=exact needs over {needed:.3g} GB to follow {self.name} in this scenario, "
@@ -173,24 +160,21 @@ class Trading:
 
 
 @kernel
-def _trade_boxes(states: tuple, groups: tuple, counts: tuple, customers: tuple) -> tuple:
+def _trade_boxes(states: tuple, groups: tuple, counts: tuple, odds: Odds) -> tuple:
     stock, chance, starts = states
-    sizes, marked, levels, most = groups
-    chances, freshest_share, substitute = customers
+    sizes, marked, discounts, most = groups
     life, found, shortage = stock.shape[1], 0, 0.0
     after, weight = np.zeros((most, life), np.int64), np.empty(most)
-    group_of, sold = np.empty(most, np.int64), np.zeros((len(sizes), 2))
+    group_of, sold = np.empty(most, np.int64), np.zeros(sizes.shape)
     for group in range(len(sizes)):
-        marks = marked[group]
-        box = lay_out(sizes[group], marks, freshest_share, 1)
-        odds = chances[levels[group]]
-        runs = find_runs(box, sizes[group], marks, odds, freshest_share, substitute)
+        box = lay_out(sizes[group], marked[group], odds.taste.freshest_share, 1)
+        runs = find_runs(box, sizes[group], marked[group], discounts[group], odds)
         mass = np.zeros(box.slabs * box.slab_cells)
         for row in range(starts[group], starts[group + 1]):
             cell = 0
             for age in box.axes:
                 cell += stock[row, age] * box.strides[age]
-                sold[group, marks >> age & 1] += chance[row] * stock[row, age]
+                sold[group, age] += chance[row] * stock[row, age]
             mass[cell] += chance[row]
         closing, short = _serve(mass, runs, counts[0], counts[1])
         shortage += short
@@ -199,7 +183,7 @@ def _trade_boxes(states: tuple, groups: tuple, counts: tuple, customers: tuple) 
                 rest = cell
                 for age in box.axes:
                     after[found, age], rest = divmod(rest, box.strides[age])
-                    sold[group, marks >> age & 1] -= closing[cell] * after[found, age]
+                    sold[group, age] -= closing[cell] * after[found, age]
                 weight[found], group_of[found] = closing[cell], group
                 found += 1
     return after[:found], weight[:found], group_of[:found], shortage, sold
@@ -219,7 +203,7 @@ def _serve(mass: np.ndarray, runs: Runs, pmf: np.ndarray, more: np.ndarray) -> t
                     continue
                 closing[cell] += pmf[served] * here
                 present += here
-                for slot in range(MOST_SALES):
+                for slot in range(runs.chances.shape[1]):
                     moved = runs.chances[effect, slot] * here
                     if moved == 0:
                         break

@@ -6,60 +6,78 @@ All paths of a block advance together, so a policy is asked once per decision, n
 import numpy as np
 
 from sim.engines import draws
-from sim.engines.desk import Desk, for_paths, lapse, overnight
+from sim.engines.crowd import Crowd
+from sim.engines.day import Sales, Shops
 from sim.engines.ledger import Ledger
+from sim.engines.manager import Manager, for_paths
 from sim.model.policy import Case
-from sim.model.shelves import MARKDOWN, REGULAR, Tastes, choose, offer, stocked_ages, tastes
-from sim.model.stock import Stores, opening_stores
-from sim.runtime.kernels import kernel
+from sim.model.shelves import NO_AGE, OUTCOMES, Tastes, among_prices, offer, serve, stocked_ages
+from sim.model.stock import Stores, markdown_revenue, opening_stores
+from sim.runtime.kernels import hot_loop, kernel
+
+_UNLOGGED = np.empty((0, 2), np.int64)
 
 
 def simulate(case: Case, key: np.uint64, paths: range, days: int) -> Ledger:
     """The ledger of the given replications."""
-    scenario = case.scenario
-    desk = Desk(case, for_paths(case.policy, len(paths)))
-    taste, curves = tastes(scenario), draws.count_curves(scenario)
-    stores, ledger = opening_stores(scenario, len(paths)), Ledger.blank(scenario, days, len(paths))
+    scenario, manager = case.scenario, Manager(case.name, for_paths(case.policy, len(paths)))
+    shops = Shops(scenario, opening_stores(scenario, len(paths)))
+    ledger, till = Ledger.blank(scenario, days, len(paths)), Till(Crowd(scenario, key), paths.start)
     for day in range(days):
-        for part, curve in enumerate(curves[day % 7]):
-            lapse(stores, scenario.markdown.reset)
-            if part == 0:
-                ledger.record_morning(day, stores)
-            ledger.record_decision(day, part, stores, desk.decide(stores, day, part))
-            trade(stores, key, paths.start, day, part, curve, taste, ledger.outcomes[day])
-        ledger.record_closing(day, stores)
-        overnight(stores)
-    return ledger.completed(scenario)
+        manager.run_day(shops, till.serve, ledger, day)
+    return ledger
+
+
+class Till:
+    """Serves each store its own replication's customers, one by one."""
+
+    def __init__(self, crowd: Crowd, first_path: int) -> None:
+        self.crowd, self.first_path = crowd, first_path
+
+    def serve(self, shops: Shops, log: np.ndarray = _UNLOGGED) -> Sales:
+        """`log` [customer] gets each outcome and age bought, of a lone store."""
+        crowd, count = self.crowd, len(shops.stores.marked)
+        sales = Sales(np.zeros((count, len(OUTCOMES)), np.int64), np.empty(count))
+        luck = (crowd.key, self.first_path, shops.day, shops.review)
+        _serve(shops.stores, luck, crowd.curve(shops.day, shops.review), crowd.taste, sales, log)
+        return sales
 
 
 @kernel
-def trade(
-    stores: Stores,
-    key: np.uint64,
-    first_path: int,
-    day: int,
-    part: int,
-    curve: np.ndarray,
-    taste: Tastes,
-    outcomes: np.ndarray,
+def _serve(
+    stores: Stores, luck: tuple, curve: np.ndarray, taste: Tastes, sales: Sales, log: np.ndarray
 ) -> None:
-    """Serve one part of a day in each store, adding to `outcomes` [store, part, outcome]."""
-    stock, life = stores.stock, stores.stock.shape[1]
-    for row in range(len(stock)):
+    key, first_path, day, part = luck
+    sold = np.empty(stores.stock.shape[1], np.int64)
+    for row in range(len(stores.stock)):
         stream = draws.part_stream(key, first_path + row, day, part)
-        marked, discount = stores.marked[row], stores.discount[row]
-        stocked, changed = stocked_ages(stock[row]), True
-        for index in range(draws.customer_count(stream, curve)):
-            if changed:  # The shelves look the same until a batch sells out.
-                oldest_units = offer(stocked, marked, False, taste.substitute, life)
-                freshest_units = offer(stocked, marked, True, taste.substitute, life)
-                changed = False
-            theta, freshest, regular_shock, markdown_shock = draws.customer(stream, index, taste)
-            shelves = freshest_units if freshest else oldest_units
-            outcome = choose(taste, shelves, discount, theta, regular_shock, markdown_shock)
-            outcomes[row, part, outcome] += 1
-            if outcome in (REGULAR, MARKDOWN):
-                age = shelves[0] if outcome == REGULAR else shelves[1]
-                stock[row, age] -= 1
-                if stock[row, age] == 0:
-                    stocked, changed = stocked & ~(1 << age), True
+        crowd = (stream, draws.customer_count(stream, curve), taste)
+        _serve_store(stores, row, crowd, (sales.outcomes[row], sold, log))
+        sales.revenue_markdown[row] = markdown_revenue(stores, row, taste.price, sold)
+
+
+@hot_loop
+def _serve_store(stores: Stores, row: int, crowd: tuple, records: tuple) -> None:
+    (stream, count, taste), (outcomes, sold, log) = crowd, records
+    stock, marked, discount = stores.stock[row], stores.marked[row], stores.discount[row]
+    stocked, changed, own = stocked_ages(stock), True, stores.discounts[row]
+    for age in range(len(sold)):
+        sold[age] = 0
+    for index in range(count):
+        if changed:  # The shelves look the same until a batch sells out.
+            oldest_units = offer(stocked, marked, False, taste.substitute, len(stock))
+            freshest_units = offer(stocked, marked, True, taste.substitute, len(stock))
+            changed = False
+        customer = draws.customer(stream, index, taste)
+        shelves = freshest_units if customer[1] else oldest_units
+        if len(own) and stocked & marked:
+            shelves, discount = among_prices(taste, shelves, stocked & marked, own, customer)
+        outcome, age = serve(taste, shelves, discount, customer)
+        outcomes[outcome] += 1
+        if index < len(log):
+            log[index, 0], log[index, 1] = outcome, age
+        if age != NO_AGE:
+            stock[age] -= 1
+            sold[age] += 1
+            if stock[age] == 0:
+                stocked, changed = stocked & ~(1 << age), True

@@ -5,10 +5,11 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from sim.engines.day import Closed, Decided, Sales, Shops
 from sim.model.accounts import daily_accounts
 from sim.model.scenario import Scenario
 from sim.model.shelves import MARKDOWN, OUTCOMES, REGULAR, SHORTAGE
-from sim.model.stock import Stores
+from sim.model.validation import WEEK
 
 
 @dataclass(frozen=True)
@@ -18,35 +19,43 @@ class Ledger:
     stock: np.ndarray  # By age, after the delivery and before the order.
     in_transit: np.ndarray
     ordered: np.ndarray
+    deliveries: np.ndarray  # Whether anything was ordered.
     full_order: np.ndarray  # Whether the order was as large as the capacity allows.
-    # These two: as the morning found them, then after each decision.
+    stickered: np.ndarray
+    # These three: as the morning found them, then after each decision. Of simulated paths only.
     marked: np.ndarray
     discount: np.ndarray
+    discounts: np.ndarray  # By age, where each batch has its own.
     # These three: for each part of the day.
     on_sale: np.ndarray  # Whether anything was marked.
     outcomes: np.ndarray  # Customers by outcome.
     revenue_markdown: np.ndarray
-    wasted: np.ndarray
+    expired: np.ndarray
+    spoiled: np.ndarray  # By a user's own SimPy process.
     left: np.ndarray
 
     @classmethod
     def blank(cls, scenario: Scenario, days: int, paths: int, units: type = np.int64) -> "Ledger":
-        parts = len(scenario.decision_hours)
+        parts, life = len(scenario.schedule.hours), scenario.product.shelf_life
 
         def column(*shape: int, kind: type = units) -> np.ndarray:
             return np.zeros((days, paths, *shape), kind)
 
         return cls(
-            stock=column(scenario.product.shelf_life),
+            stock=column(life),
             in_transit=column(),
             ordered=column(),
+            deliveries=column(),
             full_order=column(),
+            stickered=column(),
             marked=column(parts + 1, kind=np.int64),
             discount=column(parts + 1, kind=float),
+            discounts=column(parts + 1, life * scenario.markdown.per_batch, kind=float),
             on_sale=column(parts),
             outcomes=column(parts, len(OUTCOMES)),
             revenue_markdown=column(parts, kind=float),
-            wasted=column(),
+            expired=column(),
+            spoiled=column(),
             left=column(),
         )
 
@@ -58,25 +67,36 @@ class Ledger:
     def columns(self) -> list[np.ndarray]:
         return [getattr(self, field.name) for field in fields(self)]
 
-    def record_morning(self, day: int, stores: Stores) -> None:
-        self.stock[day], self.in_transit[day] = stores.stock, _last_axis_sum(stores.in_transit)
-        self.marked[day, :, 0], self.discount[day, :, 0] = stores.marked, stores.discount
+    def record_morning(self, day: int, shops: Shops) -> None:
+        self.stock[day] = shops.measure(shops.stores.stock)
+        # Several times faster than sum(axis=1) over rows this short.
+        self.in_transit[day] = shops.measure(np.einsum("ij->i", shops.stores.in_transit))
+        self._record_prices(day, 0, shops)
 
-    def record_decision(self, day: int, part: int, stores: Stores, order: np.ndarray) -> None:
-        self.ordered[day] += order
-        self.marked[day, :, part + 1] = stores.marked
-        self.discount[day, :, part + 1] = stores.discount
+    def record_decision(self, day: int, shops: Shops, decided: Decided) -> None:
+        if not shops.review:
+            largest = shops.scenario.supply.largest_order
+            self.ordered[day] = shops.measure(decided.ordered)
+            self.deliveries[day] = shops.measure(decided.ordered > 0)
+            self.full_order[day] = shops.measure(decided.ordered == largest)
+        self.stickered[day] += shops.measure(decided.stickered)
+        self.on_sale[day, :, shops.review] = shops.measure(shops.stores.marked != 0)
+        self._record_prices(day, shops.review + 1, shops)
 
-    def record_closing(self, day: int, stores: Stores) -> None:
-        self.wasted[day], self.left[day] = stores.stock[:, -1], _last_axis_sum(stores.stock[:, :-1])
+    def _record_prices(self, day: int, step: int, shops: Shops) -> None:
+        if self.stock.dtype.kind == "i":
+            _, self.marked[day, :, step], self.discount[day, :, step], _, by_age = shops.stores
+            self.discounts[day, :, step] = by_age
 
-    def completed(self, scenario: Scenario) -> "Ledger":
-        """Fill in the columns that follow from a simulated path's records."""
-        prices = scenario.product.price * (1 - self.discount[..., 1:])
-        self.revenue_markdown[:] = prices * self.outcomes[..., MARKDOWN]
-        self.on_sale[:] = self.marked[..., 1:] != 0
-        self.full_order[:] = self.ordered == scenario.supply.largest_order
-        return self
+    def record_trading(self, day: int, part: int, sales: Sales, closed: Closed | None) -> None:
+        self.outcomes[day, :, part], self.revenue_markdown[day, :, part] = sales
+        if closed:
+            self.expired[day], self.left[day] = closed
+
+    def repeat_last_week(self, day: int) -> None:
+        """Fill `day` and all later days from the week before it."""
+        for column in self.columns():
+            column[day:] = column[day - WEEK + np.arange(len(column) - day) % WEEK]
 
     def accounts(self, scenario: Scenario) -> dict[str, np.ndarray]:
         """Every metric, [path, day]."""
@@ -85,13 +105,11 @@ class Ledger:
             "units_regular": self.outcomes[..., REGULAR].sum(axis=2),
             "units_markdown": self.outcomes[..., MARKDOWN].sum(axis=2),
             "units_short": self.outcomes[..., SHORTAGE].sum(axis=2),
-            "units_wasted": self.wasted,
+            "units_wasted": self.expired + self.spoiled,
             "units_left": self.left,
+            "units_held": self.left + self.expired,
+            "units_stickered": self.stickered,
+            "deliveries": self.deliveries,
             "revenue_markdown": self.revenue_markdown.sum(axis=2),
         }
         return daily_accounts(scenario, {name: flow.T for name, flow in flows.items()})
-
-
-def _last_axis_sum(values: np.ndarray) -> np.ndarray:
-    # Several times faster than sum(axis=1) over rows this short.
-    return np.einsum("ij->i", values)

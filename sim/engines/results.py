@@ -9,9 +9,9 @@ import pandas as pd
 
 from sim.engines.ledger import Ledger
 from sim.model.accounts import METRICS, path_totals
-from sim.model.arrivals import arrivals_cap, crowd
+from sim.model.arrivals import crowd
 from sim.model.errors import InputError, suggestion
-from sim.model.policy import NO_DISCOUNT, Case, solved_by
+from sim.model.policy import NO_DISCOUNT, Case, notes_of, solved_by
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.model.shelves import MARKDOWN, REGULAR, SHORTAGE
@@ -68,7 +68,7 @@ def _daily_rows(
     first_day, days = case.scenario.days(run)
     day = np.tile(np.arange(days), len(paths))
     rows = {"policy": case.name, "replication": np.repeat(paths, days), "day": day}
-    rows |= {"weekday": day % 7, "warmup": day < first_day}
+    rows |= {"weekday": case.scenario.schedule.weekday(day), "warmup": day < first_day}
     rows |= {f"stock_age_{a}": flat(ledger.stock[..., a]) for a in range(ledger.stock.shape[2])}
     rows["in_transit"] = flat(ledger.in_transit)
     if ledger.stock.dtype.kind == "i":  # An expectation has no single decision.
@@ -77,6 +77,9 @@ def _daily_rows(
             discount = flat(ledger.discount[..., step])
             rows["marked" + suffix] = flat(ledger.marked[..., step])
             rows["discount" + suffix] = np.where(discount == NO_DISCOUNT, np.nan, discount)
+            for age in range(ledger.discounts.shape[3]):
+                own = flat(ledger.discounts[..., step, age])
+                rows[f"discount_age_{age}{suffix}"] = np.where(own == NO_DISCOUNT, np.nan, own)
     rows["customers"] = flat(ledger.outcomes[:, : len(paths)].sum(axis=(2, 3)))
     return pd.DataFrame(rows | {metric: flat(values.T) for metric, values in accounts.items()})
 
@@ -184,7 +187,12 @@ class Results:
             parts = len(means["units_short"]) // (days - first_day)
             day, review = np.divmod(np.arange(first_day * parts, days * parts), parts)
             hour = np.array(case.scenario.decision_hours)[review]
-            when = {"day": day, "weekday": day % 7, "review": review, "hour": hour}
+            when = {
+                "day": day,
+                "weekday": case.scenario.schedule.weekday(day),
+                "review": review,
+                "hour": hour,
+            }
             frames.append(pd.DataFrame({"policy": case.name} | when | means))
         return pd.concat(frames, ignore_index=True)
 
@@ -195,12 +203,13 @@ class Results:
         for case, sums in zip(self.cases, self.tally.day_sums, strict=True):
             first_day, days = case.scenario.days(self.run)
             order_days = sum(
-                case.scenario.supply.order_limit(d) > 0 for d in range(first_day, days)
+                case.scenario.schedule.order_limit(d) > 0 for d in range(first_day, days)
             )
             share = sums["full_order"][first_day:].sum() / self.tally.paths / max(order_days, 1)
             if share >= 0.01:
                 full.append(f"{case.name} ({share:.0%} of orders)")
-            notes += [*_cap_note(case.scenario), *getattr(case.policy, "notes", ())]
+            notes += [*_cap_note(case.scenario), *_calendar_note(case.scenario, self.run)]
+            notes += notes_of(case.policy)
         kept = keeping_what_fits(self.cases, self.run).keep_paths
         if self.engine != "exact" and kept < self.run.keep_paths:
             notes.append(
@@ -217,10 +226,27 @@ def _ratio(part: np.ndarray, whole: np.ndarray, when_empty: float) -> np.ndarray
 
 
 def _cap_note(scenario: Scenario) -> list[str]:
-    cap, customers = arrivals_cap(scenario), scenario.customers
+    cap, customers = scenario.schedule.cap, scenario.customers
     if cap is None or not sum(customers.weekday_means):
         return []
     tails = (crowd(mean, customers.dispersion)[cap:] for mean in customers.weekday_means)
     lost = sum(tail @ np.arange(len(tail)) for tail in tails) / sum(customers.weekday_means)
     note = f"customers.max_arrivals ({cap}) binds: it turns away {lost:.1%} of customers."
     return [note] if lost >= 0.001 else []
+
+
+def _calendar_note(scenario: Scenario, run: RunSettings) -> list[str]:
+    """Dates that change nothing in the totals, as they lie outside the counted days."""
+    schedule, (first_day, days) = scenario.schedule, scenario.days(run)
+    early = [schedule.date(day) for day in schedule.unusual_days if day < first_day]
+    late = [schedule.date(day) for day in schedule.unusual_days if day >= days]
+    notes = []
+    if early:
+        notes.append(
+            f"The calendar's dates up to {early[-1]} fall in the {first_day} days of warm-up, "
+            "which the totals leave out. Set an earlier calendar.start, or run.warmup=0."
+        )
+    if late:
+        longer = "horizon" if scenario.horizon else "run.days"
+        notes.append(f"The calendar's dates from {late[0]} on come after the run. Raise {longer}.")
+    return notes

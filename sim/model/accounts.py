@@ -1,7 +1,7 @@
 """Money: from a day's units to profit, net profit and the objective."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,11 @@ METRICS = (
     "cost_holding",
     "cost_shortage",
     "cost_waste",
+    "cost_sticker",
+    "cost_delivery",
+    "salvage",
+    "units_stickered",
+    "cash_profit",
 )
 
 
@@ -35,34 +40,51 @@ class Weights(NamedTuple):
     short: float
     wasted: float
     left_at_end: float
+    stickered: float
+    delivery: float
 
 
 def objective_weights(scenario: Scenario) -> Weights:
     costs, objective = scenario.costs, scenario.objective
-    wasted = (1 - objective.alpha) * costs.waste + objective.waste_penalty
-    left_at_end = 0.0 if scenario.horizon is None else costs.holding + costs.waste
-    return Weights(objective.alpha, costs.order, costs.holding, costs.shortage, wasted, left_at_end)
+    return Weights(
+        revenue=objective.alpha,
+        ordered=costs.order,
+        held=costs.holding,
+        short=costs.shortage,
+        wasted=_waste_price(scenario) - costs.salvage,
+        left_at_end=0.0 if scenario.horizon is None else costs.holding + costs.waste,
+        stickered=costs.sticker,
+        delivery=costs.delivery,
+    )
 
 
-def daily_accounts(scenario: Scenario, flows: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Every metric for each day, undiscounted, from the `units_*` flows and `revenue_markdown`.
+def _waste_price(scenario: Scenario) -> float:
+    objective = scenario.objective
+    return (1 - objective.alpha) * scenario.costs.waste + objective.waste_penalty
 
-    `units_left` is what is carried overnight, after waste.
+
+def daily_accounts(scenario: Scenario, flows: Mapping[str, Any]) -> dict[str, Any]:
+    """Every metric, undiscounted, from the `units_*` flows, `revenue_markdown` and `deliveries`.
+
+    `units_held` is all that is there at closing, and `units_left` what is carried overnight.
     """
-    costs, weights = scenario.costs, objective_weights(scenario)
-    days = dict(flows)
+    costs, days = scenario.costs, dict(flows)
     days["revenue_regular"] = scenario.product.price * flows["units_regular"]
     days["cost_order"] = costs.order * flows["units_ordered"]
-    days["cost_holding"] = costs.holding * (flows["units_left"] + flows["units_wasted"])
+    days["cost_holding"] = costs.holding * flows["units_held"]
     days["cost_shortage"] = costs.shortage * flows["units_short"]
     days["cost_waste"] = costs.waste * flows["units_wasted"]
+    days["cost_sticker"] = costs.sticker * flows["units_stickered"]
+    days["cost_delivery"] = costs.delivery * flows["deliveries"]
+    days["salvage"] = costs.salvage * flows["units_wasted"]
     revenue = days["revenue_regular"] + flows["revenue_markdown"]
     operating = days["cost_order"] + days["cost_holding"] + days["cost_shortage"]
+    operating = operating + days["cost_sticker"] + days["cost_delivery"] - days["salvage"]
     days["profit"] = revenue - operating
     days["net_profit"] = days["profit"] - days["cost_waste"]
-    days["objective"] = (
-        weights.revenue * revenue - operating - weights.wasted * flows["units_wasted"]
-    )
+    days["cash_profit"] = days["net_profit"] + days["cost_shortage"]  # Which no till ever pays.
+    penalty = _waste_price(scenario) * flows["units_wasted"]
+    days["objective"] = scenario.objective.alpha * revenue - operating - penalty
     return {metric: days[metric] for metric in METRICS}
 
 

@@ -1,46 +1,8 @@
-"""How many customers come, and when."""
+"""The chances of 0, 1, 2... customers."""
 
 from functools import lru_cache
 
 import numpy as np
-
-from sim.model.scenario import Scenario
-
-PAPER_MEAN, PAPER_CAP = 15.0, 30
-
-
-def arrivals_cap(scenario: Scenario) -> int | None:
-    """The most customers in a day. `auto` caps the paper's crowd and no other."""
-    customers = scenario.customers
-    if customers.arrivals_pmf is not None:
-        return None
-    if customers.max_arrivals != "auto":
-        return customers.max_arrivals
-    papers_crowd = set(customers.weekday_means) == {PAPER_MEAN} and customers.dispersion == 1
-    return PAPER_CAP if papers_crowd and not scenario.markdown.review_hours else None
-
-
-def footfall_curve(scenario: Scenario) -> tuple[np.ndarray, np.ndarray]:
-    """Hours, and the share of the day's customers who have come by each; linear between."""
-    weights = np.array(scenario.store.footfall or (1.0,))
-    hours = np.linspace(scenario.store.opens, scenario.store.closes, len(weights) + 1)
-    return hours, np.append(0.0, np.cumsum(weights)) / weights.sum()
-
-
-def part_bounds(scenario: Scenario) -> np.ndarray:
-    """The share of the day's customers who have come by each decision, and by closing."""
-    return np.interp((*scenario.decision_hours, scenario.store.closes), *footfall_curve(scenario))
-
-
-def count_chances(scenario: Scenario, day: int) -> list[np.ndarray]:
-    """For each part of `day`, the chances of 0, 1, 2... customers."""
-    customers = scenario.customers
-    if customers.arrivals_pmf is not None:
-        pmf = np.trim_zeros(np.array(customers.arrivals_pmf), "b")
-        return [pmf / pmf.sum()]
-    mean, cap = customers.weekday_means[day % 7], arrivals_cap(scenario)
-    parts = [crowd(mean * share, customers.dispersion) for share in np.diff(part_bounds(scenario))]
-    return [pmf if cap is None else capped(pmf, cap) for pmf in parts]
 
 
 @lru_cache(maxsize=256)

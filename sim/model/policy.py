@@ -1,49 +1,79 @@
 """The plugin interface: an observation in, a decision out."""
 
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
+from functools import cached_property
 from numbers import Real
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 
+from sim.model import schedule
 from sim.model.errors import IllegalDecision
 from sim.model.scenario import Scenario
 
 NO_DISCOUNT = -1.0
 
 
-class Observation(NamedTuple):
-    """What a policy sees. Stock and marks are by age, freshest first."""
+class _Extended:
+    """For tuples that plugins unpack, and so must keep their length: more values by name alone."""
 
+    def having(self, **more: Any) -> Self:
+        """Set `weekday` or `discounts`, which otherwise follow from the tuple."""
+        vars(self).update(more)
+        return self
+
+
+class _Observation(NamedTuple):
     day: int
     review: int  # 0 in the morning, then 1, 2... at each review hour.
     hour: float
     stock: tuple[int, ...]
     marked: tuple[bool, ...]
-    discount: float | None  # In force: no decision may go shallower.
+    discount: float | None  # In force, or the deepest where each batch has its own.
     in_transit: tuple[int, ...]  # Due in 1, 2... days. The last is today's order: 0 until placed.
 
-    @property
+
+class Observation(_Observation, _Extended):
+    """What a policy sees. Stock and marks are by age, freshest first."""
+
+    @cached_property
     def weekday(self) -> int:
         """0 is Monday."""
-        return self.day % 7
+        return schedule.weekday(self.day)
+
+    @cached_property
+    def discounts(self) -> tuple[float | None, ...]:
+        """Each batch's discount, or None."""
+        return tuple(self.discount if marked else None for marked in self.marked)
+
+    def as_rows(self) -> "Observations":
+        """The same, as the only row of arrays."""
+        discounts = [
+            NO_DISCOUNT if each is None else each for each in (self.discount, *self.discounts)
+        ]
+        return Observations(
+            *self[:3],
+            np.array([self.stock], np.int64),
+            np.array([sum(bool(flag) << age for age, flag in enumerate(self.marked))]),
+            np.array(discounts[:1], float),
+            np.array([self.in_transit], np.int64),
+        ).having(weekday=self.weekday, discounts=np.array([discounts[1:]], float))
 
 
 class Decision(NamedTuple):
     """Units to order, ages to mark, and the discount (None keeps the one in force).
 
-    Batches that are already marked stay so, listed or not.
+    Batches that are already marked stay so, listed or not. A mapping from ages to discounts marks
+    each of those batches at its own.
     """
 
     order: int = 0
     mark: Collection[int] = ()
-    discount: float | None = None
+    discount: float | Mapping[int, float] | None = None
 
 
-class Observations(NamedTuple):
-    """Many stores at one moment, a row each. Marks are bit masks; NO_DISCOUNT stands for None."""
-
+class _Observations(NamedTuple):
     day: int
     review: int
     hour: float
@@ -52,21 +82,52 @@ class Observations(NamedTuple):
     discount: np.ndarray
     in_transit: np.ndarray
 
+
+class Observations(_Observations, _Extended):
+    """Many stores at one moment, a row each. Marks are bit masks; NO_DISCOUNT stands for None."""
+
+    @cached_property
+    def weekday(self) -> int:
+        return schedule.weekday(self.day)
+
+    @cached_property
+    def discounts(self) -> np.ndarray:
+        """[store, age]"""
+        is_marked = self.marked[:, None] >> np.arange(self.stock.shape[1]) & 1
+        return np.where(is_marked, self.discount[:, None], NO_DISCOUNT)
+
     def rows(self) -> Iterator[Observation]:
-        ages = range(self.stock.shape[1])
-        columns = (self.stock, self.marked, self.discount, self.in_transit)
-        for stock, marked, discount, due in zip(*(each.tolist() for each in columns), strict=True):
+        ages, weekday = range(self.stock.shape[1]), self.weekday
+        columns = (each.tolist() for each in self[3:])
+        for row, (stock, marked, discount, due) in enumerate(zip(*columns, strict=True)):
             flags = tuple(bool(marked >> age & 1) for age in ages)
-            in_force = None if discount == NO_DISCOUNT else discount
-            yield Observation(*self[:3], tuple(stock), flags, in_force, tuple(due))
+            seen = Observation(*self[:3], tuple(stock), flags, _or_none(discount), tuple(due))
+            if marked and "discounts" in vars(self):
+                seen.having(discounts=tuple(map(_or_none, self.discounts[row].tolist())))
+            yield seen.having(weekday=weekday)
+
+    def take(self, rows: slice) -> "Observations":
+        some = Observations(*self[:3], *(column[rows] for column in self[3:]))
+        return some.having(weekday=self.weekday, discounts=self.discounts[rows])
 
 
-class Decisions(NamedTuple):
-    """A decision for each row of Observations, in the same encoding."""
-
+class _Decisions(NamedTuple):
     order: np.ndarray
     mark: np.ndarray
     discount: np.ndarray
+
+
+class Decisions(_Decisions, _Extended):
+    """A decision for each row of Observations, in the same encoding."""
+
+    @cached_property
+    def discounts(self) -> np.ndarray:
+        """[store, age], for marked batches that get their own. No columns if none does."""
+        return np.empty((len(self.order), 0))
+
+
+def _or_none(discount: float) -> float | None:
+    return None if discount == NO_DISCOUNT else discount
 
 
 @runtime_checkable
@@ -74,6 +135,12 @@ class Policy(Protocol):
     """Anything with `decide`. It may also follow any of the protocols below."""
 
     def decide(self, observation: Observation) -> Decision: ...
+
+
+@runtime_checkable
+class WidensScenario(Protocol):
+    def widen(self, scenario: Scenario) -> Scenario:
+        """The scenario with the review hours, discounts and pricing that this policy needs."""
 
 
 @runtime_checkable
@@ -128,7 +195,7 @@ class Tabulated(Protocol):
 
 
 @runtime_checkable
-class BuiltIn(Restricted, Protocol):
+class BuiltIn(Policy, Restricted, Protocol):
     """One of ours, which `prepare` solves, tunes, or loads from where it was saved."""
 
     refresh: bool  # Set it to ignore a saved policy.
@@ -141,6 +208,13 @@ class BuiltIn(Restricted, Protocol):
     @property
     def solution(self) -> Any:
         """The `policies.Solution`, or None if it was not solved exactly."""
+
+    @property
+    def sentences(self) -> list[str]:
+        """What it does, as orders to staff, as far as that is a fixed rule."""
+
+    def within(self, **restriction: Any) -> "BuiltIn":
+        """Unprepared: the best policy under another restriction, with this one's settings."""
 
 
 class Case(NamedTuple):
@@ -158,17 +232,11 @@ class ArrayPolicy:
         raise NotImplementedError
 
     def decide(self, observation: Observation) -> Decision:
-        discount = NO_DISCOUNT if observation.discount is None else observation.discount
-        seen = Observations(
-            *observation[:3],
-            np.array([observation.stock], np.int64),
-            np.array([sum(bool(flag) << age for age, flag in enumerate(observation.marked))]),
-            np.array([discount], float),
-            np.array([observation.in_transit], np.int64),
-        )
-        order, mark, discount = (column.item() for column in self.decide_many(seen))
+        answer = self.decide_many(observation.as_rows())
+        order, mark, discount = (column.item() for column in answer)
         ages = tuple(age for age in range(len(observation.stock)) if mark >> age & 1)
-        return Decision(order, ages, None if discount == NO_DISCOUNT else discount)
+        own = {age: it for age, it in enumerate(answer.discounts[0].tolist()) if it != NO_DISCOUNT}
+        return Decision(order, ages, own or _or_none(discount))
 
 
 def prepared(policy: Policy, scenario: Scenario) -> Policy:
@@ -203,18 +271,36 @@ def encode(decisions: Iterable[Decision], shelf_life: int) -> Decisions:
     orders: list[int] = []
     marks: list[int] = []
     discounts: list[float] = []
-    for decision in decisions:
+    own: dict[tuple[int, int], float] = {}
+    for row, decision in enumerate(decisions):
         if not isinstance(decision, Decision):
             raise IllegalDecision(f"decide must return a Decision, not {decision!r:.60}")
         order, ages, discount = decision
         if not isinstance(order, Real) or not abs(order) < 1e15 or order != int(order):
             raise IllegalDecision(f"the order must be a whole number, not {order!r:.60}")
-        listed = list(ages) if isinstance(ages, Iterable) else [None]
-        if any(isinstance(a, bool | np.bool_) or a not in range(shelf_life) for a in listed):
-            raise IllegalDecision(f"mark must list ages from 0 to {shelf_life - 1}: {ages!r:.60}")
-        if discount is not None and not (isinstance(discount, Real) and float(discount) >= 0):
-            raise IllegalDecision(f"the discount must be a fraction or None: {discount!r:.60}")
+        mark = _as_mask(ages, shelf_life)
+        if isinstance(discount, Mapping):
+            mark |= _as_mask(discount, shelf_life)
+            own |= {(row, int(age)): _as_discount(each) for age, each in discount.items()}
+            discount = None
         orders.append(int(order))
-        marks.append(sum(1 << int(age) for age in set(listed)))  # type: ignore[arg-type]
-        discounts.append(NO_DISCOUNT if discount is None else float(discount))
-    return Decisions(np.array(orders, np.int64), np.array(marks, np.int64), np.array(discounts))
+        marks.append(mark)
+        discounts.append(_as_discount(discount))
+    answer = Decisions(np.array(orders, np.int64), np.array(marks, np.int64), np.array(discounts))
+    if own:
+        answer.having(discounts=np.full((len(orders), shelf_life), NO_DISCOUNT))
+        answer.discounts[tuple(zip(*own, strict=True))] = list(own.values())
+    return answer
+
+
+def _as_mask(ages: Any, shelf_life: int) -> int:
+    listed: list[Any] = list(ages) if isinstance(ages, Iterable) else [None]
+    if any(isinstance(age, bool | np.bool_) or age not in range(shelf_life) for age in listed):
+        raise IllegalDecision(f"mark must list ages from 0 to {shelf_life - 1}: {ages!r:.60}")
+    return sum(1 << int(age) for age in set(listed))
+
+
+def _as_discount(discount: Any) -> float:
+    if discount is not None and not (isinstance(discount, Real) and float(discount) >= 0):
+        raise IllegalDecision(f"the discount must be a fraction or None: {discount!r:.60}")
+    return NO_DISCOUNT if discount is None else float(discount)

@@ -4,175 +4,50 @@ import hashlib
 import json
 from collections.abc import Mapping
 from contextlib import suppress
-from typing import Annotated, Any, Literal, Self
+from functools import lru_cache
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+import numpy as np
+from pydantic import Field, ValidationError, model_validator
 
 from sim.model.errors import InputError, key_hint, suggestion
+from sim.model.groups import (
+    ALPHAS,
+    MAX_CUSTOMERS,
+    Calendar,
+    Costs,
+    Customers,
+    Markdown,
+    Objective,
+    Product,
+    Store,
+    Supply,
+    Units,
+    fresh_buyers,
+)
+from sim.model.groups import MAX_CAPACITY as MAX_CAPACITY
+from sim.model.ladder import Practice, check_steps
+from sim.model.schedule import Schedule
 from sim.model.settings import MAX_DAYS, RunSettings
-from sim.model.validation import Amount, Hour, Number, OneOrMore, Settings, Share, Whole
+from sim.model.validation import WEEKDAYS as WEEKDAYS
+from sim.model.validation import OneOrMore, Settings, Whole
 
-MAX_SHELF_LIFE = 60
-MAX_CAPACITY = 10_000
-MAX_CUSTOMERS = 100_000
-MAX_DISCOUNTS = 100
-WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
-ALPHAS = {"profit": 1.0, "cost": 0.0, "balanced": 0.5, "net_profit": 1.0}
-
-Ascending = AfterValidator(lambda values: tuple(sorted(set(values))))
-Units = Annotated[Whole, Field(le=MAX_CAPACITY)]
-
-
-class Product(Settings):
-    shelf_life: Annotated[Whole, Field(ge=1, le=MAX_SHELF_LIFE)] = 3
-    price: Amount = 4.0
-    quality: Annotated[tuple[Amount, ...], OneOrMore] = (8.0, 5.0)
-
-    @field_validator("quality")
-    @classmethod
-    def _some_quality(cls, quality: tuple[float, ...]) -> tuple[float, ...]:
-        if not quality:
-            raise ValueError("needs at least one value, first selling day first")
-        return quality
-
-
-class Supply(Settings):
-    lead_time: Annotated[Whole, Field(le=60)] = 0
-    case_size: Annotated[Units, Field(ge=1)] = 1
-    capacity: Annotated[Units, Field(ge=1)] = 15
-    order_days: Annotated[tuple[Whole, ...], OneOrMore, Ascending] | None = None
-
-    @field_validator("order_days")
-    @classmethod
-    def _weekdays(cls, days: tuple[int, ...] | None) -> tuple[int, ...] | None:
-        if days is not None and (not days or days[-1] > 6):
-            raise ValueError("must list weekdays from 0 (Monday) to 6, or be null for every day")
-        return days
-
-    @model_validator(mode="after")
-    def _case_fits(self) -> Self:
-        if self.case_size > self.capacity:
-            raise ValueError(
-                f"supply.case_size ({self.case_size}) is larger than supply.capacity "
-                f"({self.capacity}), so nothing could be ordered. Raise the capacity."
-            )
-        return self
-
-    @property
-    def largest_order(self) -> int:
-        return self.capacity - self.capacity % self.case_size
-
-    def order_limit(self, day: int) -> int:
-        """The most that may be ordered on `day`."""
-        return self.largest_order if self.order_days is None or day % 7 in self.order_days else 0
-
-
-class Markdown(Settings):
-    discounts: Annotated[tuple[Share, ...], OneOrMore, Ascending] = (0.1, 0.15, 0.2, 0.25, 0.3)
-    ages: Literal["any", "oldest_first"] = "any"
-    reset: bool = True
-    appeal: Amount = 1.0
-    review_hours: Annotated[tuple[Hour, ...], OneOrMore, Ascending] = ()
-
-    @field_validator("discounts", "review_hours", mode="before")
-    @classmethod
-    def _null_is_none(cls, values: Any) -> Any:
-        return () if values is None else values
-
-    @field_validator("discounts")
-    @classmethod
-    def _not_free(cls, discounts: tuple[float, ...]) -> tuple[float, ...]:
-        if len(discounts) > MAX_DISCOUNTS:
-            raise ValueError(f"can list at most {MAX_DISCOUNTS} discounts, not {len(discounts):,}")
-        if 1 in discounts:
-            raise ValueError("must be fractions below 1, such as 0.3 for 30% off")
-        return discounts
-
-
-class Store(Settings):
-    opens: Hour = 8.0
-    closes: Hour = 22.0
-    footfall: Annotated[tuple[Amount, ...], OneOrMore] | None = None
-
-    @model_validator(mode="after")
-    def _trades(self) -> Self:
-        if self.opens >= self.closes:
-            raise ValueError(
-                f"store.opens ({self.opens:g}) must come before store.closes ({self.closes:g})."
-            )
-        if self.footfall is not None and not sum(self.footfall):
-            raise ValueError("store.footfall needs a weight above 0, or null for a flat day.")
-        return self
-
-
-class Customers(Settings):
-    arrivals: float | tuple[float, ...] = 15.0
-    dispersion: Annotated[Number, Field(ge=1, le=1000)] = 1.0
-    max_arrivals: int | Literal["auto"] | None = "auto"
-    arrivals_pmf: tuple[Amount, ...] | None = None
-    quality_seekers: Share = 0.5
-    freshest_share: Share = 0.0
-    base_utility: Number = 0.0
-    mu: Annotated[Number, Field(gt=0)] = 1.2
-    similarity: Annotated[Share, Field(lt=1)] = 0.0
-    substitute: bool = True
-
-    @field_validator("arrivals", mode="before")
-    @classmethod
-    def _one_or_seven(cls, arrivals: Any) -> Any:
-        weekly = isinstance(arrivals, list | tuple) or getattr(arrivals, "ndim", 0) == 1
-        means = list(arrivals) if weekly else [arrivals]
-        if weekly and len(means) != 7:
-            raise ValueError(f"must be one mean, or seven with Monday first, not {len(means)}")
-        try:
-            valid = all(not isinstance(m, bool) and 0 <= float(m) <= MAX_CUSTOMERS for m in means)
-        except (TypeError, ValueError):
-            valid = False
-        if not valid:
-            raise ValueError(f"must be a number from 0 to {MAX_CUSTOMERS:,} customers a day")
-        return tuple(map(float, means)) if weekly else float(arrivals)
-
-    @field_validator("max_arrivals", mode="before")
-    @classmethod
-    def _cap(cls, cap: Any) -> Any:
-        if cap is None or cap == "auto":
-            return cap
-        digits = str(cap).strip().removesuffix(".0")
-        if not digits.isdecimal():
-            raise ValueError("must be a whole number of customers, auto, or null for no cap")
-        return int(digits)
-
-    @field_validator("arrivals_pmf")
-    @classmethod
-    def _chances(cls, pmf: tuple[float, ...] | None) -> tuple[float, ...] | None:
-        if pmf is not None and abs(sum(pmf) - 1) > 1e-6:
-            raise ValueError(f"must sum to 1, but sums to {sum(pmf):.7g}: rescale the chances")
-        if pmf is not None and len(pmf) > MAX_CUSTOMERS + 1:
-            raise ValueError(f"can cover at most {MAX_CUSTOMERS:,} customers a day")
-        return pmf
-
-    @property
-    def weekday_means(self) -> tuple[float, ...]:
-        """Mean arrivals before any cap, Monday first."""
-        if self.arrivals_pmf is not None:
-            return (sum(count * chance for count, chance in enumerate(self.arrivals_pmf)),) * 7
-        return self.arrivals if isinstance(self.arrivals, tuple) else (self.arrivals,) * 7
-
-
-class Costs(Settings):
-    order: Amount = 1.0
-    holding: Amount = 0.01
-    shortage: Amount = 1.1
-    waste: Amount = 0.5
-
-
-class Objective(Settings):
-    """`name` presets `alpha` and `waste_penalty`; values that are given win."""
-
-    name: Literal["profit", "cost", "balanced", "net_profit"] = "profit"
-    alpha: Share = 1.0
-    waste_penalty: Amount = 0.0
-    discount: Annotated[Share, Field(gt=0)] = 1.0
+# Saved policies are found by a fingerprint, so keys that the first format lacks count in it only
+# where they are set.
+_LATER_KEYS = {
+    "supply": ("max_stock",),
+    "markdown": ("pricing",),
+    "costs": ("sticker", "delivery", "salvage"),
+}
+_DESCRIPTIVE: dict[str, Any] = {
+    "name": True,
+    "description": True,
+    "practice": True,
+    "customers": {"daily_sales"},
+    "objective": {"name"},
+    "product": {"weight_kg", "co2e_per_kg"},
+}
+_schedule = lru_cache(maxsize=64)(Schedule)
 
 
 class Scenario(Settings):
@@ -186,6 +61,8 @@ class Scenario(Settings):
     store: Store = Store()
     customers: Customers = Customers()
     costs: Costs = Costs()
+    calendar: Calendar = Calendar()
+    practice: Practice = Practice()
     objective: Objective = Objective()
     horizon: Annotated[Whole, Field(ge=1, le=MAX_DAYS)] | None = 18
     opening_stock: Annotated[tuple[Units, ...], OneOrMore] = ()
@@ -218,6 +95,31 @@ class Scenario(Settings):
         }
         return {**values, "objective": preset | given}
 
+    @model_validator(mode="before")
+    @classmethod
+    def _sales_into_arrivals(cls, values: Any) -> Any:
+        stated = values.get("customers") if isinstance(values, Mapping) else None
+        stated = stated.model_dump(exclude_unset=True) if isinstance(stated, Customers) else stated
+        if not isinstance(stated, Mapping) or stated.get("daily_sales") is None:
+            return values
+        try:
+            product = Product.model_validate(values.get("product", {}))
+            customers = Customers.model_validate(stated)
+        except ValidationError:  # It is reported under its own key.
+            return values
+        for key in ("arrivals", "arrivals_pmf"):
+            if stated.get(key) is not None:
+                raise ValueError(f"customers.daily_sales replaces customers.{key}. Keep one.")
+        share = max(fresh_buyers(product, customers), 1e-300)
+        if (arrivals := np.array(customers.daily_sales) / share).max() > MAX_CUSTOMERS:
+            raise ValueError(
+                f"customers.daily_sales would need over {MAX_CUSTOMERS:,} customers a day, as "
+                f"{share:.2%} of them buy at this price. Start the file with `base: grocery`, "
+                "whose shoppers' tastes follow the price."
+            )
+        crowd = {"arrivals": arrivals.tolist(), "daily_sales": None}
+        return {**values, "customers": {**stated, **crowd}}
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         reviews, store, customers = self.markdown.review_hours, self.store, self.customers
@@ -239,6 +141,43 @@ class Scenario(Settings):
                     f"customers.{key} cannot go with markdown.review_hours, which cut the day into "
                     f"independent parts. Set customers.{key}=null or markdown.review_hours=[]."
                 )
+        check_steps(self.practice.steps or (), self.product, store, "practice.steps")
+        return self
+
+    @model_validator(mode="after")
+    def _prices_can_differ(self) -> Self:
+        for key, allowed in (
+            ("markdown.reset", self.markdown.reset),
+            ("customers.substitute", self.customers.substitute),
+        ):
+            if self.markdown.per_batch and not allowed:
+                raise ValueError(
+                    f"markdown.pricing=per_batch cannot go with {key}=false, which is defined for "
+                    f"one markdown price. Set {key}=true or markdown.pricing=shared."
+                )
+        return self
+
+    @model_validator(mode="after")
+    def _calendar_fits(self) -> Self:
+        calendar = self.calendar
+        if calendar == Calendar():
+            return self
+        if calendar.demand and self.customers.arrivals_pmf is not None:
+            raise ValueError(
+                "calendar.demand multiplies customers.arrivals, so it cannot go with "
+                "customers.arrivals_pmf. Remove one of them."
+            )
+        if calendar.start and calendar.dates:
+            last = max(calendar.dates)
+            if (last - calendar.start).days >= MAX_DAYS:
+                raise ValueError(f"The calendar's {last} is over {MAX_DAYS:,} days from its start.")
+        if self.schedule.means.max() > MAX_CUSTOMERS:
+            raise ValueError(f"calendar.demand brings over {MAX_CUSTOMERS:,} customers on one day.")
+        if not any(day.order_limit for day in self.schedule.week):
+            raise ValueError(
+                "Every order would arrive on a weekday in calendar.closed, so nothing could be "
+                "ordered. Change supply.order_days or supply.lead_time."
+            )
         return self
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
@@ -247,12 +186,16 @@ class Scenario(Settings):
         objective = values["objective"]
         if objective["name"] == "net_profit" and objective["waste_penalty"] == self.costs.waste:
             del objective["waste_penalty"]  # So that it keeps following costs.waste.
+        if flatten(changes).get("customers.daily_sales") is not None:
+            del values["customers"]["arrivals"]
         for key, value in flatten(changes).items():
             if key in ("objective", "objective.name"):
                 values["objective"] = {"name": value, "discount": values["objective"]["discount"]}
                 continue
             group, dot, leaf = key.partition(".")
-            if not dot:
+            if key.startswith("calendar.demand."):  # One more date.
+                values[group]["demand"] = {**values[group]["demand"], leaf.partition(".")[2]: value}
+            elif not dot:
                 values[key] = value
             elif isinstance(values.get(group), dict):
                 values[group][leaf] = value
@@ -262,7 +205,13 @@ class Scenario(Settings):
 
     def fingerprint(self) -> str:
         """Equal for scenarios that pose the same problem, whatever they are called."""
-        values = self.model_dump(exclude={"name": True, "description": True, "objective": {"name"}})
+        values = self.model_dump(exclude=_DESCRIPTIVE)
+        for group, keys in _LATER_KEYS.items():
+            for key in keys:
+                if values[group][key] == _DEFAULTS[group][key]:
+                    del values[group][key]
+        if self.calendar == Calendar():
+            del values["calendar"]
         return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
     def days(self, run: RunSettings) -> tuple[int, int]:
@@ -275,22 +224,31 @@ class Scenario(Settings):
         return self.opening_stock + (0,) * (self.product.shelf_life - len(self.opening_stock))
 
     @property
+    def daily_sales(self) -> tuple[float, ...]:
+        """What a full, fresh shelf sells at the regular price, Monday first, before any cap."""
+        share = fresh_buyers(self.product, self.customers)
+        return tuple(mean * share for mean in self.customers.weekday_means)
+
+    @property
+    def schedule(self) -> Schedule:
+        """Each day's weekday, crowd, parts and largest order."""
+        reviews = self.markdown.review_hours
+        return _schedule(self.supply, self.customers, self.store, reviews, self.calendar)
+
+    @property
     def decision_hours(self) -> tuple[float, ...]:
-        """When each part of the day starts: the opening, then each review."""
-        return (self.store.opens, *self.markdown.review_hours)
+        return self.schedule.hours
 
     @property
     def cycle(self) -> int:
-        """Days after which the store's conditions repeat: 1 or 7."""
-        days = {(self.supply.order_limit(d), self.customers.weekday_means[d]) for d in range(7)}
-        return 1 if len(days) == 1 else 7
+        return self.schedule.cycle
 
 
 def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
     """Nested groups as dotted keys. An objective's name comes first, as it resets the others."""
     flat: dict[str, Any] = {}
     for key, value in nested.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and f"{prefix}{key}" != "calendar.demand":
             flat |= flatten(value, f"{prefix}{key}.")
         else:
             flat[f"{prefix}{key}"] = value
@@ -299,3 +257,6 @@ def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
 
 def _or_empty(values: Any) -> Any:
     return () if values is None else values
+
+
+_DEFAULTS = Scenario.parse({}).model_dump()

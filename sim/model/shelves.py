@@ -14,6 +14,9 @@ from sim.model.scenario import Scenario
 NO_AGE = -1
 NOTHING, REGULAR, MARKDOWN, SHORTAGE = range(4)
 OUTCOMES = ("nothing", "regular", "markdown", "shortage")
+Offer = tuple[int, int, bool, bool]
+# Theta, whether they take the freshest unit, and each shelf's shock less that of buying nothing.
+Customer = tuple[float, bool, float, float]
 
 
 class Tastes(NamedTuple):
@@ -69,9 +72,7 @@ def reach(ages: int, freshest: bool) -> int:
 
 
 @register_jitable
-def offer(
-    stocked: int, marked: int, freshest: bool, substitute: bool, shelf_life: int
-) -> tuple[int, int, bool, bool]:
+def offer(stocked: int, marked: int, freshest: bool, substitute: bool, shelf_life: int) -> Offer:
     """The age by which each shelf is judged (NO_AGE if it is no option), whether the regular
     shelf is missed, and whether the markdown shelf is an option though sold out.
 
@@ -89,33 +90,65 @@ def offer(
 
 
 @register_jitable
-def utility(base_utility: float, theta: Any, quality: Any, price: Any) -> Any:
-    """A shelf's utility before its shock."""
-    return base_utility + theta * quality - price
+def regular_utility(taste: Tastes, theta: Any, age: Any) -> Any:
+    """A unit's utility on the regular shelf, before the shelf's shock."""
+    return taste.base_utility + theta * taste.quality[age] - taste.price
 
 
 @register_jitable
-def choose(
-    taste: Tastes,
-    shelves: tuple[int, int, bool, bool],
-    discount: float,
-    theta: float,
-    regular_shock: float,
-    markdown_shock: float,
-) -> int:
-    """One customer's outcome. Each shock is the shelf's less that of buying nothing."""
+def markdown_utility(taste: Tastes, theta: Any, age: Any, discount: float) -> Any:
+    quality = taste.quality[age] * taste.appeal
+    return taste.base_utility + theta * quality - taste.price * (1 - discount)
+
+
+@register_jitable
+def group_fronts(ages: int, discounts: Any, freshest: bool) -> int:
+    """Of the marked `ages`, the one that a customer reaches for at each price."""
+    fronts = 0
+    while ages:
+        front = reach(ages, freshest)
+        fronts |= 1 << front
+        for age in range(len(discounts)):
+            if discounts[age] == discounts[front]:
+                ages &= ~(1 << age)
+    return fronts
+
+
+@register_jitable
+def best_front(taste: Tastes, fronts: int, discounts: Any, theta: float) -> int:
+    """The age that stands for the markdown shelf, to a customer with this taste for quality."""
+    best, most = NO_AGE, -np.inf
+    for age in range(len(discounts)):
+        if fronts >> age & 1:
+            worth = markdown_utility(taste, theta, age, discounts[age])
+            if worth > most:
+                best, most = age, worth
+    return best
+
+
+@register_jitable
+def among_prices(
+    taste: Tastes, shelves: Offer, reduced: int, discounts: Any, customer: Customer
+) -> tuple[Offer, float]:
+    """With a price for each batch: this customer's view of the shelves, and its discount.
+
+    `reduced` holds the marked ages that have stock, of which there must be one.
+    """
+    best = best_front(taste, group_fronts(reduced, discounts, customer[1]), discounts, customer[0])
+    return (shelves[0], best, shelves[2], shelves[3]), discounts[best]
+
+
+@register_jitable
+def serve(taste: Tastes, shelves: Offer, discount: float, customer: Customer) -> tuple[int, int]:
+    """One customer's outcome, and the age that they buy or NO_AGE."""
     regular, markdown, missed, sold_out = shelves
-    # An empty regular shelf is judged as fresh, for the shortage test below.
-    full_price = utility(taste.base_utility, theta, taste.quality[max(regular, 0)], taste.price)
-    full_price += taste.mu * regular_shock
-    best, outcome = 0.0, NOTHING
-    if regular != NO_AGE and full_price > best:
-        best, outcome = full_price, SHORTAGE if missed else REGULAR
+    theta, _, regular_shock, markdown_shock = customer
+    # An empty regular shelf is judged as fresh, to tell whether it is missed by this customer.
+    full_price = regular_utility(taste, theta, max(regular, 0)) + taste.mu * regular_shock
     if markdown != NO_AGE:
-        quality = taste.quality[markdown] * taste.appeal
-        reduced = utility(taste.base_utility, theta, quality, taste.price * (1 - discount))
-        if reduced + taste.mu * markdown_shock > best:
-            return SHORTAGE if sold_out else MARKDOWN
-    if outcome == NOTHING and missed and full_price > 0:
-        return SHORTAGE
-    return outcome
+        to_beat = max(full_price, 0.0) if regular != NO_AGE else 0.0
+        if markdown_utility(taste, theta, markdown, discount) + taste.mu * markdown_shock > to_beat:
+            return (SHORTAGE, NO_AGE) if sold_out else (MARKDOWN, markdown)
+    if full_price > 0 and missed:
+        return SHORTAGE, NO_AGE
+    return (REGULAR, regular) if full_price > 0 and regular != NO_AGE else (NOTHING, NO_AGE)

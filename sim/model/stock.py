@@ -1,13 +1,7 @@
-"""The stock of many stores, a row each, and the rules by which it moves.
+"""The stock of many stores, a row each, and how it moves when nobody decides or buys.
 
-A day, in every engine and in the solver:
-
-1. Delivery: the order placed `lead_time` days ago arrives as age 0.
-2. Decision: an order, marks and a discount. With no lead time the order arrives at once.
-3. Trading, with a further decision on marks and discount at each review hour.
-4. Closing: all stock pays holding, the oldest age is wasted, and the rest ages a day.
-
-`overnight` is step 4 and the next day's step 1.
+Stock is by age, freshest first. A set of ages is a bit mask: bit a stands for age a.
+`sim.engines.day` puts these steps in their order.
 """
 
 from typing import NamedTuple
@@ -15,35 +9,25 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from sim.model.policy import NO_DISCOUNT, Decisions
+from sim.model.policy import NO_DISCOUNT, Observations
 from sim.model.scenario import Scenario
 from sim.model.shelves import stocked_ages
 
-LEGAL, NO_ORDERING, ORDER_SIZE, EMPTY_BATCH, OLDER_UNMARKED, UNLISTED, SHALLOWER = range(7)
-
 
 class Stores(NamedTuple):
-    """Arrays as in Observations, which the functions below change in place."""
+    """Arrays as in Observations, which the model's rules change in place."""
 
     stock: np.ndarray
     marked: np.ndarray
-    discount: np.ndarray
+    discount: np.ndarray  # With a price for each batch, the deepest of them.
     in_transit: np.ndarray
+    discounts: np.ndarray  # [store, age], with no columns where marked stock shares one price.
 
+    def rows(self, picked: np.ndarray) -> "Stores":
+        return Stores(*(column[picked] for column in self))
 
-class Rules(NamedTuple):
-    """What a decision must respect, in a form that kernels accept."""
-
-    case_size: int
-    discounts: np.ndarray
-    oldest_first: bool
-    reset: bool
-
-
-def rules(scenario: Scenario) -> Rules:
-    markdown = scenario.markdown
-    discounts, oldest_first = np.array(markdown.discounts, float), markdown.ages == "oldest_first"
-    return Rules(scenario.supply.case_size, discounts, oldest_first, markdown.reset)
+    def repeated(self, times: int) -> "Stores":
+        return Stores(*(column.repeat(times, axis=0) for column in self))
 
 
 def opening_stores(scenario: Scenario, count: int) -> Stores:
@@ -52,89 +36,79 @@ def opening_stores(scenario: Scenario, count: int) -> Stores:
         np.zeros(count, np.int64),
         np.full(count, NO_DISCOUNT),
         np.zeros((count, scenario.supply.lead_time), np.int64),
+        np.full((count, scenario.product.shelf_life * scenario.markdown.per_batch), NO_DISCOUNT),
     )
+
+
+def stores_of(seen: Observations, per_batch: bool) -> Stores:
+    """A copy of what was seen, in the one form of array that the kernels are compiled for."""
+    discounts = seen.discounts if per_batch else np.empty((len(seen.marked), 0))
+    columns = zip((*seen[3:], discounts), (np.int64, np.int64, float, np.int64, float), strict=True)
+    return Stores(*(np.array(column, kind, order="C") for column, kind in columns))
+
+
+@register_jitable
+def discount_on(stores: Stores, row: int, age: int) -> float:
+    """The discount of a batch, if it is marked."""
+    return stores.discounts[row, age] if stores.discounts.shape[1] else stores.discount[row]
+
+
+@register_jitable
+def markdown_revenue(stores: Stores, row: int, price: float, sold: np.ndarray) -> float:
+    """What the marked ones among the units `sold`, by age, were paid."""
+    units, revenue = 0, 0.0
+    for age in range(len(sold)):
+        if stores.marked[row] >> age & 1:
+            units += sold[age]
+            revenue += price * (1 - discount_on(stores, row, age)) * sold[age]
+    # One price is multiplied once, so that no rounding depends on the ages sold.
+    return revenue if stores.discounts.shape[1] else price * (1 - stores.discount[row]) * units
+
+
+@register_jitable
+def position(stores: Stores, row: int) -> int:
+    """Units on hand and on order."""
+    units = 0
+    for age in range(stores.stock.shape[1]):
+        units += stores.stock[row, age]
+    for slot in range(stores.in_transit.shape[1]):
+        units += stores.in_transit[row, slot]
+    return units
 
 
 @register_jitable
 def lapse(stores: Stores, reset: bool) -> None:
     """Before a decision: sold-out batches lose their marks, and an empty shelf its discount."""
-    stock, marked, discount, _ = stores
+    stock, marked, discount, _, discounts = stores
     for row in range(len(marked)):
         marked[row] &= stocked_ages(stock[row])
-        if reset and marked[row] == 0:
+        if discounts.shape[1] or (reset and marked[row] == 0):
             discount[row] = NO_DISCOUNT
+        for age in range(discounts.shape[1]):
+            discounts[row, age] = discounts[row, age] if marked[row] >> age & 1 else NO_DISCOUNT
+            discount[row] = max(discount[row], discounts[row, age])
 
 
 @register_jitable
-def carry_out(stores: Stores, decisions: Decisions, rules: Rules, limit: int) -> tuple[int, int]:
-    """Apply decisions with orders up to `limit`; return the first broken rule and its row."""
-    stock, marked, discount, in_transit = stores
+def close(stores: Stores, wasted: np.ndarray, left: np.ndarray) -> None:
+    """Waste the oldest batch, and age the rest by a day with their marks. Counts both."""
+    stock, marked, _, _, discounts = stores
+    life = stock.shape[1]
     for row in range(len(marked)):
-        order = decisions.order[row]
-        if order < 0 or order > limit or order % rules.case_size:
-            return (ORDER_SIZE if limit else NO_ORDERING), row
-        if in_transit.shape[1]:
-            in_transit[row, -1] += order
-        else:
-            stock[row, 0] += order
-        stocked, marks = stocked_ages(stock[row]), marked[row] | decisions.mark[row]
-        if marks & ~stocked:
-            return EMPTY_BATCH, row
-        if rules.oldest_first and marks != stocked & -(marks & -marks):
-            return OLDER_UNMARKED, row
-        asked = decisions.discount[row]
-        if marks:
-            listed = _listed(rules.discounts, discount[row] if asked == NO_DISCOUNT else asked)
-            if listed == NO_DISCOUNT:
-                return UNLISTED, row
-            if listed < discount[row]:
-                return SHALLOWER, row
-            marked[row], discount[row] = marks, listed
-    return LEGAL, 0
-
-
-@register_jitable
-def _listed(discounts: np.ndarray, asked: float) -> float:
-    # A plugin's 1 - 0.7 should count as the list's 0.3.
-    for discount in discounts:
-        if abs(discount - asked) < 1e-12:
-            return discount
-    return NO_DISCOUNT
-
-
-@register_jitable
-def overnight(stores: Stores) -> None:
-    """Drop the oldest batch, age the rest with their marks, and take in the delivery."""
-    stock, marked, _, in_transit = stores
-    life, lead_time = stock.shape[1], in_transit.shape[1]
-    for row in range(len(marked)):
-        for age in range(life - 1, 0, -1):
-            stock[row, age] = stock[row, age - 1]
-        stock[row, 0] = in_transit[row, 0] if lead_time else 0
-        for slot in range(lead_time):
-            in_transit[row, slot] = in_transit[row, slot + 1] if slot + 1 < lead_time else 0
+        wasted[row], left[row] = stock[row, life - 1], 0
+        for age in range(life - 1, -1, -1):
+            stock[row, age] = stock[row, age - 1] if age else 0
+            left[row] += stock[row, age]
+        for age in range(discounts.shape[1] - 1, -1, -1):
+            discounts[row, age] = discounts[row, age - 1] if age else NO_DISCOUNT
         marked[row] = (marked[row] << 1) & ((1 << life) - 1)
 
 
 @register_jitable
-def order_up_to(level: int, position: int, case_size: int, limit: int) -> int:
-    """The fewest cases that lift stock on hand and on order to `level`, within `limit`."""
-    return min(-(-max(level - position, 0) // case_size) * case_size, limit)
-
-
-def broken_rule(fault: int, scenario: Scenario, decisions: Decisions, row: int) -> str:
-    """The rule behind a code from `carry_out`, in words."""
-    supply, order, discount = scenario.supply, decisions.order[row], decisions.discount[row]
-    asked = "none" if discount == NO_DISCOUNT else f"{discount:g}"
-    return {
-        NO_ORDERING: f"it ordered {order}, but orders are placed only in the morning of "
-        "supply.order_days",
-        ORDER_SIZE: f"it ordered {order}, but an order is a multiple of supply.case_size "
-        f"({supply.case_size}) from 0 to supply.capacity ({supply.capacity})",
-        EMPTY_BATCH: "only a batch that holds stock can be marked",
-        OLDER_UNMARKED: "under markdown.ages=oldest_first, every batch older than a marked one "
-        "must be marked too",
-        UNLISTED: f"marked stock needs one of markdown.discounts "
-        f"{list(scenario.markdown.discounts)}, and it gave {asked}",
-        SHALLOWER: f"the discount in force never gets shallower, and it gave {asked}",
-    }[fault]
+def deliver(stores: Stores) -> None:
+    """The soonest order arrives as age 0, and the others come a day nearer."""
+    in_transit, lead_time = stores.in_transit, stores.in_transit.shape[1]
+    for row in range(len(in_transit) if lead_time else 0):
+        stores.stock[row, 0] += in_transit[row, 0]
+        for slot in range(lead_time):
+            in_transit[row, slot] = in_transit[row, slot + 1] if slot + 1 < lead_time else 0

@@ -1,13 +1,16 @@
 """Frozen, validated settings whose errors name the key and what it allows."""
 
+import datetime as dt
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationError
 
 from sim.model.errors import InputError, key_hint, shown, suggestion
 
 LARGEST = 1e12
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+WEEK = len(WEEKDAYS)
 
 
 def _not_a_flag(value: Any) -> Any:
@@ -28,9 +31,35 @@ def _as_hours(value: Any) -> Any:
         if not (hours.isdigit() and minutes.isdigit() and int(minutes) < 60):
             raise ValueError("must be an hour such as 19, 19.5 or 19:30")
         return int(hours) + int(minutes) / 60
-    if isinstance(value, int) and 60 <= value <= 24 * 60:
-        return value / 60
+    if isinstance(value, int | float) and 24 < value <= 2400:
+        hour, minute = divmod(round(value), 100)
+        if hour and minute >= 60 and isinstance(value, int):  # No clock shows these digits.
+            return value / 60
+        meant = f"{hour}:{minute:02d}" if hour and minute < 60 else "19:30"
+        raise ValueError(f'must be an hour from 0 to 24: write a time with its colon, as "{meant}"')
     return value
+
+
+def as_weekday(value: Any) -> Any:
+    """A weekday's English name, or its first two letters or more, as its number."""
+    typed = str(value).strip().rstrip(".").lower()
+    if not isinstance(value, str) or not typed.isalpha():
+        return value
+    for number, name in enumerate(WEEKDAYS):
+        if len(typed) > 1 and f"{name.lower()}s".startswith(typed):
+            return number
+    raise ValueError("must be a weekday such as Monday or Mon, or a number from 0 (Monday) to 6")
+
+
+def as_date(value: Any) -> dt.date:
+    if isinstance(value, dt.date):
+        return dt.date(value.year, value.month, value.day)
+    try:
+        return dt.date.fromisoformat(str(value).strip())
+    except ValueError:
+        raise ValueError(
+            f"needs real dates as year-month-day, such as 2026-12-25, and {value!s:.30} is not one"
+        ) from None
 
 
 def _as_fraction(value: Any) -> Any:
@@ -50,6 +79,8 @@ Share = Annotated[
 Hour = Annotated[
     float, Field(ge=0, le=24), BeforeValidator(_as_hours), BeforeValidator(_not_a_flag)
 ]
+Weekday = Annotated[Whole, BeforeValidator(as_weekday)]
+Date = Annotated[dt.date, BeforeValidator(as_date), PlainSerializer(str)]
 OneOrMore = BeforeValidator(_as_list)
 
 

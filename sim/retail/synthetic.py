@@ -2,7 +2,7 @@
 
     python -m sim.retail.synthetic FOLDER
 
-writes its sales.csv, catalogue.csv and stock.csv. The customers are the SimPy store's.
+writes its sales.csv, catalogue.csv and stock.csv.
 """
 
 import argparse
@@ -14,14 +14,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from sim.engines.store import trace
-from sim.model.arrivals import part_bounds
+from sim.engines.simulation import trace
 from sim.model.choice import choice_chances
+from sim.model.decisions import order_up_to
 from sim.model.policy import Decision, Observation
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.model.shelves import NO_AGE, tastes
-from sim.model.stock import order_up_to
 from sim.runtime.files import write_csv
 
 FIRST_DAY = dt.date(2025, 1, 6)  # A Monday, as day 0 is.
@@ -49,19 +48,19 @@ class Habit:
     def prepare(self, scenario: Scenario) -> None:
         self.scenario = scenario
         buys = choice_chances(tastes(scenario), [0.0])[0, 0, NO_AGE, 0]
-        self.sales = buys * np.array(scenario.customers.weekday_means)
-        self.day_left = 1 - part_bounds(scenario)
+        self.sales = buys * scenario.schedule.means
+        self.day_left = 1 - scenario.schedule.part_bounds
 
     def decide(self, observation: Observation) -> Decision:
         supply, discounts = self.scenario.supply, self.scenario.markdown.discounts
         day, review, last = observation.day, observation.review, len(observation.stock) - 1
-        order = 0
+        order, schedule = 0, self.scenario.schedule
         if not review:
-            ahead = self.sales[(day + np.arange(supply.lead_time + 1)) % 7]
+            ahead = self.sales[schedule.slot(day + np.arange(supply.lead_time + 1))]
             level = round(ahead[:-1].sum() + self.cover * ahead[-1])
             position = sum(observation.stock) + sum(observation.in_transit)
-            order = order_up_to(level, position, supply.case_size, supply.order_limit(day))
-        expected = self.sales[day % 7] * self.day_left[review]
+            order = order_up_to(level, position, supply.case_size, schedule.order_limit(day))
+        expected = self.sales[schedule.slot(day)] * self.day_left[review]
         glut = observation.stock[last] / (self.patience * expected + 1e-9)
         if glut <= 1 or not discounts or not (review or self.marks_at_opening):
             return Decision(order)

@@ -13,7 +13,7 @@ from sim.model.policy import BuiltIn, Case, Policy, is_optimal, prepared, solved
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.studies.doubts import doubts
-from sim.studies.paired import Measuring, prepare_named
+from sim.studies.paired import Measuring, prepare_named, widened
 
 _MONEY = ("objective", "profit", "net_profit")
 
@@ -26,6 +26,7 @@ class Comparison:
     baseline: str
     unprepared: Mapping[str, Policy]
     max_memory_gb: float
+    added: tuple[str, ...] = ()  # Notes on what a ladder added to the scenario.
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -43,7 +44,7 @@ class Comparison:
 
     @property
     def notes(self) -> list[str]:
-        return [*doubts(self.results.cases[0].scenario), *self.results.notes]
+        return [*doubts(self.results.cases[0].scenario), *self.added, *self.results.notes]
 
     @property
     def policies(self) -> dict[str, Policy]:
@@ -121,6 +122,7 @@ def compare(
         baseline = "no_markdown" if "no_markdown" in policies else list(policies)[-1]
     check_choice("baseline", baseline, policies)
     measuring = Measuring.by(engine, run, max_memory_gb)
+    scenario, added = widened(scenario, policies.values())
     measuring.check(scenario, policies.items())
     ready: dict[str, Policy] = {}
     for name, policy in policies.items():
@@ -132,7 +134,7 @@ def compare(
     cases = [Case(shown[name], scenario, policy) for name, policy in ready.items()]
     unprepared = {shown[name]: policy for name, policy in policies.items()}
     results = evaluate(cases, engine, run, max_memory_gb)
-    return Comparison(results, shown[baseline], unprepared, max_memory_gb)
+    return Comparison(results, shown[baseline], unprepared, max_memory_gb, tuple(added))
 
 
 def shown_name(name: str, policies: Mapping[str, Policy]) -> str:

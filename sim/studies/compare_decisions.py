@@ -5,6 +5,7 @@ Each slice starts from a state that the policy really meets, and varies the olde
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from copy import deepcopy
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ class _Witness(ArrayPolicy):
 
     def decide_many(self, seen: Observations) -> Decisions:
         if seen.day in self.days:
-            self.seen[seen.day, seen.review] = Observations(*seen[:3], *map(np.copy, seen[3:]))
+            self.seen[seen.day, seen.review] = deepcopy(seen)
         return self.policy.decide_many(seen)
 
 
@@ -57,6 +58,7 @@ def _days(scenario: Scenario) -> range:
     """One cycle of days, as far from the opening and the end as the horizon allows."""
     settled = max(_LAST_START, 2 * (scenario.product.shelf_life + scenario.supply.lead_time))
     if scenario.horizon is None:
+        settled += scenario.schedule.dated_days
         return range(settled, settled + scenario.cycle)
     start = min(max(scenario.horizon - scenario.cycle, 0) // 2, settled)
     return range(start, min(start + scenario.cycle, scenario.horizon))
@@ -69,7 +71,8 @@ def _mornings(scenario: Scenario, seen: dict[tuple[int, int], Observations]) -> 
         yield from (_states(each, np.sort(each.stock, axis=0)[[_PATHS // 2]]) for each in mornings)
         return
     # The order day whose last-day stock is largest has most to show.
-    met = max(mornings, key=lambda it: (supply.order_limit(it.day) > 0, it.stock[:, -1].sum()))
+    limit = scenario.schedule.order_limit
+    met = max(mornings, key=lambda it: (limit(it.day) > 0, it.stock[:, -1].sum()))
     ages = np.arange(1, life - 1) if life > 2 else np.arange(life - 1 if supply.lead_time else 0)
     shares = met.stock[:, ages].sum(axis=0) + 1e-9
     step = supply.case_size if life == 2 else 1  # Then `younger` is the delivery.
@@ -111,25 +114,25 @@ def _states(met: Observations, stock: np.ndarray, discount: float = NO_DISCOUNT)
     marked = 0 if discount == NO_DISCOUNT else 1 << (stock.shape[1] - 1)
     in_transit = np.tile(met.in_transit[_typical(met)], (len(stock), 1))
     rows = len(stock)
-    return Observations(*met[:3], stock, np.full(rows, marked), np.full(rows, discount), in_transit)
+    columns = (stock, np.full(rows, marked), np.full(rows, discount), in_transit)
+    return Observations(*met[:3], *columns).having(weekday=met.weekday)
 
 
 def _asked(case: Case, states: Observations) -> list[pd.DataFrame]:
     """The policy's answers. These states are made up, so it may have none for some of them."""
     with suppress(Exception):
-        asked = Observations(*states[:3], *map(np.copy, states[3:]))
-        return [_rows(case, states, case.policy.decide_many(asked))]  # type: ignore[attr-defined]
+        if isinstance(case.policy, DecidesMany):
+            return [_rows(case, states, case.policy.decide_many(deepcopy(states)))]
     half = len(states.marked) // 2
     parts = (slice(half), slice(half, None)) if half else ()
-    halves = [Observations(*states[:3], *(each[part] for each in states[3:])) for part in parts]
-    return [frame for each in halves for frame in _asked(case, each)]
+    return [frame for part in parts for frame in _asked(case, states.take(part))]
 
 
 def _rows(case: Case, states: Observations, answer: Decisions) -> pd.DataFrame:
     stock, life = states.stock, states.stock.shape[1]
     mark = answer.mark | states.marked
     discount = np.where(answer.discount == NO_DISCOUNT, states.discount, answer.discount)
-    rows = {"policy": case.name, "day": states.day, "weekday": states.day % 7}
+    rows = {"policy": case.name, "day": states.day, "weekday": states.weekday}
     rows |= {"review": states.review, "hour": states.hour}
     rows |= {f"in_transit_{slot + 1}": due for slot, due in enumerate(states.in_transit.T)}
     rows |= {f"stock_age_{age}": stock[:, age] for age in range(life)}

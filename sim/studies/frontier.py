@@ -17,10 +17,10 @@ from sim.model.accounts import METRICS, path_totals
 from sim.model.policy import Case, Policy, solved_by
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
-from sim.model.validation import Amount, OneOrMore, Settings, Share
+from sim.model.validation import WEEK, Amount, OneOrMore, Settings, Share
 from sim.runtime import progress
 from sim.studies.doubts import doubts
-from sim.studies.paired import Measuring, against, prepare_named, with_notes
+from sim.studies.paired import Measuring, against, prepare_named, widened, with_notes
 
 PRICE, ALPHA, RULE = "waste_penalty", "alpha", "rule"
 # Waste prices as multiples of the dearest unit amount. Tuning is slow, so it gets fewer points.
@@ -70,6 +70,7 @@ def frontier(
     grid = FrontierSettings.parse({"prices": prices, "alphas": alphas}, "frontier.")
     cut = Target.parse({"waste_cut": waste_cut}, "target.").waste_cut
     home, rules = scenario.objective.waste_penalty, rules or {}
+    scenario, added = widened(scenario, [policy, *rules.values()])
     measuring.check(scenario, [(name, policy), *rules.items()])
     points = _Points(scenario, name, policy, measuring)
     multiples = _TUNED_MULTIPLES if points.tuned else _MULTIPLES
@@ -88,7 +89,8 @@ def frontier(
         with progress.task("Searching for the target", None):
             _search(points, limit)
     table = _flagged(pd.DataFrame(points.rows.values()), home, limit)
-    return with_notes(table, [*doubts(scenario), *_notes(scenario, table, cut), *points.notes])
+    notes = [*doubts(scenario), *added, *_notes(scenario, table, cut), *points.notes]
+    return with_notes(table, notes)
 
 
 def why_flat(table: pd.DataFrame) -> str:
@@ -180,8 +182,8 @@ def _scored(results: Results) -> dict[str, float]:
         # Such a policy is best from the opening day on, for ever, and not over the days that
         # follow a warm-up. So count from day 0, and let the last week repeat.
         terms = flow[0] * delta ** np.arange(flow.shape[1])
-        repeat = delta ** len(terms[-7:])
-        return terms.sum() + terms[-7:].sum() * repeat / (1 - repeat)
+        repeat = delta ** len(terms[-WEEK:])
+        return terms.sum() + terms[-WEEK:].sum() * repeat / (1 - repeat)
 
     return {
         "scored_profit": total(days["profit"], days["units_left"]),

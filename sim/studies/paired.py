@@ -10,8 +10,18 @@ import pandas as pd
 from sim.engines import exact
 from sim.engines.evaluate import ENGINES, evaluate
 from sim.engines.results import Results
+from sim.model.clock import clock
 from sim.model.errors import InputError, TooLarge, check_choice
-from sim.model.policy import BuiltIn, Case, ChecksScenario, Policy, is_optimal, prepared, solved_by
+from sim.model.policy import (
+    BuiltIn,
+    Case,
+    ChecksScenario,
+    Policy,
+    WidensScenario,
+    is_optimal,
+    prepared,
+    solved_by,
+)
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.studies.exact_size import check_exact_size
@@ -58,6 +68,22 @@ class Measuring:
             scenario = case.scenario
             filled = scenario.supply.lead_time + scenario.product.shelf_life + scenario.cycle
             exact.expect(case, min(filled, scenario.days(self.run)[1]), self.max_memory_gb)
+
+
+def widened(scenario: Scenario, policies: Iterable[Policy]) -> tuple[Scenario, list[str]]:
+    """The scenario with all that these policies' ladders need, and a note of what was added."""
+    wide = scenario
+    for policy in policies:
+        if isinstance(policy, WidensScenario):
+            wide = policy.widen(wide)
+    before, after = scenario.markdown, wide.markdown
+    added = [
+        *(f"a review at {clock(h)}" for h in after.review_hours if h not in before.review_hours),
+        *(f"{100 * off:.4g}% off" for off in after.discounts if off not in before.discounts),
+        *["a price for each batch"] * (after.pricing != before.pricing),
+    ]
+    note = f"The ladder adds these to the scenario, for every policy: {', '.join(added)}."
+    return wide, [note] if added else []
 
 
 def check_named(name: str, policy: Policy, scenario: Scenario) -> None:

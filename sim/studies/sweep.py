@@ -60,7 +60,7 @@ def sweep(
             failed[job] = str(error)
             continue
         labels = {"job": job} | {column_name(key): value for key, value in point.items()}
-        rows = pd.DataFrame([labels] * len(policies))
+        rows = pd.DataFrame([labels] * len(found.summary))
         frames.append(rows.join([found.summary, found.comparison[list(DIFFERENCES)]]))
     if not frames:
         raise InputError(next(iter(failed.values()), "The sweep has no points."))

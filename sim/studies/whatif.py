@@ -15,7 +15,7 @@ from sim.model.settings import RunSettings
 from sim.model.validation import OneOrMore, Settings, Share
 from sim.runtime import progress
 from sim.studies.doubts import CHECK, IDLE_WASTE_COST, doubts
-from sim.studies.paired import Measuring, against, prepare_named, with_notes
+from sim.studies.paired import Measuring, against, prepare_named, widened, with_notes
 from sim.studies.whatif_changes import changed, differences
 
 BASELINE, KEPT, ADAPTED = CASES = ("baseline", "policy_kept", "policy_adapted")
@@ -69,11 +69,12 @@ def whatif(
     numbers. `attrs["notes"]` lists what else to know. Messages call the policy `name`.
     """
     measuring, after = Measuring.by(engine, run, max_memory_gb), changed(scenario, change)
+    (scenario, added), (after, _) = widened(scenario, [policy]), widened(after, [policy])
     measuring.check(after, [(_called(name, ADAPTED), policy)])
     today = _Today(scenario, name, policy, measuring)
     measuring.check_tuned(today.case)
     table, notes = today.meeting(after)
-    return with_notes(table, [*_scenario_notes(scenario, after), *notes])
+    return with_notes(table, [*_scenario_notes(scenario, after), *added, *notes])
 
 
 def tornado(
@@ -96,12 +97,13 @@ def tornado(
     """
     measuring = Measuring.by(engine, run, max_memory_gb)
     plan = TornadoSettings.parse({"keys": keys, "swing": swing, "adapt": adapt}, "tornado.")
+    scenario, added = widened(scenario, [policy])
     varied = dict.fromkeys(plan.keys or ASSUMPTIONS)
     sides = [side for key in varied for side in _sides(scenario, key, plan.swing)]
     today = _Today(scenario, name, policy, measuring)
     adapt = solved_by(today.case.policy) != "tuned" if plan.adapt is None else plan.adapt
     results = measuring.measure(today.case)
-    tables, notes = [today.rows(results).iloc[:1]], [*doubts(scenario), *results.notes]
+    tables, notes = [today.rows(results).iloc[:1]], [*doubts(scenario), *added, *results.notes]
     with progress.task("Varying assumptions", len(sides)) as advance:
         for labels, after in sides:
             try:
@@ -176,6 +178,7 @@ class _Today:
         return table.rename_axis("case").reset_index()
 
     def _adapted(self, after: Scenario) -> Case:
+        after, _ = widened(after, [self.unprepared])
         if after.fingerprint() == self.case.scenario.fingerprint():
             return Case(self.names[ADAPTED], after, self.case.policy)
         return self._prepared(ADAPTED, after)

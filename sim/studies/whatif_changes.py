@@ -32,6 +32,8 @@ def changed(scenario: Scenario, change: Mapping[str, Any]) -> Scenario:
         stem, _, operation = key.rpartition(".")
         if key == WASTE_TAX:
             tax = value
+        elif stem == "calendar.demand" and operation not in _OPERATIONS:  # One more date.
+            values[key] = value
         elif stem in present and operation in _OPERATIONS:
             values[stem] = _shifted(stem, values.get(stem, present[stem]), operation, value)
         elif key not in present and key != "objective":

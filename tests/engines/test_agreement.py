@@ -34,7 +34,9 @@ class Erratic:
 
     def decide(self, seen):
         supply, markdown = self.scenario.supply, self.scenario.markdown
-        cases = 0 if seen.review else supply.order_limit(seen.day) // supply.case_size
+        room = (supply.max_stock or 1000) - sum(seen.stock) - sum(seen.in_transit)
+        limit = 0 if seen.review else min(self.scenario.schedule.order_limit(seen.day), room)
+        cases = max(limit, 0) // supply.case_size
         order = self.luck.integers(cases + 1) * supply.case_size
         stock = np.add(seen.stock, np.eye(len(seen.stock))[0] * order * (not seen.in_transit))
         wanted = (self.luck.random(len(stock)) < 0.3) & bool(markdown.discounts) & (stock > 0)
@@ -61,6 +63,8 @@ def test_fast_and_simpy_ledgers_are_equal_and_conserve_units_and_money(scenario)
         costs, revenue = scenario.costs, days.revenue_regular + days.revenue_markdown
         spent = costs.order * days.units_ordered + costs.shortage * days.units_short
         spent += costs.holding * (days.units_left + days.units_wasted)
+        spent += costs.sticker * days.units_stickered + costs.delivery * (days.units_ordered > 0)
+        spent -= costs.salvage * days.units_wasted
         np.testing.assert_allclose(days.profit, revenue - spent, atol=1e-9)
         assert (revenue <= scenario.product.price * sold + 1e-9).all()
     counts = simpy.daily.pivot(index=["replication", "day"], columns="policy", values="customers")

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from sim import InputError, Scenario
-from sim.model.arrivals import arrivals_cap, count_chances, crowd, cut_tail
+from sim.model.arrivals import crowd, cut_tail
 from sim.model.shelves import tastes
 
 PAPER = Scenario()
@@ -72,7 +72,7 @@ def test_net_profit_follows_the_waste_cost_unless_told_otherwise():
     ],
 )
 def test_auto_caps_only_the_papers_crowd(changes, cap):
-    assert arrivals_cap(PAPER.replace(changes)) == cap
+    assert PAPER.replace(changes).schedule.cap == cap
 
 
 @pytest.mark.parametrize("mean, spread", [(0.01, 1), (15, 1), (100_000, 1), (0.2, 30), (400, 12)])
@@ -84,7 +84,7 @@ def test_count_chances_equal_scipys(mean, spread):
 
 
 def test_a_cut_tail_sits_on_the_cap_and_its_loss_is_counted():
-    assert count_chances(PAPER, 0)[0][30] == pytest.approx(stats.poisson(15).sf(29))
+    assert PAPER.schedule.counts(15)[0][30] == pytest.approx(stats.poisson(15).sf(29))
     pmf, lost = cut_tail(crowd(15, 1), 0.01)
     assert 0.001 < lost <= 0.01
     assert pmf @ np.arange(len(pmf)) == pytest.approx(15 - lost)

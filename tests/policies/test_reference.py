@@ -1,5 +1,7 @@
 """Values from solvers written apart from this one, and from the literature."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -36,6 +38,26 @@ def test_every_reference_row(shared):
         ours = evaluate([Case("policy", scenario, policy)], "exact").summary.iloc[0]
         assert policy.solution.value == pytest.approx(row.objective, abs=1e-6), changes
         assert ours[row.index].to_dict() == pytest.approx(row.to_dict(), abs=1e-5), changes
+
+
+@pytest.mark.parametrize("number", range(14))
+def test_levers_and_calendars_have_their_reference_values_in_every_engine(shared, number):
+    case = json.loads((shared / "reference/shop-values.json").read_text())[number]
+    scenario, policy = Scenario().replace(case["scenario"]), policies.KCDP()
+    if case["overrides"]:
+        steps = case["overrides"][1].partition("=")[2].replace(":", ": ")
+        policy = policies.Ladder(steps=yaml.safe_load(steps))
+    cases = [Case("policy", scenario, prepared(policy, scenario))]
+    assert cases[0].policy.solution.value == pytest.approx(case["value"], rel=1e-8)
+
+    def objective(engine, paths):
+        run = RunSettings(replications=paths, warmup=0, days=210, keep_paths=0)
+        return evaluate(cases, engine, run).summary.iloc[0]
+
+    assert objective("exact", 1).objective == pytest.approx(case["value"], rel=1e-7)
+    assert objective("simpy", 5).equals(objective("fast", 5))
+    sampled = objective("fast", 3000)
+    assert sampled.objective == pytest.approx(case["value"], abs=4 * sampled.objective_se)
 
 
 @pytest.mark.parametrize("lead, picking", [(1, "fifo"), (1, "lifo"), (2, "fifo")])

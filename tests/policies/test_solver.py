@@ -12,7 +12,7 @@ from policies.solver import trading
 from sim import Case, IllegalDecision, Observation, RunSettings, Scenario, TooLarge, evaluate
 from sim.runtime import progress as reporting
 from tests.naive import Naive
-from tests.strategies import scenarios
+from tests.strategies import ladders, scenarios
 
 PAPER = Scenario()
 RULES = ["no_markdown", "complete", "early", "delayed", "evening"]
@@ -65,6 +65,19 @@ def test_rules_equal_a_naive_solver(scenario, rule, level):
     assume(rule != "evening" or scenario.markdown.review_hours)
     solution = solve(scenario, None, Restriction(rule=rule, base_stock=level))
     assert solution.value == pytest.approx(Naive(scenario, rule, level).value(), abs=1e-7)
+    assert exact(scenario, solution).objective == pytest.approx(solution.value, abs=1e-7)
+
+
+@settings(max_examples=30)
+@given(scenarios(most_cells=36, longest=4), st.data(), st.sampled_from([None, 3]))
+def test_ladders_equal_a_naive_solver(scenario, data, level):
+    steps = data.draw(ladders(scenario))
+    ladder = Restriction(rule="ladder", steps=steps, base_stock=level)
+    scenario = ladder.widen(scenario)
+    solution = solve(scenario, None, ladder)
+    assert solution.value == pytest.approx(
+        Naive(scenario, "ladder", level, steps).value(), abs=1e-7
+    )
     assert exact(scenario, solution).objective == pytest.approx(solution.value, abs=1e-7)
 
 
@@ -188,6 +201,8 @@ LARGER = [
     {"horizon": None, "customers.arrivals": [9, 8, 9, 9, 12, 14, 5], "markdown.reset": False},
     {"horizon": None, "supply.lead_time": 2, "supply.capacity": 10, "markdown.discounts": []},
     {"horizon": 7, "product.shelf_life": 5, "supply.capacity": 9, "markdown.discounts": []},
+    {"horizon": 5, "markdown.pricing": "per_batch", "supply.capacity": 9, "costs.sticker": 0.1},
+    {"horizon": None, "calendar": {"start": "2026-12-19", "closed": ["2026-12-25"]}},
     {"horizon": 2, "product.shelf_life": 2, "supply.capacity": 300},
     {"horizon": 3, "product.shelf_life": 1, "supply.capacity": 5000, "customers.arrivals": 4000},
 ]

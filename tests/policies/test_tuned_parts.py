@@ -9,9 +9,11 @@ from policies.tuned.features import width
 from policies.tuned.network import Learner, predict, shapes
 from policies.tuned.plan import make_plan
 from sim import Case, Decision, RunSettings, Scenario, evaluate
-from sim.engines.desk import Desk, lapse
+from sim.engines.day import Shops
+from sim.model.decisions import order_up_to
 from sim.model.policy import NO_DISCOUNT
-from sim.model.stock import Stores, opening_stores, order_up_to
+from sim.model.shelves import SHORTAGE
+from sim.model.stock import Stores, opening_stores
 
 
 def random_stores(scenario, rng, count=20):
@@ -22,11 +24,8 @@ def random_stores(scenario, rng, count=20):
         marked = -(marked & -marked)
     discounts = scenario.markdown.discounts
     in_force = rng.choice(discounts or [NO_DISCOUNT], count)
-    stores = Stores(
-        stock, marked * bool(discounts), in_force, rng.integers(0, 9, (count, lead_time))
-    )
-    lapse(stores, scenario.markdown.reset)
-    return stores
+    due = rng.integers(0, 9, (count, lead_time))
+    return Stores(stock, marked * bool(discounts), in_force, due, np.empty((count, 0)))
 
 
 @settings(max_examples=60)
@@ -53,8 +52,10 @@ def test_any_network_decides_legally_and_by_its_rule(changes, rule, base_stock, 
     restriction, rng = Restriction(rule=rule, base_stock=base_stock), np.random.default_rng(day)
     weights = tuple(rng.normal(size=shape).astype(np.float32) for shape in shapes(width(scenario)))
     policy, stores = TunedPolicy(scenario, restriction, weights), random_stores(scenario, rng)
+    shops = Shops(scenario, stores, day, review)
+    shops.lapse()
     positions, marked = stores.stock.sum(axis=1) + stores.in_transit.sum(axis=1), stores.marked + 0
-    orders = Desk(Case("tuned", scenario, policy), policy.decide_many).decide(stores, day, review)
+    orders = shops.decide(policy.decide_many(shops.observe())).ordered
     if (ages := restriction.ages(scenario, review)) is not None:
         stocked = (stores.stock > 0) @ (1 << np.arange(scenario.product.shelf_life))
         assert np.array_equal(stores.marked, marked | stocked & ages)
@@ -76,10 +77,11 @@ def test_sampled_trading_sells_what_the_simulator_does(crowd, substitute):
     scenario = Scenario().replace(changes | {"opening_stock": [crowd // 6] * 2 + [crowd // 3]})
     run = RunSettings(replications=10_000, keep_paths=10_000)
     truth = evaluate([Case("truth", scenario, MarksTheOldest())], "fast", run).daily
-    stores, short = opening_stores(scenario, 16 * 1000), np.empty(16 * 1000)
+    stores = opening_stores(scenario, 16 * 1000)
     stores.marked[:], stores.discount[:] = 4, 0.3
-    plan, when = make_plan(scenario, Restriction()), (np.zeros(1000, np.int64), 0)
-    trading.trade(plan, trading.crowds(scenario), when, stores, (np.uint64(1), 1, 1, 16), short)
+    till = trading.SampledTill(scenario, make_plan(scenario, Restriction()), np.uint64(1))
+    sales = till.serve(Shops(scenario, stores, np.zeros(16 * 1000, np.int64)), (1, 16))
+    short = sales.outcomes[:, SHORTAGE]
     for sampled, name in (
         (stores.stock[:, 2], "wasted"),
         (stores.stock[:, :2].sum(axis=1), "left"),

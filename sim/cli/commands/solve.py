@@ -17,7 +17,7 @@ from sim.runtime.files import remove, whole_file, write_csv, write_json
 from sim.studies.compare import shown_name
 from sim.studies.compare_decisions import decisions
 from sim.studies.doubts import doubts
-from sim.studies.paired import check_named, prepare_named
+from sim.studies.paired import check_named, prepare_named, widened
 
 FORMAT_VERSION = 1
 _EXACT_FACTS = ("value", "error_bound", "states", "evaluations", "iterations")
@@ -30,13 +30,14 @@ def run(job: Job) -> None:
     unprepared = job.policy()
     if isinstance(unprepared, BuiltIn):
         unprepared.refresh = True
+    scenario, added = widened(scenario, [unprepared])
     check_named(name, unprepared, scenario)
     started = time.perf_counter()
     policy = prepare_named(name, unprepared, scenario)
     seconds = time.perf_counter() - started
     case = Case(shown_name(name, {name: policy}), scenario, policy)
     solution = policy.solution if isinstance(policy, BuiltIn) else None
-    notes = [*doubts(scenario), *notes_of(policy)]
+    notes = [*doubts(scenario), *added, *notes_of(policy)]
     facts = {"format_version": FORMAT_VERSION, "policy": case.name, "solved_by": solved_by(policy)}
     facts["optimal"] = is_optimal(policy)
     facts |= solution.facts() if solution else _estimate(job, case) | {"seconds": seconds}

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 
-from sim.model.arrivals import arrivals_cap
 from sim.model.scenario import WEEKDAYS, Scenario
 from sim.report.kit.style import clock
 
@@ -33,22 +32,48 @@ def objective_name(scenario: Scenario) -> str:
 
 
 def assumptions(scenario: Scenario) -> dict[str, str]:
-    product, costs, store = scenario.product, scenario.costs, scenario.store
+    product, store = scenario.product, scenario.store
     quality = " to ".join(f"{level:g}" for level in product.quality[: product.shelf_life])
     hours = f"Open {clock(store.opens)} to {clock(store.closes)}"
     return {
         "Product": f"Sells at {product.price:g} for {count(product.shelf_life, 'day')}; "
         f"quality {quality}.",
-        "Costs": f"{costs.order:g} a unit ordered, {costs.holding:g} a unit left at closing, "
-        f"{costs.shortage:g} a missed sale, {costs.waste:g} a unit wasted.",
+        "Costs": _costs(scenario),
         "Supply": _supply(scenario),
         "Markdowns": _markdowns(scenario),
         "Store": hours + ("; footfall varies by hour." if store.footfall else "."),
         "Customers": _crowd(scenario),
+        **({"Calendar": dates} if (dates := _calendar(scenario)) else {}),
         "Choice": _choice(scenario),
         "Objective": _objective(scenario),
         "Period": _period(scenario),
     }
+
+
+def _costs(scenario: Scenario) -> str:
+    costs = scenario.costs
+    charged = [
+        f"{costs.order:g} a unit ordered",
+        f"{costs.holding:g} a unit left at closing",
+        f"{costs.shortage:g} a missed sale",
+        f"{costs.waste:g} a unit wasted",
+        *[f"{costs.sticker:g} a sticker"] * bool(costs.sticker),
+        *[f"{costs.delivery:g} a delivery"] * bool(costs.delivery),
+    ]
+    salvage = f" A wasted unit still brings in {costs.salvage:g}." if costs.salvage else ""
+    return f"{', '.join(charged)}.{salvage}"
+
+
+def _calendar(scenario: Scenario) -> str:
+    calendar = scenario.calendar
+    closed = [f"{WEEKDAYS[day]}s" if isinstance(day, int) else str(day) for day in calendar.closed]
+    factors = [f"{factor:g} times on {date}" for date, factor in calendar.demand]
+    sentences = [f"Starts on {calendar.start}."] * bool(calendar.start)
+    for lead, days in (("Closed on", closed), ("Demand is", factors)):
+        if days:
+            shown = days if len(days) <= 12 else [*days[:10], f"{len(days) - 10} more dates"]
+            sentences.append(f"{lead} {listed(shown)}.")
+    return " ".join(sentences)
 
 
 def _supply(scenario: Scenario) -> str:
@@ -56,7 +81,9 @@ def _supply(scenario: Scenario) -> str:
     days = listed(WEEKDAYS[day] for day in supply.order_days) if supply.order_days else "any day"
     cases = f" in cases of {supply.case_size}" if supply.case_size > 1 else ""
     arrives = f"after {count(supply.lead_time, 'day')}" if supply.lead_time else "at once"
-    return f"Up to {count(supply.capacity, 'unit')} an order{cases}, on {days}, arriving {arrives}."
+    room = f" At most {supply.max_stock:,} on hand and on order." if supply.max_stock else ""
+    largest = count(supply.capacity, "unit")
+    return f"Up to {largest} an order{cases}, on {days}, arriving {arrives}.{room}"
 
 
 def _markdowns(scenario: Scenario) -> str:
@@ -69,11 +96,13 @@ def _markdowns(scenario: Scenario) -> str:
     return (
         f"{listed(map(off, markdown.discounts), 'or')} off, on {batches}, decided {when}. "
         f"A discount never gets shallower {lasts}."
+        + " Each batch can have its own."
+        * markdown.per_batch
     )
 
 
 def _crowd(scenario: Scenario) -> str:
-    customers, cap = scenario.customers, arrivals_cap(scenario)
+    customers, cap = scenario.customers, scenario.schedule.cap
     means = customers.weekday_means
     if customers.arrivals_pmf is not None:
         return f"{means[0]:.4g} a day on average, from a given distribution."

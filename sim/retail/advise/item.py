@@ -246,14 +246,14 @@ class _Decision:
     def _batches(self) -> list[tuple[int, int, float, float]]:
         """Expiry, units, and the discount before and after, of each batch on the shelf."""
         decided, batches = self.seen.decided, list(self.position.shelved)
-        fresh = int(decided.stock[0, 0]) - sum(units for age, _, units, _ in batches if age == 0)
+        fresh = decided.stock[0] - sum(units for age, _, units, _ in batches if age == 0)
         if not self.scenario.supply.lead_time:
             fresh -= self.seen.order - self.order
         if fresh:
             batches.append((0, self.request.today + self.scenario.product.shelf_life - 1, fresh, 0))
-        marked, discount = int(decided.marked[0]), float(decided.discount[0])
+        marked, discount = decided.marked, decided.discount or 0.0
         return [
-            (expiry, units, before, discount if marked >> age & 1 else 0.0)
+            (expiry, units, before, discount if marked[age] else 0.0)
             for age, expiry, units, before in batches
         ]
 

@@ -5,8 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.engines.desk import for_paths
-from sim.model.policy import NO_DISCOUNT, Decisions, Observations, Policy
+from sim.engines.manager import for_paths
+from sim.model.policy import (
+    NO_DISCOUNT,
+    ArrayPolicy,
+    BuiltIn,
+    Decisions,
+    Observations,
+    Policy,
+    Tabulated,
+)
 from sim.model.scenario import Scenario
 from sim.model.stock import Stores, opening_stores
 from sim.retail.read.dates import as_date
@@ -109,7 +117,7 @@ def _add_orders(count: Count, stores: Stores, today: int, notes: list[str]) -> i
     return sum(round(units) for _, units in orders)
 
 
-class Interpreter:
+class Interpreter(ArrayPolicy):
     """Puts a real shelf to a policy, and the policy's answer back onto that shelf.
 
     A solved policy knows only batches that its order days can have delivered, up to the capacity,
@@ -118,9 +126,8 @@ class Interpreter:
 
     def __init__(self, policy: Policy, scenario: Scenario) -> None:
         self.ask, self.scenario = for_paths(policy, 1), scenario
-        self.has_tables = (
-            getattr(policy, "solution", policy if hasattr(policy, "tables") else None) is not None
-        )
+        solved = isinstance(policy, BuiltIn) and policy.solution is not None
+        self.has_tables = solved or isinstance(policy, Tabulated)
 
     def decide_many(self, seen: Observations) -> Decisions:
         scenario, supply = self.scenario, self.scenario.supply
@@ -138,7 +145,8 @@ class Interpreter:
             nearest = listed[np.abs(seen.discount[:, None] - listed).argmin(axis=1)]
             shown = np.where(marked, nearest, shown)
         hour = scenario.decision_hours[review]
-        answer = self.ask(Observations(seen.day, review, hour, stock, marked, shown, transit))
+        known = Observations(seen.day, review, hour, stock, marked, shown, transit)
+        answer = self.ask(known.having(weekday=seen.weekday))
         order = np.maximum(np.rint((answer.order - spare) / supply.case_size), 0).astype(np.int64)
         order *= supply.case_size
         stocked = seen.stock > 0
@@ -160,7 +168,7 @@ class Interpreter:
         """Where each age is shown [age, as age], the stock and the orders that are shown, and the
         units left out that today's order need not bring."""
         supply, life = self.scenario.supply, self.scenario.product.shelf_life
-        lead_time, case = supply.lead_time, supply.case_size
+        lead_time, case, schedule = supply.lead_time, supply.case_size, self.scenario.schedule
         stock, transit = seen.stock, seen.in_transit.copy()
         spare, place = np.zeros(len(stock), np.int64), np.eye(life, dtype=np.int64)
         if not review and lead_time:  # Someone has ordered today already.
@@ -169,7 +177,7 @@ class Interpreter:
             spare, place[0] = stock[:, 0].copy(), 0
         if not self.has_tables:
             return place, stock @ place, transit, spare
-        room = np.array([supply.order_limit(seen.day - age - lead_time) for age in range(life)])
+        room = np.array([schedule.order_limit(seen.day - age - lead_time) for age in range(life)])
         room[0] *= place[0, 0]
         if len(held := np.flatnonzero(room)):
             for age in np.flatnonzero(place.diagonal() * (room == 0)):
@@ -179,7 +187,8 @@ class Interpreter:
         left_out = (stock @ place - shown) + stock * ~place.any(axis=1) * (
             np.arange(life) >= (not lead_time)
         )
-        limits = [supply.order_limit(seen.day + 1 + slot - lead_time) for slot in range(lead_time)]
+        placed = range(seen.day + 1 - lead_time, seen.day + 1)
+        limits = [schedule.order_limit(day) for day in placed]
         due = np.minimum((transit + case // 2) // case * case, np.array(limits, np.int64))
         spare += left_out[:, : max(life - lead_time, 0)].sum(axis=1) + (transit - due).sum(axis=1)
         return place, shown, due, np.maximum(spare, 0)

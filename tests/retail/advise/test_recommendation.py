@@ -12,7 +12,6 @@ from sim.config.scenario_files import load_scenario
 from sim.model.choice import choice_chances
 from sim.model.policy import prepared
 from sim.model.shelves import NO_AGE, tastes
-from sim.retail.advise import outlook
 from sim.retail.advise.recommendation import recommend
 
 WEDNESDAY = dt.date(2025, 7, 9)
@@ -157,7 +156,7 @@ def test_a_plugin_can_advise(advise):
 
 def test_simulation_agrees_with_the_sum(advise, monkeypatch):
     summed, _ = advise([("007", 0, 7)])
-    monkeypatch.setattr(outlook, "_MOST_STATES", 0)
+    monkeypatch.setattr("sim.engines.simulation._MOST_STATES", 0)
     simulated, _ = advise([("007", 0, 7)])
     for column in ("expected_sales", "expected_markdown_sales", "expected_waste"):
         assert simulated[column] == pytest.approx(summed[column], abs=0.15)
