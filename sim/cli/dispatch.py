@@ -17,7 +17,7 @@ from sim.cli.config.composer import Composer, hydra_errors
 from sim.cli.config.overrides import Argument
 from sim.cli.job import Job
 from sim.cli.listener import Terminal
-from sim.model.errors import InputError
+from sim.model.errors import ColumnsInDoubt, InputError
 from sim.runtime import progress
 
 _FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
@@ -34,7 +34,10 @@ def dispatch(command: str, argv: list[str]) -> int:
             from sim.cli.commands.report import rebuild
 
             return rebuild(argv)
-        return _run(command, _options(command, argv))
+        try:
+            return _run(command, _options(command, argv))
+        except ColumnsInDoubt as doubt:
+            raise ColumnsInDoubt(doubt.reason, doubt.guesses, [command, *argv]) from None
 
 
 def _options(command: str, argv: list[str]) -> argparse.Namespace:

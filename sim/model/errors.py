@@ -1,6 +1,7 @@
 """Errors that are the user's to fix. The command line prints them and exits with code 2."""
 
-from collections.abc import Iterable
+import shlex
+from collections.abc import Iterable, Mapping, Sequence
 from difflib import SequenceMatcher, get_close_matches
 
 # Keys that people guess, by their whole name or their last part, and the key that they mean.
@@ -30,6 +31,23 @@ class TooLarge(InputError):
 
 class IllegalDecision(InputError):
     """A policy broke a rule of the store, or has no decision for a state."""
+
+
+class ColumnsInDoubt(InputError):
+    """A file's values suggest roles that no header confirms. `guesses` are the likeliest headers.
+
+    The message ends with the command's `arguments`, and the guesses added to them.
+    """
+
+    def __init__(self, reason: str, guesses: Mapping[str, str], arguments: Sequence[str]) -> None:
+        self.reason, self.guesses = reason, guesses
+        keys = {f"columns.{role}": name for role, name in guesses.items()}
+        kept = [each for each in arguments if each.lstrip("+").partition("=")[0] not in keys]
+        line = shlex.join(["sellby", *kept, *(f"{key}={name}" for key, name in keys.items())])
+        super().__init__(
+            f"{reason} If that is right, run:\n  {line}\nIf not, name another column there, or "
+            "write none in its place."
+        )
 
 
 def shown(value: object) -> str:

@@ -2,6 +2,7 @@ import html
 import importlib.util
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -96,6 +97,15 @@ def test_bad_input_exits_with_2(capsys):
     ]:
         assert main(line.split()) == 2
         assert message in capsys.readouterr().err
+
+
+def test_a_doubt_about_columns_prints_the_users_own_line_to_run(till, capsys, monkeypatch):
+    monkeypatch.setattr("sim.report.shop.calibrate.DETAILED_ITEMS", 0)
+    till.drop(columns="Item").rename(columns={"Name": "What it is"}).to_csv("s.csv", index=False)
+    assert main(["calibrate", "sales=s.csv", "product.shelf_life=2", "hydra.run.dir=a b"]) == 2
+    assert main(shlex.split(capsys.readouterr().err.splitlines()[1])[1:]) == 0
+    scenarios = map(load_scenario, Path("a b/scenarios").iterdir())
+    assert [each.product.shelf_life for each in scenarios] == [2, 2]
 
 
 @settings(max_examples=40)

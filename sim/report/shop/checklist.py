@@ -12,6 +12,8 @@ from sim.retail.fit.cautions import OK
 
 # A sentence that more items share than this is printed once, so that the list stays short.
 _MOST_REPEATS = 3
+# This note has a box of its own.
+_EXPIRED = r"(\d+ units have expired|Some stock has expired): take \w+ off the shelf\."
 
 
 class Task(NamedTuple):
@@ -50,6 +52,7 @@ def warnings_of(row: Any) -> list[str]:
 
 def sheet_of(orders: pd.DataFrame, markdowns: pd.DataFrame, at_opening: bool) -> Sheet:
     """Of one store's rows."""
+    orders = orders.assign(notes=orders["notes"].str.replace(_EXPIRED, "", regex=True).str.strip())
     rows: list[Any] = list(orders.itertuples())
     warned = _shared([each for row in rows if row.status == OK for each in warnings_of(row)])
     noted, stickers = _shared([row.notes for row in rows]), dict(list(markdowns.groupby("item")))
@@ -83,7 +86,7 @@ def _which(orders: pd.DataFrame, column: str, text: str) -> str:
 
 def _day(date: str, today: str) -> str:
     day = dt.date.fromisoformat(date)
-    return "today" if date == today else f"{day:%a} {day.day} {day:%b}"
+    return "today" if date == today else f"{day.day} {day:%b}"
 
 
 def _order(row: Any, at_opening: bool) -> list[Task]:

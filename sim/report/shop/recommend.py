@@ -92,7 +92,7 @@ def _conclusion(orders: pd.DataFrame, markdowns: pd.DataFrame, hour: float | Non
         actions.append(f"Take {_units(advised['expired'], 'expired unit')} off the shelves.")
     trouble = []
     if flagged := (advised["warnings"] != "").sum():
-        trouble.append(f"Check the {counted(flagged, 'item')} marked ⚠ before you act.")
+        trouble.append(f"Check {counted(flagged, 'item')} marked ⚠ before you act.")
     if failed := len(orders) - len(advised):
         trouble.append(f"There is no advice for {counted(failed, 'item')}.")
     return [" ".join(actions) * bool(len(advised)), " ".join(trouble)]

@@ -62,11 +62,12 @@ class Past(NamedTuple):
 
 def warnings(proposal: Proposal, past: Past) -> list[str]:
     """A sentence for each reason to doubt the advice."""
-    said = [*_money(proposal, past)]
+    said = []
     if (last := past.last_sale) is not None:
         said.append(f"Not sold lately: its last sale was on {as_date(last)}. Is it still stocked?")
     elif past.sales is not None and proposal.order is not None:
         said += _size(proposal, proposal.order, _on_sale(past.sales), past.closed)
+    said += _money(proposal, past)
     if proposal.marks_fresh_stock:
         said.append("This stickers fresh stock, which seldom pays. Check the count and the price.")
     if past.last_day is not None and (age := proposal.today - past.last_day) > STALE_AFTER_DAYS:

@@ -238,7 +238,7 @@ class _Decision:
         said = checks.warnings(proposal, self.entry.past)
         if self.held_back and self.seen.order:
             usual = self.amount(self.seen.order)
-            said.append(f"Nothing is ordered. If it sells again as it did, order {usual:g}.")
+            said[0] += f" Nothing is ordered. If it sells again as it did, order {usual:g}."
         fitted = self.entry.record.warnings if self.entry.record else []
         grave = {"demand far above sales": self.order > 0, "few promotions": marks_fresh}
         return said + [CAUTIONS[name] for name in fitted if grave.get(name)]

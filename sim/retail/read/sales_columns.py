@@ -1,11 +1,10 @@
 """Which column of a sales file holds what. Headers suggest it, and the values must bear it out."""
 
 import shlex
-from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from sim.model.errors import InputError
+from sim.model.errors import ColumnsInDoubt, InputError
 from sim.retail.read import wide
 from sim.retail.read.grid import Grid, Source, listing
 from sim.retail.read.headers import IGNORED, SALES, match, plain
@@ -35,26 +34,6 @@ _LOOKS_LIKE = {"item": "the items' names", "units": "the quantity sold", "price"
 _STEADY = 0.4
 # A column tells items apart if prices repeat this much more often within its values.
 _TELLING = 0.15
-
-
-class ColumnsInDoubt(InputError):
-    """The values suggest roles that no header confirms. `guesses` are the likeliest headers."""
-
-    def __init__(self, source: Source, reasons: Iterable[str], guesses: dict[str, str]) -> None:
-        self.reason, self.guesses = f"{source.path.name}: {' '.join(reasons)}", guesses
-        named = [f"columns.{role}={name}" for role, name in source.named.items()]
-        super().__init__(self.with_line([f"sales={source.path}", *named]))
-
-    def with_line(self, arguments: Sequence[str]) -> str:
-        """The message, with a command that adds the guesses to these arguments."""
-        keys = [f"columns.{role}" for role in self.guesses]
-        kept = [each for each in arguments if each.lstrip("+").partition("=")[0] not in keys]
-        guessed = [f"{key}={name}" for key, name in zip(keys, self.guesses.values(), strict=True)]
-        line = shlex.join(["sellby", "calibrate", *kept, *guessed])
-        return (
-            f"{self.reason} If that is right, run:\n  {line}\nIf not, name another column there, "
-            "or write none in its place."
-        )
 
 
 def sales_table(source: Source, grid: Grid, priced: bool) -> tuple[Table, Till, InputError | None]:
@@ -132,7 +111,11 @@ class _Roles:
         self._check_total()
         if "units" not in self.at and "units" not in self.guesses and (refusal := self._no_units()):
             return refusal
-        return ColumnsInDoubt(self.source, self.reasons, self.guesses) if self.guesses else None
+        if not self.guesses:
+            return None
+        path, named = self.source.path, self.source.named
+        line = ["calibrate", f"sales={path}", *(f"columns.{k}={v}" for k, v in named.items())]
+        return ColumnsInDoubt(f"{path.name}: {' '.join(self.reasons)}", self.guesses, line)
 
     def _lacks(self, role: str) -> bool:
         return role not in self.at and role not in self.named
