@@ -26,6 +26,7 @@ _HOMES = {
     "calibrate": "sim.retail.fit.calibration",
     "compare": "sim.studies.compare",
     "evaluate": "sim.engines.evaluate",
+    "forecast": "sim.retail.forecast.forecasting",
     "frontier": "sim.studies.frontier",
     "load_scenario": "sim.config.scenario_files",
     "paper": "sim.studies.paper.experiments",

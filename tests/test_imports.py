@@ -17,6 +17,7 @@ LAYERS = [
     "sim.studies",
     "sim.retail.read",
     "sim.retail.fit",
+    "sim.retail.forecast",
     "sim.retail.advise",
     "sim.report.kit",
     "sim.report",

@@ -77,10 +77,12 @@ def _help(command: str) -> str:
         return f"{COMMANDS[command].does}.\n\nUsage: sellby report DIR [DIR ...]"
     conf = Path(__file__).parents[2] / "conf"
     parts = [f"{COMMANDS[command].does}.", f"Usage: sellby {command} [key=value ...]", _OPTIONS]
-    for title, name in (("Keys", command), ("Keys of every command", "base")):
+    forecasts = "  - forecasting" in (conf / f"{command}.yaml").read_text(encoding="utf-8")
+    shared = [("Keys of the forecast", "forecasting")] * forecasts
+    for title, name in (("Keys", command), *shared, ("Keys of every command", "base")):
         blocks = (conf / f"{name}.yaml").read_text(encoding="utf-8").strip().split("\n\n")
         lines = "\n\n".join(each for each in blocks if not each.startswith("hydra:")).splitlines()
-        plumbing = ("defaults:", "  - base", "  - _self_", "  - launcher:", "text_keys:")
+        plumbing = ("defaults:", "  - ", "text_keys:")
         keys = "\n".join(f"  {line}".rstrip() for line in lines if not line.startswith(plumbing))
         parts.append(f"{title}:\n" + keys.strip("\n"))
     names = ", ".join(sorted(path.stem for path in (conf / "scenario").glob("*.yaml")))

@@ -11,4 +11,5 @@ PAGES = {
     "sweep": "sim.report.sweep.page",
     "calibrate": "sim.report.shop.calibrate",
     "recommend": "sim.report.shop.recommend",
+    "forecast": "sim.report.shop.forecast",
 }

@@ -22,5 +22,6 @@ COMMANDS = {
     "paper": Command("Rerun the paper's experiments", "claims.csv"),
     "calibrate": Command("Fit scenarios to a sales history", "items.csv"),
     "recommend": Command("List today's orders and markdowns", "orders.csv"),
+    "forecast": Command("Forecast demand by date from a sales history", "forecast.csv"),
     "report": Command("Rebuild the report of a run or a sweep from its folder"),
 }

@@ -48,6 +48,7 @@ from sim.model.settings import RunSettings, SolverSettings
 TEXT_KEYS = (
     *("scenario", "name", "description", "baseline", "solver.policy_dir"),
     *("sales", "stock", "scenarios", "catalogue", "date", "columns", "only"),
+    *("country", "events", "events_columns", "forecaster", "forecast", "forecast_columns"),
 )
 _ENGINES = ("simpy", "fast", "exact")
 

@@ -1,0 +1,1 @@
+"""Forecasts and replays on real sales, against other forecasters."""

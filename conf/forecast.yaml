@@ -1,0 +1,35 @@
+defaults:
+  - base
+  - forecasting
+  - forecaster: null
+  - _self_
+
+text_keys: [catalogue_columns, read]
+
+sales: ???  # a CSV, TSV, xlsx or Parquet file of till lines, hourly rows or daily rows
+days: 14  # to forecast, from the day after the file's last
+catalogue: null  # a file of items' names and shelf lives, which help to read their markdowns
+
+# Name the columns that are not recognised, as in columns.units=Menge; `none` ignores one.
+# date, time, store, item, name, units, price, regular_price, revenue, markdown, discount,
+# stockout, stock, type, returned
+columns: {}
+# store, item, name, shelf_life, unit_cost, lead_time, case_size, order_days, capacity, price,
+# waste_cost, holding_cost, shortage_cost, discounts, review_hours
+catalogue_columns: {}
+
+read:
+  encoding: null  # such as cp1252 or gbk; null works it out
+  date_order: null  # dmy, mdy or ymd, where the dates do not settle it
+  decimal: null  # point or comma, where the numbers do not settle it
+  sheet: null  # of a workbook with several
+  discount: null  # flag, multiplier, fraction, percent or amount
+
+only:
+  item: null  # a code or a name, or a list of them
+  store: null
+
+parallel:
+  backend: local  # or ray, with the ray extra
+  workers: null  # null uses every core once the work is long enough
+  address: null  # of a Ray cluster; null starts Ray on this machine
