@@ -32,6 +32,7 @@ _HOMES = {
     "paper": "sim.studies.paper.experiments",
     "prepared": "sim.model.policy",
     "recommend": "sim.retail.advise.recommendation",
+    "replay": "sim.retail.advise.replay.study",
     "sweep": "sim.studies.sweep",
     "tornado": "sim.studies.whatif",
     "trace": "sim.engines.simulation",

@@ -12,4 +12,5 @@ PAGES = {
     "calibrate": "sim.report.shop.calibrate",
     "recommend": "sim.report.shop.recommend",
     "forecast": "sim.report.shop.forecast",
+    "replay": "sim.report.shop.replay",
 }

@@ -23,5 +23,6 @@ COMMANDS = {
     "calibrate": Command("Fit scenarios to a sales history", "items.csv"),
     "recommend": Command("List today's orders and markdowns", "orders.csv"),
     "forecast": Command("Forecast demand by date from a sales history", "forecast.csv"),
+    "replay": Command("Show what the advice would have earned on past sales", "totals.csv"),
     "report": Command("Rebuild the report of a run or a sweep from its folder"),
 }

@@ -88,9 +88,14 @@ def _conclusion(days: pd.DataFrame, recent: pd.DataFrame) -> list[str]:
     return [said, " ".join([busiest] * bool(len(totals) > 1 and totals.any()) + named[:3] + more)]
 
 
-def _draw(page: Page, title: str, rows: pd.DataFrame, past: pd.DataFrame) -> None:
-    from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+def date_axis(ax: Any) -> None:
+    from matplotlib.dates import AutoDateLocator, DateFormatter
 
+    ax.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=7))
+    ax.xaxis.set_major_formatter(DateFormatter("%d %b"))
+
+
+def _draw(page: Page, title: str, rows: pd.DataFrame, past: pd.DataFrame) -> None:
     from sim.report.kit.figures import legend_below
 
     caption = f"{title}: the last weeks, and the forecast."
@@ -106,8 +111,7 @@ def _draw(page: Page, title: str, rows: pd.DataFrame, past: pd.DataFrame) -> Non
         look = {"color": style.BLUE, "alpha": 0.2, "width": 1.0, "linewidth": 0}
         height = ahead["q90"] - ahead["q10"]
         ax.bar(ahead.index, height, bottom=ahead["q10"], label="8 days in 10", **look)
-        ax.xaxis.set_major_locator(ticks := AutoDateLocator(minticks=3, maxticks=7))
-        ax.xaxis.set_major_formatter(ConciseDateFormatter(ticks, show_offset=False))
+        date_axis(ax)
         ax.set(ylim=(0, None), ylabel="Units a day")
         legend_below(ax)
 

@@ -37,7 +37,7 @@ class Terms(NamedTuple):
 
 
 @hot_loop
-def sell(shelf: np.ndarray, wanted: int, freshest: int) -> int:
+def _sell(shelf: np.ndarray, wanted: int, freshest: int) -> int:
     """Serve `freshest` of the `wanted` units from the young end, and the rest from the old."""
     left, from_front = wanted, freshest
     for age in range(len(shelf) if freshest else 0):
@@ -47,6 +47,11 @@ def sell(shelf: np.ndarray, wanted: int, freshest: int) -> int:
         taken = min(shelf[age], left)
         shelf[age], left = shelf[age] - taken, left - taken
     return wanted - left
+
+
+@kernel
+def serve(shelf: np.ndarray, wanted: int, freshest: int) -> int:
+    return _sell(shelf, wanted, freshest)
 
 
 @hot_loop
@@ -133,7 +138,7 @@ def _trade(
             stores.stock[row, 0] += units
         # Rounding by an even sequence gives slow sellers their share of fussy customers too.
         freshest = int(wanted[row] * terms.freshest_share + (row * 0.618 + day * 0.414) % 1)
-        sold = sell(stores.stock[row], wanted[row], freshest)
+        sold = _sell(stores.stock[row], wanted[row], freshest)
         total += weights.revenue * sold - weights.short * (wanted[row] - sold)
         total -= weights.ordered * units + weights.delivery * (units > 0)
     return total

@@ -67,8 +67,7 @@ def demand_of(item: Item, history: History, fitted: Fitted | None) -> Demand:
     if not shows_only_sales(history):
         units = daily_demand(item, history, fitted).demand
         if (old := np.isnan(units) & (sold > 0)).any():
-            marks = history.marked, history.depth
-            units[old] = _by_habit(history, marks, habits, fitted.portion)[old[: len(history.days)]]
+            units[old] = _by_habit(history, habits, fitted.portion)[old[: len(history.days)]]
         units = _or_as_sold(units, sold)
     return Demand(label_of(item), days, sold, units, fitted.portion, habits)
 
@@ -101,8 +100,11 @@ def extended(demand: Demand, item: Item | None, opened: np.ndarray) -> Demand:
     return demand.followed_by(demand._replace(days=days, sold=sold, units=units))
 
 
-def later(item: Item, days: np.ndarray, known: Demand) -> Later:
-    """Each of `days` by its own lines, the prices before it, and the habits that are `known`."""
+def later(item: Item, days: np.ndarray, known: Demand, closing: Any = 24.0) -> Later:
+    """Each of `days` by its own lines, the prices before it, and the habits that are `known`.
+
+    `closing` is the hour of the store's last sale on each, where that shows when it shut.
+    """
     habits, on = known.habits, item.lines["day"].to_numpy()
     at = np.flatnonzero(np.isin(on, days))
     lines, day = item.lines.iloc[at], np.searchsorted(days, on[at])
@@ -114,7 +116,7 @@ def later(item: Item, days: np.ndarray, known: Demand) -> Later:
     sold = history.daily_units.clip(0)
     if habits is None:
         return Later(sold, sold, price)
-    return Later(sold, _by_habit(history, by_line[3:5], habits, known.portion), price)
+    return Later(sold, _by_habit(history, habits, known.portion, closing), price)
 
 
 def _marks_as_known(lines: pd.DataFrame, days: np.ndarray, price: float) -> tuple:
@@ -135,13 +137,13 @@ def _marks_as_known(lines: pd.DataFrame, days: np.ndarray, price: float) -> tupl
     return prices, marked, depth
 
 
-def _by_habit(history: History, marks: tuple, habits: Habits, portion: float) -> np.ndarray:
-    marked, depth = marks[0], np.where(np.isnan(marks[1]), UNKNOWN_DEPTH, marks[1])
-    extra = marked * (depth > SLIGHT) * np.interp(depth, habits.depths, habits.extra)
+def _by_habit(history: History, habits: Habits, portion: float, closing: Any = 24.0) -> np.ndarray:
+    depth = np.where(np.isnan(history.depth), UNKNOWN_DEPTH, history.depth)
+    extra = history.marked * (depth > SLIGHT) * np.interp(depth, habits.depths, habits.extra)
     count, usual = len(history.days), np.array(habits.week)[weekday(history.days)]
     units = np.bincount(history.day, history.units * (1 - extra), count).clip(0) / portion
     if history.grain != DAILY:
-        stocked = _stocked(history, habits)
+        stocked = _stocked(history, habits, closing)
         # The day's pace so far and the usual day each count by how sure they are.
         pace = (units + usual / habits.excess) / (stocked + 1 / habits.excess)
         return (units + (1 - stocked) * pace) * portion
@@ -152,7 +154,7 @@ def _by_habit(history: History, marks: tuple, habits: Habits, portion: float) ->
     return units * portion
 
 
-def _stocked(history: History, habits: Habits) -> np.ndarray:
+def _stocked(history: History, habits: Habits, closing: Any) -> np.ndarray:
     """The share of each day's customers who came while there was stock."""
     count, footfall = len(history.days), np.array(habits.footfall)[weekday(history.days)] + 1e-9
     shares = footfall / footfall.sum(axis=1, keepdims=True)
@@ -167,8 +169,11 @@ def _stocked(history: History, habits: Habits) -> np.ndarray:
     # Only a long silence before closing betrays a stock-out.
     last, rows = np.zeros(count), np.arange(count)
     np.maximum.at(last, history.day[selling], part[selling])
-    hour = last.astype(int)
-    passed = shares.cumsum(axis=1)[rows, hour] - (hour + 1 - last) * shares[rows, hour]
+    end = (closing + (history.grain == HOURLY) - opens) / (closes - opens) * width
+    both = np.array([last, np.clip(end, last, width - 1e-9)])
+    hour = both.astype(int)
+    come = shares.cumsum(axis=1)[rows, hour] - (hour + 1 - both) * shares[rows, hour]
+    passed = come[0] / (come[1] + 1e-12)
     visits = np.bincount(
         history.day, selling * (history.units if history.grain == HOURLY else 1), count
     )

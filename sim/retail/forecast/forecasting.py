@@ -46,11 +46,16 @@ class Forecasts:
     notes: list[str]
 
     def write(self, folder: str | Path) -> None:
-        names = self.days[list(Label._fields) + ["reason"]].drop_duplicates().to_numpy().ravel()
-        beyond_ascii = not all(name.isascii() for name in names)
-        write_csv(Path(folder) / "forecast.csv", self.days, for_excel=beyond_ascii)
+        write_table(Path(folder) / "forecast.csv", self.days)
         write_csv(Path(folder) / "skipped.csv", self.skipped, for_excel=True)
         write_parquet(Path(folder) / "recent.parquet", self.recent)
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    """With the mark that Excel needs only where there is text that it would garble."""
+    texts = table.select_dtypes(exclude=["number", "bool", "datetime"])
+    is_plain = all(str(text).isascii() for name in texts for text in texts[name].unique())
+    write_csv(path, table, for_excel=not is_plain)
 
 
 def forecast(

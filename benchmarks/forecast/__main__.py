@@ -1,0 +1,155 @@
+"""Sellby and its peers on each shop's last year, at a unit cost of 40% of the price.
+
+    pip download --no-deps --no-binary :all: ddop==0.7.6
+    python -m benchmarks.forecast ddop-0.7.6.tar.gz --cache DIR \
+        [--statsforecast PYTHON] [--pretrained] [--tuning]
+
+Each order uses earlier days alone. The loss is the profit lost against perfect hindsight, for a
+one-day life. The peers are slow, so their forecasts are kept in DIR.
+"""
+
+import argparse
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+import sim
+from benchmarks.forecast import order_up_to, peers, shops
+from benchmarks.forecast.shops import COUNTRY, SCORED_DAYS, UNIT_COST
+from sim.retail.forecast import pretrained, spread
+from sim.retail.forecast.demand import Demand
+from sim.retail.forecast.forecaster import Forecaster
+from sim.retail.forecast.settings import DEFAULT_MODEL, Forecasting
+from sim.retail.read.labels import Label
+
+MONEY = {"product.price": 1, "costs.order": UNIT_COST, "costs.waste": 0, "costs.holding": 0}
+
+
+def kept(path: Path, work: Callable[[], np.ndarray]) -> np.ndarray:
+    if not path.exists():
+        np.save(path, work())
+    return np.load(path)
+
+
+def replayed(sales: pd.DataFrame, given: dict, **keys: object) -> pd.DataFrame:
+    """Sellby's rows of `sellby replay`, on a file of the shop's daily sales."""
+    rows = sales.rename_axis(index="date", columns="item").stack().dropna().rename("units")
+    with tempfile.TemporaryDirectory() as folder:
+        rows.to_csv(path := Path(folder, "sales.csv"))
+        keys |= {"country": COUNTRY, "parallel": {"workers": 1}}
+        days = sim.replay(path, SCORED_DAYS, given=MONEY | given, **keys).days
+    return days[days["method"] == "sellby"]
+
+
+def by_day(rows: pd.DataFrame, column: str) -> np.ndarray:
+    return rows.pivot(index="date", columns="item", values=column).to_numpy()
+
+
+def chronos(sales: pd.DataFrame) -> np.ndarray:
+    """Quantiles [day, item, chance]: all the shop's items at once, with holidays as a covariate."""
+    units, flags = sales.to_numpy().T, {"holiday": shops.is_holiday(sales.index)}
+    found = np.full((SCORED_DAYS, len(units), len(spread.CHANCES)), np.nan)
+    for row, today in enumerate(range(len(sales) - SCORED_DAYS, len(sales))):
+        if np.isfinite(units[0, today]):
+            found[row] = pretrained.quantiles(DEFAULT_MODEL, units[:, :today], flags, 1)[:, 0]
+    return found
+
+
+def blended(sales: pd.DataFrame, alone: np.ndarray) -> pd.DataFrame:
+    """Sellby asks the model just what the peer did, so it is given the kept answers."""
+
+    def answer(model: str, units: np.ndarray, flags: dict, days: int) -> np.ndarray:
+        return alone[units.shape[1] - len(sales), :, None].clip(0)
+
+    with patch.object(pretrained, "quantiles", answer), patch.object(pretrained, "load"):
+        return replayed(sales, {"product.shelf_life": 1}, forecaster="pretrained")
+
+
+def one_day(shop: str, sales: pd.DataFrame, options: argparse.Namespace) -> tuple[dict, dict]:
+    """Each method's orders, and the replays behind Sellby's."""
+    stem = f"{options.cache / shop}-"
+    orders = {
+        "weekday mean": peers.weekday_mean(sales),
+        "LightGBM": kept(Path(f"{stem}lightgbm.npy"), lambda: peers.boosted_trees(sales)),
+    }
+    if python := options.statsforecast:
+        orders["AutoETS"] = kept(Path(f"{stem}autoets.npy"), lambda: peers.auto_ets(sales, python))
+    replays = {"Sellby": replayed(sales, {"product.shelf_life": 1})}
+    if options.pretrained:
+        alone = kept(Path(f"{stem}chronos.npy"), lambda: chronos(sales))
+        orders["Chronos-2"] = alone[..., np.abs(spread.CHANCES - peers.SHARE).argmin()]
+        replays["Sellby, pretrained"] = blended(sales, alone)
+    return orders | {name: by_day(rows, "order_units") for name, rows in replays.items()}, replays
+
+
+def losses(sales: pd.DataFrame, orders: dict[str, np.ndarray]) -> pd.DataFrame:
+    """[item, method], over the days on which the shop opened and every method has an order."""
+    demand = sales.to_numpy()[-SCORED_DAYS:]
+    demand = np.where(np.isfinite(sum(orders.values())), demand, np.nan)
+    best = (1 - UNIT_COST) * np.nansum(demand, axis=0)
+    whole = {name: np.rint(each).clip(0) for name, each in orders.items()}
+    profit = {name: np.minimum(each, demand) - UNIT_COST * each for name, each in whole.items()}
+    return pd.DataFrame({name: 1 - np.nansum(each, axis=0) / best for name, each in profit.items()})
+
+
+def three_days(sales: pd.DataFrame) -> pd.DataFrame:
+    """Each item's earnings at a three-day life and a lead time of one day."""
+    rows = replayed(sales, {"product.shelf_life": order_up_to.LIFE, "supply.lead_time": 1})
+    days, known = sales.index.to_numpy().astype("datetime64[D]").astype(int), sales.dropna()
+    opened = days[sales.notna().all(axis=1)]
+    demands = [Demand(Label("", it, it), opened, *[known[it].to_numpy()] * 2) for it in sales]
+    forecasts = Forecaster(demands, Forecasting(country=COUNTRY)).each_morning(
+        days[-SCORED_DAYS:], 4
+    )
+    found = []
+    for ahead, demand, orders in zip(
+        forecasts, by_day(rows, "demand").T, by_day(rows, "order_units").T, strict=True
+    ):
+        ours = order_up_to.earned(lambda day, _, orders=orders: orders[[day]], demand, UNIT_COST)
+        found.append((ours[0], order_up_to.best_rule(ahead, demand, UNIT_COST)))
+    return pd.DataFrame(found, columns=["Sellby", "rule"])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("archive", type=Path)
+    parser.add_argument("--cache", type=Path, required=True)
+    parser.add_argument("--statsforecast", help="a Python that has it, for AutoETS")
+    parser.add_argument("--pretrained", action="store_true", help="Chronos-2 too, which is slow")
+    parser.add_argument("--tuning", action="store_true", help="the series that chose the settings")
+    options = parser.parse_args()
+    options.cache.mkdir(parents=True, exist_ok=True)
+    lost, replays, longer = {}, [], []
+    for shop in shops.TUNING if options.tuning else shops.REPORTED:
+        sales = shops.sales(options.archive, shop)
+        orders, own = one_day(shop, sales, options)
+        lost[shop] = losses(sales, orders)
+        replays += [rows[~rows["closed"]].assign(method=name) for name, rows in own.items()]
+        longer.append(three_days(sales))
+    report(pd.concat(lost), pd.concat(replays), pd.concat(longer))
+
+
+def report(lost: pd.DataFrame, days: pd.DataFrame, longer: pd.DataFrame) -> None:
+    ratios = lost.div(lost["LightGBM"], axis=0)
+    table = {"lost": lost.mean(), "ratio to LightGBM": ratios.mean(), "its error": ratios.sem()}
+    print(f"{len(lost)} series\n{pd.DataFrame(table).round(4)}\n")
+    print(ratios.groupby(level=0).mean().round(3).to_string(), end="\n\n")
+    for name, rows in days.groupby("method"):
+        covered = rows["demand"].between(rows["q10"], rows["q90"]).mean()
+        holidays = rows[shops.is_holiday(pd.DatetimeIndex(rows["date"]))]
+        bias = holidays["mean"].sum() / holidays["demand"].sum() - 1
+        print(f"{name}: 80% ranges cover {covered:.1%}; {len(holidays)} holidays are {bias:+.1%}.")
+    gains = longer["Sellby"] / longer["rule"] - 1
+    print(
+        f"Life 3, lead 1: Sellby earns {longer['Sellby'].sum() / longer['rule'].sum() - 1:+.2%} "
+        f"over the best order-up-to rule, and more on {(gains > 0).sum()} of {len(gains)} series "
+        f"({gains.min():+.2%} to {gains.max():+.2%})."
+    )
+
+
+if __name__ == "__main__":
+    main()

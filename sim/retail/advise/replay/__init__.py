@@ -1,0 +1,1 @@
+"""A sales file's last days lived again. Start at study.py."""
