@@ -31,6 +31,39 @@ class _NewerFormat(Exception):
     pass
 
 
+class Slot(NamedTuple):
+    """The file for one key."""
+
+    path: Path
+    digest: str
+    key: Mapping[str, Any]
+
+    @classmethod
+    def of(cls, folder: Path, key: Mapping[str, Any]) -> "Slot":
+        digest = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()
+        return cls(folder / f"{digest[:32]}.npz", digest, key)
+
+    def read(self) -> Record:
+        with open(self.path, "rb") as file, np.load(file, allow_pickle=False) as saved:
+            header = json.loads(saved["header"].tobytes())
+            if header["format_version"] > FORMAT_VERSION:
+                raise _NewerFormat
+            if header["digest"] != self.digest:
+                raise ValueError("saved for another scenario")
+            return Record(header["facts"], {it: saved[it] for it in saved if it != "header"})
+
+    def write(self, record: Record, compress: bool = True) -> None:
+        header = {"format_version": FORMAT_VERSION, "digest": self.digest, "key": self.key}
+        text = json.dumps(header | {"facts": record.facts}).encode()
+        arrays: dict[str, Any] = {"header": np.frombuffer(text, np.uint8), **record.arrays}
+        with whole_file(self.path) as scratch, open(scratch, "wb") as file:
+            (np.savez_compressed if compress else np.savez)(file, **arrays)
+
+
+def folder_of(policy_dir: str) -> Path:
+    return cache_folder("policies") if policy_dir == "cache" else Path(policy_dir).expanduser()
+
+
 def load_or_find(
     policy_dir: str | None,
     key: Mapping[str, Any],
@@ -42,14 +75,13 @@ def load_or_find(
     """The policy, and whether it was loaded. Of workers that want the same one, one finds it."""
     if policy_dir is None:
         return find(), False
-    folder = cache_folder("policies") if policy_dir == "cache" else Path(policy_dir).expanduser()
-    digest = hashlib.sha256(json.dumps(key, sort_keys=True).encode()).hexdigest()
-    path, writable = folder / f"{digest[:32]}.npz", True
+    slot, writable = Slot.of(folder_of(policy_dir), key), True
+    path, folder = slot.path, slot.path.parent
     with ExitStack() as turn:
         for locked in (False, True):
             try:
                 if not refresh and path.exists():
-                    return unpack(_read(path, digest)), True
+                    return unpack(slot.read()), True
             except _NewerFormat:
                 progress.notice(f"{path} was saved by a newer Sellby. It is left as it is.")
                 return find(), False
@@ -61,7 +93,7 @@ def load_or_find(
                 break
         found = find()
         try:
-            _write(path, digest, key, pack(found))
+            slot.write(pack(found))
         except OSError as error:
             progress.notice(f"The policy could not be saved in {folder}: {error.strerror}.")
     return found, False
@@ -75,21 +107,3 @@ def _take_lock(turn: ExitStack, path: Path) -> bool:
     except OSError:
         return False
     return True
-
-
-def _read(path: Path, digest: str) -> Record:
-    with open(path, "rb") as file, np.load(file, allow_pickle=False) as saved:
-        header = json.loads(saved["header"].tobytes())
-        if header["format_version"] > FORMAT_VERSION:
-            raise _NewerFormat
-        if header["digest"] != digest:
-            raise ValueError("saved for another scenario")
-        return Record(header["facts"], {name: saved[name] for name in saved if name != "header"})
-
-
-def _write(path: Path, digest: str, key: Mapping[str, Any], record: Record) -> None:
-    header = {"format_version": FORMAT_VERSION, "digest": digest, "key": key, "facts": record.facts}
-    arrays: dict[str, Any] = {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)}
-    arrays |= record.arrays
-    with whole_file(path) as scratch, open(scratch, "wb") as file:
-        np.savez_compressed(file, **arrays)

@@ -1,5 +1,6 @@
 """One day of backward induction, with the certificate that lets later days skip orders."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from math import prod
@@ -10,7 +11,7 @@ import numpy as np
 from policies.solver.deciding import CHUNK, change_bounds, decide, largest
 from policies.solver.problem import Problem
 from policies.solver.published import decide_as_published
-from policies.solver.trading import trade
+from policies.solver.trading import TradingStep, trade
 from sim.model.choice import CHANCE_ERROR
 from sim.runtime.threads import in_threads
 
@@ -27,13 +28,40 @@ class SolvedDay(NamedTuple):
     error: float  # The most that cut tails, the quadrature and ties can have moved any value.
 
 
-class Backups:
-    """Works out any day from the next morning's values, in buffers that all days share."""
+class Days(ABC):
+    """Works out any day from the next morning's values, and counts the work."""
 
-    def __init__(self, problem: Problem, pruning: str, threads: int, days: range) -> None:
-        self.problem, self.pruning, self.threads = problem, pruning, threads
+    def __init__(self, problem: Problem, threads: int) -> None:
+        self.problem, self.threads = problem, threads
         self.evaluations = self.cell_passes = 0
         self.lost_customers = 0.0  # The most on any day.
+
+    @abstractmethod
+    def day(self, day: int, tomorrow: np.ndarray, follow: np.ndarray | None = None) -> SolvedDay:
+        """Best decisions, or with `follow`, those morning actions and the best reviews."""
+
+    def _scale(self, day: int, tomorrow: np.ndarray, parts: list[TradingStep]) -> float:
+        """No customer can move a value by more than this."""
+        problem, weights = self.problem, self.problem.weights
+        scale = 2 * largest(tomorrow) + weights.short * sum(len(part.pmf) for part in parts)
+        a_unit = sum(map(abs, weights[1:])) + problem.prices.max()
+        return scale + a_unit * sum(problem.shapes.on(day).stock)
+
+    def _error(self, day: int, scale: float) -> float:
+        problem = self.problem
+        lost = sum(customers for _, customers in problem.counts(day))
+        self.lost_customers = max(self.lost_customers, lost)
+        misjudged = CHANCE_ERROR * problem.schedule.on(day).customers
+        ties = len(problem.schedule.hours) * problem.layouts.longest_chain
+        return scale * (lost + misjudged + TIE * ties)
+
+
+class Backups(Days):
+    """Over full boxes of stock levels, in buffers that all days share."""
+
+    def __init__(self, problem: Problem, pruning: str, threads: int, days: range) -> None:
+        super().__init__(problem, threads)
+        self.pruning = pruning
         shapes, reviews = set(map(problem.shapes.on, days)), len(problem.schedule.hours) - 1
         self._layouts = layouts = problem.layouts.count
         self._post = np.empty(layouts * max(shape.cells for shape in shapes))
@@ -43,11 +71,8 @@ class Backups:
         self._stages: dict[tuple, _Stage] = {}
 
     def day(self, day: int, tomorrow: np.ndarray, follow: np.ndarray | None = None) -> SolvedDay:
-        """Best decisions, or with `follow`, those morning actions and the best reviews."""
-        stage, problem, weights = self._stage(day), self.problem, self.problem.weights
-        # No customer can move a value by more than this.
-        scale = 2 * largest(tomorrow) + weights.short * sum(len(it.pmf) for it in stage.trading)
-        scale += (sum(map(abs, weights[1:])) + problem.prices.max()) * sum(stage.shape.stock)
+        stage = self._stage(day)
+        scale = self._scale(day, tomorrow, stage.trading)
         post, values, actions = self._table(self._post, stage.shape.cells), tomorrow, []
         for review in reversed(range(len(stage.trading))):
             orders = stage.orders_to_try(review, tomorrow, TIE * scale)
@@ -57,11 +82,7 @@ class Backups:
             actions.append(chosen.astype(np.min_scalar_type(codes - 1)))
         if follow is not None:
             actions[-1], values = follow, stage.values_of(follow, post, values)
-        lost = sum(customers for _, customers in problem.counts(day))
-        self.lost_customers = max(self.lost_customers, lost)
-        misjudged = CHANCE_ERROR * problem.schedule.on(day).customers
-        ties = len(stage.trading) * problem.layouts.longest_chain
-        return SolvedDay(values, actions[::-1], scale * (lost + misjudged + TIE * ties))
+        return SolvedDay(values, actions[::-1], self._error(day, scale))
 
     def _stage(self, day: int) -> "_Stage":
         schedule, key = self.problem.schedule, self.problem.shapes.stage(day)

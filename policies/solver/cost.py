@@ -2,21 +2,24 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import islice, pairwise
 from math import prod, sqrt
 from typing import Any, NamedTuple
 
 from policies.restriction import Restriction
+from policies.solver.bounded import sizing
 from policies.solver.layouts import Layouts, layouts_of
-from policies.solver.shapes import Shape, shapes_of
+from policies.solver.shapes import Shape, shapes_of, stock_limit
 from policies.solver.trading import LANE_CELLS
 from sim.model.errors import TooLarge
+from sim.model.groups import fresh_buyers
 from sim.model.scenario import Scenario
 from sim.model.settings import SolverSettings
 from sim.runtime.threads import cores
 
 # Fixed, not measured here, so that `auto` makes the same choice on every machine.
 _SECONDS_PER_PASS, _PASSES_PER_CELL = 0.3e-9, 15
+_SECONDS_PER_LOOKUP = 1.5e-9
 _STEADY_DAYS = 70
 _SMALL_TABLES, _BYTES_PER_RECORD = 60_000, 300
 _BEYOND_COUNTING = 10**200
@@ -46,7 +49,7 @@ class Estimate(NamedTuple):
                 f"{min(self.states, _BEYOND_COUNTING):.3g} states need {self.memory_gb:.3g} GB of "
                 f"memory, and solver.max_memory_gb is {solver.max_memory_gb:g}. Use policy=auto "
                 "(auto in policies), which tunes a near-optimal policy instead; or lower "
-                "supply.capacity, product.shelf_life or supply.lead_time."
+                "supply.capacity, supply.max_stock, product.shelf_life or supply.lead_time."
             )
 
 
@@ -60,6 +63,13 @@ def estimate(
     days = Counter(map(shapes.on, shapes.stored_days(scenario.horizon)))
     customers = _most_customers(scenario)
     passes = customers + _PASSES_PER_CELL * len(scenario.decision_hours)
+    if is_bounded(scenario, settings, restriction):
+        peak, all_cells, states = sizing.needs(scenario, restriction, cores(settings.threads))
+        sweeps = 1 if scenario.horizon else 1 + _STEADY_DAYS / days.total()
+        if fresh_buyers(scenario.product, scenario.customers) > 1 - 1e-12:  # Each pass is shorter.
+            passes = min(passes, stock_limit(scenario) // layouts.life + _PASSES_PER_CELL // 2)
+        work = all_cells * sweeps * layouts.count * passes
+        return Estimate(peak / 2**30, work * _SECONDS_PER_LOOKUP, int(states))
     cells = sum(shape.cells * count for shape, count in days.items())
     if scenario.horizon is None:
         cells += sum(shape.cells for shape in shapes.cycle) * _STEADY_DAYS // len(shapes.cycle)
@@ -72,6 +82,27 @@ def estimate(
         min(cells * tables * passes, _BEYOND_COUNTING) * _SECONDS_PER_PASS,
         max(_states(layouts, shape.seen_at(0)) for shape in days),
     )
+
+
+def is_bounded(scenario: Scenario, settings: SolverSettings, restriction: Restriction) -> bool:
+    """Whether tables hold only the states that `supply.max_stock` allows."""
+    possible = settings.pruning != "published" and sizing.can_bound(scenario, restriction)
+    return possible and scenario.supply.max_stock is not None
+
+
+def check_size(scenario: Scenario, settings: SolverSettings, restriction: Restriction) -> bool:
+    """Raise TooLarge if no route fits in memory. Returns whether to look for a bound on stock."""
+    whole = estimate(scenario, settings, restriction)
+    if not whole.fits(settings) and scenario.supply.max_stock is None:
+        # It takes two bounds to see whether widening matters.
+        wider = sizing.bounded(scenario, [*islice(sizing.limits(scenario), 2)][-1])
+        if is_bounded(wider, settings, restriction):
+            needs = estimate(wider, settings, restriction)
+            quicker = whole.memory_gb > settings.max_memory_gb or 4 * needs.seconds < whole.seconds
+            if quicker and needs.memory_gb <= settings.max_memory_gb:
+                return True
+    whole.require_memory(settings)
+    return False
 
 
 def _most_customers(scenario: Scenario) -> int:

@@ -7,6 +7,9 @@ import numpy as np
 
 from policies.restriction import Restriction
 from policies.saved import Record
+from policies.solver import checkpoints
+from policies.solver.bounded import sizing
+from policies.solver.bounded.solution import BoundedSolution
 from policies.solver.layouts import layouts_of
 from policies.solver.shapes import shapes_of
 from policies.solver.solution import Solution
@@ -40,6 +43,8 @@ class _ValuesOnDemand(Mapping[int, np.ndarray]):
 
 def pack(solution: Solution) -> Record:
     """All mornings in one array and all reviews in another: a zip member is slow to open."""
+    if isinstance(solution, BoundedSolution):
+        return Record(solution.facts(), checkpoints.as_arrays(solution.actions))
     mornings = [day[0].ravel() for day in solution.actions]
     reviews = [actions.ravel() for day in solution.actions for actions in day[1:]]
     arrays = {"mornings": np.concatenate(mornings)}
@@ -53,6 +58,8 @@ def unpack(
     scenario: Scenario, solver: SolverSettings, restriction: Restriction, record: Record
 ) -> Solution:
     """Raises ValueError if the record is damaged or stale."""
+    if "squeezed" in record.arrays:
+        return _unpack_bounded(scenario, solver, restriction, record)
     shapes, count = shapes_of(scenario, restriction), layouts_of(scenario, restriction).count
     unread, actions = dict(record.arrays), []
     slack = record.facts["error_bound"] / solver.tolerance
@@ -69,6 +76,18 @@ def unpack(
         raise ValueError("the tables do not fit the scenario")
     values = _ValuesOnDemand(partial(solve, scenario, solver, restriction))
     return Solution(scenario, restriction, actions, values, **record.facts)
+
+
+def _unpack_bounded(
+    scenario: Scenario, solver: SolverSettings, restriction: Restriction, record: Record
+) -> Solution:
+    if limit := record.facts["stock_bound"]:
+        scenario = sizing.bounded(scenario, limit)
+    days = checkpoints.from_arrays(record.arrays, len(scenario.schedule.hours))
+    # A steady state's few tables are asked for again and again.
+    actions = days if scenario.horizon else list(map(list, days))
+    values = _ValuesOnDemand(partial(solve, scenario, solver, restriction))
+    return BoundedSolution(scenario, restriction, actions, values, **record.facts)
 
 
 def _was_solved_wrongly(scenario: Scenario, restriction: Restriction, slack: float) -> bool:

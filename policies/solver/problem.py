@@ -99,23 +99,18 @@ class Problem:
         seen, case_size = shape.seen_at(review), self.scenario.supply.case_size
         pattern, markable = seen.patterns()
         markable[:, 0] &= review > 0  # A delivery has no mark.
-        cases = np.arange(seen.orders)
-        costs = cases * (weights.ordered * case_size) + weights.delivery * (cases > 0)
-        arrives = (seen.held + cases * case_size) * (not shape.transit)
         stickers = np.zeros((0, 0))
         if weights.stickered:
             units = np.indices(seen.stock[::-1]).reshape(layouts.life, -1)[::-1]
             stickers = np.ascontiguousarray(weights.stickered * units)
         order_steps = (1, seen.cells) if shape.transit else (shape.stock[0], case_size)
         state_step, order_step = (1, 0) if review else order_steps
-        moves, repriced = (
-            it if self.schedule.is_open(day) else it[:, :0].copy() for it in self.moves
-        )
+        moves, repriced = self.moves_on(day)
         return DecisionStep(
             seen.held,
             state_step,
             order_step,
-            costs + weights.stickered * np.outer(layouts.marks & 1, arrives),
+            self.order_costs(seen),
             self._allowed(seen, 0 if review else self.schedule.order_limit(day)),
             pattern,
             layouts.lapsed(np.arange(layouts.count)[:, None], markable),
@@ -124,6 +119,21 @@ class Problem:
             repriced,
             stickers,
         )
+
+    def order_costs(self, seen: Shape) -> np.ndarray:
+        """[layout, cases], with the stickers on what arrives at once."""
+        weights, case_size, cases = (
+            self.weights,
+            self.scenario.supply.case_size,
+            np.arange(seen.orders),
+        )
+        costs = cases * (weights.ordered * case_size) + weights.delivery * (cases > 0)
+        arrives = (seen.held + cases * case_size) * (not seen.transit)
+        return costs + weights.stickered * np.outer(self.layouts.marks & 1, arrives)
+
+    def moves_on(self, day: int) -> list[np.ndarray]:
+        """`Layouts.moves`, of which a closed day has none."""
+        return [it if self.schedule.is_open(day) else it[:, :0].copy() for it in self.moves]
 
     def _allowed(self, seen: Shape, limit: int) -> np.ndarray:
         level = self.restriction.base_stock

@@ -103,3 +103,10 @@ def shapes_of(scenario: Scenario, restriction: Restriction) -> Shapes:
     first = () if steady and first[0] == cycle[0] else first
     dated = range(len(first), schedule.dated_days if steady else 0)
     return Shapes((*first, *(cycle[day % len(cycle)] for day in dated)), cycle)
+
+
+def stock_limit(scenario: Scenario) -> int:
+    """The most that the store can ever hold, on hand and on order."""
+    supply, opening = scenario.supply, sum(scenario.opening)
+    unlimited = opening + supply.largest_order * (scenario.product.shelf_life + supply.lead_time)
+    return min(max(supply.max_stock or unlimited, opening), unlimited)

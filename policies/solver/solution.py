@@ -1,6 +1,6 @@
 """A solved policy: its tables of decisions, and how it was found."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from policies.restriction import Restriction
 from policies.solver.layouts import UNMARKED, LadderLayouts, Layouts, layouts_of
-from policies.solver.shapes import Shapes, shapes_of
+from policies.solver.shapes import Shape, Shapes, shapes_of
 from sim.model.decisions import level_of
 from sim.model.errors import IllegalDecision
 from sim.model.policy import NO_DISCOUNT, ArrayPolicy, Decisions, Observations
@@ -31,7 +31,7 @@ class Solution(ArrayPolicy):
 
     scenario: Scenario = field(repr=False)
     restriction: Restriction
-    actions: list[list[np.ndarray]] = field(repr=False)  # [stored day][decision]
+    actions: Sequence[Sequence[np.ndarray]] = field(repr=False)  # [stored day][decision]
     values: Mapping[int, np.ndarray] = field(repr=False)  # By stored day, where kept.
     value: float
     error_bound: float
@@ -54,6 +54,11 @@ class Solution(ArrayPolicy):
         if self.pruning == "published":
             return "published"
         return "exact" if self.converged else "unconverged"
+
+    @property
+    def proved(self) -> bool:
+        """Whether it is proved the best that its restriction allows."""
+        return self.solved_by == "exact"
 
     @property
     def notes(self) -> list[str]:
@@ -93,9 +98,7 @@ class Solution(ArrayPolicy):
         self._check_fit(seen)
         layouts, shape = self._layouts, self._shapes.on(seen.day).seen_at(seen.review)
         per_batch, case_size = self.scenario.markdown.per_batch, self.scenario.supply.case_size
-        shelves = (*seen[3:], seen.discounts if per_batch else np.empty((0, 0)))
-        axes = (np.array(shape.stock + shape.transit), shape.held, case_size)
-        state = _locate(shelves, layouts.with_mark, layouts.unmarked, self._discounts[:-1], axes)
+        state, spare_cases = self._places(seen, shape)
         if state.min() < 0:
             row = int(state.argmin())
             raise IllegalDecision(
@@ -104,6 +107,7 @@ class Solution(ArrayPolicy):
             )
         codes = self.actions[self._stored_day(seen.day)][seen.review].ravel()[state]
         cases, layout = np.divmod(codes.astype(np.int64), layouts.count)
+        cases = np.maximum(cases - spare_cases, 0)
         mark = _with_stock(layouts.marks[layout], seen.stock, cases * (not shape.transit))
         if not per_batch:
             discount = np.where(mark, self._deepest[layout], NO_DISCOUNT)
@@ -111,6 +115,22 @@ class Solution(ArrayPolicy):
         is_marked = mark[:, None] >> np.arange(layouts.life) & 1
         own = self._discounts[np.where(is_marked, layouts.by_age[layout], UNMARKED)]
         return Decisions(cases * case_size, mark, own.max(axis=1)).having(discounts=own)
+
+    def _places(self, seen: Observations, shape: Shape) -> tuple[np.ndarray, Any]:
+        """Each row's place in a flat table or -1, and the cases that it holds beyond that state."""
+        return self._locate(seen, shape.stock + shape.transit, shape.held), 0
+
+    def _locate(self, seen: Observations, sizes: tuple[int, ...], held: int = 0) -> np.ndarray:
+        layouts, per_batch = self._layouts, self.scenario.markdown.per_batch
+        shelves = (*seen[3:], seen.discounts if per_batch else np.empty((0, 0)))
+        axes = (np.array(sizes, np.int64), held, self.scenario.supply.case_size)
+        return _locate(shelves, layouts.with_mark, layouts.unmarked, self._discounts[:-1], axes)
+
+    def _contents(self, shape: Shape, cells: np.ndarray) -> np.ndarray:
+        return shape.contents(self.scenario.supply.case_size, cells)
+
+    def _cells(self, shape: Shape) -> int:
+        return shape.cells
 
     @cached_property
     def _deepest(self) -> np.ndarray:
@@ -145,8 +165,8 @@ class Solution(ArrayPolicy):
 
         layouts, scenario, life = self._layouts, self.scenario, self._layouts.life
         shape, hour = self._shapes.on(day).seen_at(review), scenario.schedule.hours[review]
-        layout, cell = np.divmod(entries, shape.cells)
-        units = shape.contents(scenario.supply.case_size, cell)
+        layout, cell = np.divmod(entries, self._cells(shape))
+        units = self._contents(shape, cell)
         stock, transit = units[:, :life].copy(), units[:, life:].copy()
         markable = (stock > 0) & (np.arange(life) + review > 0)
         own = self._discounts[np.where(markable, layouts.by_age[layout], UNMARKED)]

@@ -1,14 +1,22 @@
 """Scenario in, policy out."""
 
 import time
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from policies.restriction import Restriction
-from policies.solver.backup import Backups
-from policies.solver.cost import Solver, estimate, solver_settings
+from policies.saved import Record
+from policies.solver import checkpoints
+from policies.solver.backup import Backups, Days
+from policies.solver.bounded import sizing
+from policies.solver.bounded.backup import BoundedBackups, BoundedProblem
+from policies.solver.bounded.solution import COVERS_ALL, UNCHANGED, UNSETTLED, BoundedSolution
+from policies.solver.checkpoints import Checkpoint
+from policies.solver.cost import Solver, check_size, estimate, is_bounded, solver_settings
 from policies.solver.problem import Problem
+from policies.solver.shapes import stock_limit
 from policies.solver.solution import Solution
 from policies.solver.steady import Cycle, handover, settle
 from sim.model.scenario import Scenario
@@ -19,10 +27,11 @@ from sim.runtime.threads import cores
 _LONG_SECONDS = 60
 # The published rules are no contraction, so a steady state may never settle under them.
 _PUBLISHED_DAYS = 210
+_NO_CHANGE = 1e-7  # Of the value, where that is more than the tolerance.
 
 
 class _Found(NamedTuple):
-    actions: list[list[np.ndarray]]
+    actions: list[Sequence[np.ndarray]]
     values: dict[int, np.ndarray]
     value: float
     error_bound: float
@@ -37,14 +46,8 @@ def solve(
     """The best policy that the restriction allows. Raises TooLarge before allocating anything."""
     started = time.perf_counter()
     settings, restriction = solver_settings(solver), restriction or Restriction()
-    needs = estimate(scenario, settings, restriction)
-    needs.require_memory(settings)
-    if needs.seconds > _LONG_SECONDS:
-        progress.notice(
-            f"Solving {needs.states:,} states exactly may take about {needs.seconds / 60:,.0f} min "
-            f"on one core, and {needs.memory_gb:.2g} GB. Ctrl-C stops it."
-        )
-    solution = _solve(Problem(scenario, restriction), settings, needs.states)
+    route = _widen if check_size(scenario, settings, restriction) else _solve
+    solution = route(scenario, settings, restriction)
     solution.seconds = time.perf_counter() - started
     if settings.pruning == "published":
         optimum = solve(scenario, settings.model_copy(update={"pruning": "none"}), restriction)
@@ -54,20 +57,66 @@ def solve(
     return solution
 
 
-def _solve(problem: Problem, settings: SolverSettings, states: int) -> Solution:
-    horizon = problem.scenario.horizon
-    days = problem.shapes.stored_days(horizon)
-    backups = Backups(problem, settings.pruning, cores(settings.threads), days)
-    if horizon is None:
-        found = _steady(backups, settings)
+def _widen(scenario: Scenario, settings: SolverSettings, restriction: Restriction) -> Solution:
+    """Solve within ever wider bounds on stock, until the bound makes no difference."""
+    checkpoint = Checkpoint(scenario, settings, restriction, "widening")
+    values = dict((checkpoint.load() or Record({}, {})).facts)
+    limits = (limit for limit in sizing.limits(scenario) if str(limit) not in values)
+    limit, evaluations = next(limits), 0
+    while True:
+        progress.notice(f"Solving for at most {limit:,} units on hand and on order.")
+        found = _solve(sizing.bounded(scenario, limit), settings, restriction)
+        assert isinstance(found, BoundedSolution)
+        found.stock_bound, found.evaluations = limit, found.evaluations + evaluations
+        found.bound_change = found.value - max(values.values()) if values else None
+        wider, nothing = (
+            next(limits, limit),
+            max(2 * settings.tolerance, _NO_CHANGE * abs(found.value)),
+        )
+        if limit == stock_limit(scenario):
+            found.bound_check = COVERS_ALL
+        elif found.bound_change is not None and found.bound_change <= nothing:
+            found.bound_check = UNCHANGED
+        elif (
+            estimate(sizing.bounded(scenario, wider), settings, restriction).memory_gb
+            > settings.max_memory_gb
+        ):
+            found.bound_check = UNSETTLED
+        if found.bound_check:
+            checkpoint.clear()
+            return found
+        values[str(limit)], limit, evaluations = found.value, wider, found.evaluations
+        del found  # Frees the tables before the next are built.
+        checkpoint.offer(lambda: Record(values, {}), now=True)
+
+
+def _solve(scenario: Scenario, settings: SolverSettings, restriction: Restriction) -> Solution:
+    needs, threads = estimate(scenario, settings, restriction), cores(settings.threads)
+    if needs.seconds > _LONG_SECONDS:
+        progress.notice(
+            f"Solving {needs.states:,} states exactly may take about {needs.seconds / 60:,.0f} min "
+            f"on one core, and {needs.memory_gb:.2g} GB. Ctrl-C stops it."
+        )
+    backups: Days
+    if bounded := is_bounded(scenario, settings, restriction):
+        backups = BoundedBackups(BoundedProblem(scenario, restriction), threads)
     else:
-        with progress.task("Solving", horizon) as advance:
-            found = _backwards(backups, horizon, problem.closing_values(horizon), 0.0, advance)
-    return Solution(
-        problem.scenario,
-        problem.restriction,
+        problem = Problem(scenario, restriction)
+        backups = Backups(
+            problem, settings.pruning, threads, problem.shapes.stored_days(scenario.horizon)
+        )
+    checkpoint = Checkpoint(scenario, settings, restriction, "solving")
+    if scenario.horizon is None:
+        found = _steady(backups, settings, checkpoint)
+    else:
+        days = scenario.horizon
+        found = _backwards(backups, days, backups.problem.closing_values(days), 0.0, checkpoint)
+    checkpoint.clear()
+    return (BoundedSolution if bounded else Solution)(
+        scenario,
+        restriction,
         **found._asdict(),
-        states=states,
+        states=needs.states,
         evaluations=backups.evaluations,
         pruning=settings.pruning,
         lost_customers=backups.lost_customers,
@@ -76,25 +125,35 @@ def _solve(problem: Problem, settings: SolverSettings, states: int) -> Solution:
 
 
 def _backwards(
-    backups: Backups, days: int, values: np.ndarray, error: float, advance: progress.Advance
+    backups: Days, days: int, values: np.ndarray, error: float, checkpoint: Checkpoint | None
 ) -> _Found:
-    actions = []
-    for day in reversed(range(days)):
-        values, chosen, added = backups.day(day, values)
-        actions.append(chosen)
-        error = backups.problem.scenario.objective.discount * error + added
-        advance(1)
-    value = float(values[0, backups.problem.opening_state()])
+    problem, actions = backups.problem, list[Sequence[np.ndarray]]()
+    if record := checkpoint and checkpoint.load():
+        actions = checkpoints.from_arrays(record.arrays, len(problem.schedule.hours))
+        values, error = record.arrays["values"], record.facts["error"]
+
+    def so_far() -> Record:
+        return Record({"error": error}, {"values": values, **checkpoints.as_arrays(actions)})
+
+    with progress.task("Solving", days) as advance:
+        advance(len(actions))
+        for day in reversed(range(days - len(actions))):
+            values, chosen, added = backups.day(day, values)
+            actions.append(
+                checkpoints.small(chosen) if isinstance(backups, BoundedBackups) else chosen
+            )
+            error = float(problem.scenario.objective.discount * error + added)
+            if checkpoint and day:
+                checkpoint.offer(so_far)
+            advance(1)
+    value = float(values[0, problem.opening_state()])
     return _Found(actions[::-1], {0: values}, value, float(error), days, True, "backward_induction")
 
 
-def _steady(backups: Backups, settings: SolverSettings) -> _Found:
+def _steady(backups: Days, settings: SolverSettings, checkpoint: Checkpoint) -> _Found:
     start = len(backups.problem.shapes.first)
-    cycle = _cycle(backups, settings, start)
-    with progress.task("Solving the first days", start) as advance:
-        first = _backwards(
-            backups, start, handover(backups, cycle, start), cycle.error_bound, advance
-        )
+    cycle = _cycle(backups, settings, start, checkpoint)
+    first = _backwards(backups, start, handover(backups, cycle, start), cycle.error_bound, None)
     undiscounted = backups.problem.scenario.objective.discount == 1
     return _Found(
         first.actions + [day.actions for day in cycle.days],
@@ -107,17 +166,17 @@ def _steady(backups: Backups, settings: SolverSettings) -> _Found:
     )
 
 
-def _cycle(backups: Backups, settings: SolverSettings, start: int) -> Cycle:
+def _cycle(backups: Days, settings: SolverSettings, start: int, checkpoint: Checkpoint) -> Cycle:
     limits = settings.tolerance, settings.max_iterations
     if settings.pruning != "published":
-        return settle(backups, start, *limits)
+        return settle(backups, start, limits, checkpoint=checkpoint)
     sweeps = min(_PUBLISHED_DAYS // len(backups.problem.shapes.cycle), settings.max_iterations)
-    cycle = settle(backups, start, settings.tolerance, sweeps)
+    cycle = settle(backups, start, (settings.tolerance, sweeps))
     if cycle.converged:
         return cycle
     # Keep the policy that the rules last chose, and find its true value.
     follow, evaluations = [day.actions[0] for day in cycle.days], backups.evaluations
     del cycle
-    kept = settle(backups, start, *limits, follow)
+    kept = settle(backups, start, limits, follow)
     backups.evaluations = evaluations
     return kept._replace(iterations=sweeps + kept.iterations)

@@ -4,11 +4,14 @@ Whatever values a sweep starts from, the least and the greatest change that it m
 optimum (MacQueen's bounds). So the start can be shifted or damped without harm to the proof.
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from policies.solver.backup import Backups, SolvedDay
+from policies.saved import Record
+from policies.solver.backup import Days, SolvedDay
+from policies.solver.checkpoints import Checkpoint
 from policies.solver.deciding import change_bounds, largest
 from sim.runtime import progress
 
@@ -28,19 +31,24 @@ class Cycle(NamedTuple):
 
 
 def settle(
-    backups: Backups,
+    backups: Days,
     start: int,
-    tolerance: float,
-    max_iterations: int,
+    limits: tuple[float, int],
     follow: list[np.ndarray] | None = None,
+    checkpoint: Checkpoint | None = None,
 ) -> Cycle:
-    """Sweep the cycle that begins on day `start`; with `follow`, under those morning actions."""
-    problem = backups.problem
+    """Sweep the cycle that begins on day `start`; with `follow`, under those morning actions.
+
+    `limits` are the tolerance and the most sweeps.
+    """
+    problem, (tolerance, max_iterations) = backups.problem, limits
     length, discount = len(problem.shapes.cycle), problem.scenario.objective.discount
     # What a change per sweep adds up to: per day, or over all later sweeps as seen from the
     # cycle's last day, whose values it moves most.
     reach = 1 / length if discount == 1 else discount / (1 - discount**length)
     values, span, damped = problem.closing_values(start), np.inf, False
+    if record := checkpoint and checkpoint.load():
+        values = record.arrays["values"]
     # Until an order has had time to arrive and expire, a slow fall means nothing.
     unsettled_days = 3 * (problem.layouts.life + problem.scenario.supply.lead_time)
     with progress.task("Solving", None) as advance:
@@ -56,6 +64,8 @@ def settle(
             days = []  # Frees the tables before the next sweep.
             values = latest + _DAMPING * _finite(values - latest) if damped else latest
             values = values - values[0, 0]
+            if checkpoint:
+                checkpoint.offer(partial(Record, {}, {"values": values}))
             advance(1)
     error = (high - low) / 2 * reach
     error += sum(day.error for day in days) * (reach if discount == 1 else reach + 1)
@@ -73,7 +83,7 @@ def _finite(values: np.ndarray) -> np.ndarray:
 
 
 def _sweep(
-    backups: Backups, start: int, values: np.ndarray, follow: list[np.ndarray] | None
+    backups: Days, start: int, values: np.ndarray, follow: list[np.ndarray] | None
 ) -> list[SolvedDay]:
     days: list[SolvedDay] = []
     for offset in reversed(range(len(backups.problem.shapes.cycle))):
@@ -83,7 +93,7 @@ def _sweep(
 
 
 def _bracket(
-    backups: Backups, days: list[SolvedDay], before: np.ndarray
+    backups: Days, days: list[SolvedDay], before: np.ndarray
 ) -> tuple[float, float, dict[int, float]]:
     """The least and greatest change that bear on the opening state; and for each level beyond
     which the policy never goes, the least change up to that level."""
@@ -103,7 +113,7 @@ def _bracket(
     return lows[closed[0]], high.max(), lows
 
 
-def handover(backups: Backups, cycle: Cycle, first_days: int) -> np.ndarray:
+def handover(backups: Days, cycle: Cycle, first_days: int) -> np.ndarray:
     """The values against which the days before the cycle are decided.
 
     Undiscounted, a level with a lower mean loses without end, which relative values do not show.

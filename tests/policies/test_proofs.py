@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import integrate, special, stats
 
@@ -29,7 +29,9 @@ def test_no_rule_beats_the_optimum_on_its_own_measure(scenario, data):
     scenario = scenario.replace({"opening_stock": glut, "customers.quality_seekers": 0.5})
     rule = data.draw(st.sampled_from(["no_markdown", "complete", "early", "delayed"]))
     discount = data.draw(st.sampled_from([None, *scenario.markdown.discounts]))
-    solutions = solve(scenario), solve(scenario, None, Restriction(rule=rule, discount=discount))
+    solver, restriction = {"max_iterations": 150}, Restriction(rule=rule, discount=discount)
+    solutions = solve(scenario, solver), solve(scenario, solver, restriction)
+    assume(solutions[0].solved_by == "exact")
     discounted = scenario.objective.discount < 1
     run = RunSettings(warmup=0 if discounted else 420, days=420, keep_paths=0)
     cases = [Case(str(number), scenario, each) for number, each in enumerate(solutions)]
