@@ -34,7 +34,7 @@ LEAST_RETURN = 0.1
 RULES = ("no_markdown", "complete", "early", "delayed")
 
 
-def draw(seed: int) -> Scenario:
+def draw(seed: int, levers: bool = False) -> Scenario:
     """A small scenario, with every option of the model left to chance."""
     rng = np.random.default_rng(seed)
 
@@ -82,6 +82,18 @@ def draw(seed: int) -> Scenario:
     }
     if values["objective"] == "cost":  # Else ordering nothing would be best.
         values["costs.shortage"] = cost * rng.uniform(1.5, 4)
+    if levers:
+        values |= {
+            "costs.sticker": price * rng.uniform(0, 0.04),
+            "costs.salvage": cost * rng.uniform(0, 0.3),
+        }
+        values["costs.delivery"] = pick(0, price * rng.uniform(0, 1))
+        if rng.random() < 0.7:
+            values |= {
+                "markdown.pricing": "per_batch",
+                "markdown.reset": True,
+                "customers.substitute": True,
+            }
     return Scenario(name=f"seed_{seed}").replace(values)
 
 
@@ -95,7 +107,7 @@ class Remembered(ArrayPolicy):
         self.known: dict[tuple[int, int], tuple[np.ndarray, Decisions]] = {}
 
     def decide_many(self, seen: Observations) -> Decisions:
-        keys = np.column_stack(seen[3:])
+        keys = np.column_stack([*seen[3:], seen.discounts])
         moment = (seen.day % self.cycle, seen.review)
         if moment in self.known and np.array_equal(self.known[moment][0], keys):
             return self.known[moment][1]
@@ -111,19 +123,19 @@ def totals(scenario: Scenario, policy: Policy, warmup: int = 28) -> pd.Series:
     return evaluate([Case("policy", scenario, policy)], "exact", run).summary.iloc[0]
 
 
-def kept(first_seed: int) -> Iterator[tuple[int, Scenario, float]]:
+def kept(first_seed: int, levers: bool) -> Iterator[tuple[int, Scenario, float]]:
     """Seeds that pass both rules, with their scenarios and optimal objectives."""
     for seed in count(first_seed):
-        scenario = draw(seed)
+        scenario = draw(seed, levers)
         if policies.estimate(scenario).states <= MOST_STATES:
             best = totals(scenario, policies.solve(scenario, {"tolerance": 1e-5}))
             if abs(best.objective) >= max(LEAST_RETURN * best.cost_order, 1e-6):
                 yield seed, scenario, best.objective
 
 
-def shortfalls(first_seed: int, scenarios: int) -> pd.DataFrame:
+def shortfalls(first_seed: int, scenarios: int, levers: bool = False) -> pd.DataFrame:
     rows = []
-    for seed, scenario, optimum in islice(kept(first_seed), scenarios):
+    for seed, scenario, optimum in islice(kept(first_seed, levers), scenarios):
         tuned = totals(scenario, tune(scenario, policies.Restriction())).objective
         row = {"seed": seed, "life": scenario.product.shelf_life, "optimum": optimum}
         rows.append(row | {"tuned": tuned, "shortfall_%": 100 * (optimum - tuned) / abs(optimum)})
@@ -187,9 +199,10 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
     parser.add_argument("--scenarios", type=int, default=40)
     parser.add_argument("--paths", type=int, default=200)
+    parser.add_argument("--levers", action="store_true", help="draw a shop's levers too")
     asked = parser.parse_args()
     if "drawn" in asked.parts:
-        found = shortfalls(asked.first_seed, asked.scenarios)
+        found = shortfalls(asked.first_seed, asked.scenarios, asked.levers)
         print(found.groupby("life")["shortfall_%"].agg(["count", "mean", "max"]).round(2))
         print(found["shortfall_%"].agg(["count", "mean", "median", "max"]).round(2).to_string())
     if "de_moor" in asked.parts:

@@ -4,6 +4,7 @@ from policies.base_stock import BaseStock
 from policies.planned import KCDP, Auto, Tuned
 from policies.restriction import Restriction
 from policies.rules import Complete, Delayed, Early, Evening, Ladder, NoMarkdown, Practice
+from policies.simple import Simple
 from policies.solver.cost import estimate
 from policies.solver.solution import Solution
 from policies.solver.solve import solve
@@ -20,6 +21,7 @@ __all__ = [
     "NoMarkdown",
     "Practice",
     "Restriction",
+    "Simple",
     "Solution",
     "Tuned",
     "estimate",

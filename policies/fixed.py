@@ -69,7 +69,12 @@ class Trial(NamedTuple):
     run: RunSettings
     paths: int
 
-    def score(self, rule: FixedRule) -> tuple[float, Ledger]:
+    def score(self, rule: ArrayPolicy) -> tuple[float, Ledger]:
+        totals, ledger = self.totals(rule)
+        return float(totals.mean()), ledger
+
+    def totals(self, rule: ArrayPolicy) -> tuple[np.ndarray, Ledger]:
+        """The objective of each path."""
         scenario = self.scenario
         case, (first_day, days) = Case("rule", scenario, rule), scenario.days(self.run)
         if self.paths:
@@ -77,8 +82,7 @@ class Trial(NamedTuple):
             ledger = fast.simulate(case, key, range(self.paths), days)
         else:
             ledger = exact.expect(case, days)
-        totals = path_totals(scenario, ledger.accounts(scenario), first_day)
-        return float(totals[:, 0].mean()), ledger
+        return path_totals(scenario, ledger.accounts(scenario), first_day)[:, 0], ledger
 
 
 def trial(scenario: Scenario, seed: int, visits: int, days: int = 52 * WEEK) -> Trial:

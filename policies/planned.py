@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+from policies.effort import Approximation, Effort, better, smaller_store
 from policies.fixed import FixedRule
 from policies.restriction import Restriction, Rule
 from policies.saved import Record, load_or_find
-from policies.solver.cost import Solver, estimate, solver_settings
+from policies.solver.cost import Solver, check_size, estimate, solver_settings
 from policies.solver.packing import TABLES_VERSION, pack, unpack
 from policies.solver.solution import Solution
 from policies.solver.solve import solve
@@ -26,7 +27,7 @@ class Planned(ArrayPolicy):
         self.seed = RunSettings.parse({"seed": seed}, "policy.").seed
         self.restriction = Restriction.parse(restriction, "policy.")
         self.refresh = False  # Set it to ignore a saved policy.
-        self.loaded = False
+        self.loaded, self.effort = False, 1
         self.plan: ArrayPolicy | None = None
 
     def solves_exactly(self, scenario: Scenario) -> bool:
@@ -47,7 +48,7 @@ class Planned(ArrayPolicy):
         elif self.solves_exactly(scenario):
             self.plan = self._solved(scenario)
         else:
-            self.plan = self._tuned(scenario)
+            self.plan = self._approximate(scenario)
 
     def within(self, **restriction: Any) -> "Planned":
         return Planned(self.solver, self.seed, **restriction)
@@ -68,7 +69,7 @@ class Planned(ArrayPolicy):
     @property
     def optimal(self) -> bool:
         """Proved the best of all policies, not just of those that a rule allows."""
-        return self.solved_by == "exact" and self.restriction == Restriction()
+        return bool(self.solution and self.solution.proved) and self.restriction == Restriction()
 
     @property
     def sentences(self) -> list[str]:
@@ -109,13 +110,27 @@ class Planned(ArrayPolicy):
             lambda record: unpack(scenario, self.solver, self.restriction, record),
         )
 
-    def _tuned(self, scenario: Scenario) -> ArrayPolicy:
+    def _approximate(self, scenario: Scenario) -> ArrayPolicy:
+        """Each level of effort adds one rival, so a higher one has all that a lower one has."""
+        best = self._tuned(scenario, 1)
+        for effort in range(2, self.effort + 1):
+            smaller = smaller_store(scenario, self.solver, self.restriction, effort)
+            rival = (
+                Approximation(self._solved(smaller))
+                if smaller
+                else self._tuned(scenario, 2 ** (effort - 1))
+            )
+            best = better(best, rival, scenario, self.seed)
+        return best
+
+    def _tuned(self, scenario: Scenario, length: int) -> ArrayPolicy:
         from policies.tuned import METHOD_VERSION, TunedPolicy, tune
 
         return self._saved(
             scenario,
-            {"tuned": METHOD_VERSION, "seed": self.seed},
-            lambda: tune(scenario, self.restriction, self.seed, self.solver.threads),
+            {"tuned": METHOD_VERSION, "seed": self.seed}
+            | ({"length": length} if length > 1 else {}),
+            lambda: tune(scenario, self.restriction, self.seed, self.solver.threads, length),
             lambda policy: Record({}, policy.to_arrays()),
             lambda record: TunedPolicy.from_arrays(scenario, self.restriction, dict(record.arrays)),
         )
@@ -131,21 +146,25 @@ class KCDP(Planned):
         return True
 
     def check(self, scenario: Scenario) -> None:
-        estimate(scenario, self.solver).require_memory(self.solver)
+        check_size(scenario, self.solver, self.restriction)
 
 
 class Auto(Planned):
     """Exact within `solver.max_memory_gb` and `solver.max_seconds`, else tuned."""
 
-    def __init__(self, solver: Solver = None, seed: int = 0) -> None:
+    def __init__(self, solver: Solver = None, seed: int = 0, effort: int = 1) -> None:
         super().__init__(solver, seed)
+        self.effort = Effort.parse({"effort": effort}, "policy.").effort
 
 
 class Tuned(Planned):
     """A near-optimal policy for a product of any size, optionally held to a markdown rule."""
 
-    def __init__(self, solver: Solver = None, seed: int = 0, rule: Rule = "free") -> None:
+    def __init__(
+        self, solver: Solver = None, seed: int = 0, rule: Rule = "free", effort: int = 1
+    ) -> None:
         super().__init__(solver, seed, rule=rule)
+        self.effort = Effort.parse({"effort": effort}, "policy.").effort
 
     def solves_exactly(self, scenario: Scenario) -> bool:
         return False

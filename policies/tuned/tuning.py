@@ -19,16 +19,20 @@ _TRIAL_DECISIONS, _TRIAL_VISITS = 20_000, 5_000_000
 
 
 def tune(
-    scenario: Scenario, restriction: Restriction, seed: int = 0, threads: int | None = None
+    scenario: Scenario,
+    restriction: Restriction,
+    seed: int = 0,
+    threads: int | None = None,
+    length: int = 1,
 ) -> TunedPolicy:
-    """The same seed gives the same policy, on any number of threads."""
+    """The same seed gives the same policy, on any number of threads. `length` scales the rounds."""
     plan, options = make_plan(scenario, restriction), [restriction]
     if _settles_on_one_discount(scenario, plan):
         options = [
             restriction.model_copy(update={"discount": d}) for d in plan.odds.discounts.tolist()
         ]
     plans = [make_plan(scenario, each) for each in options] if len(options) > 1 else [plan]
-    training, rounds = Training(scenario, plans, seed, cores(threads)), rounds_needed(plan)
+    training, rounds = Training(scenario, plans, seed, cores(threads)), length * rounds_needed(plan)
     trial_rounds = rounds if len(options) > 1 else 0
     with progress.task("Tuning", trial_rounds + rounds) as advance:
 

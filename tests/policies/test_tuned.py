@@ -139,3 +139,24 @@ def test_reports_all_of_its_progress(briefly, monkeypatch):
 def test_extremes_leave_finite_weights(briefly, changes):
     weights = tune(SMALL.replace(changes), FREE).weights
     assert all(np.isfinite(layer).all() for layer in weights)
+
+
+def test_more_effort_closes_the_gap_to_a_published_optimum():
+    changes = {"customers": {"base_utility": 1000, "arrivals": 4, "freshest_share": 1}}
+    changes |= {
+        "supply.lead_time": 1,
+        "markdown.discounts": [],
+        "horizon": None,
+        "objective": "cost",
+    }
+    scenario = Scenario().replace(
+        changes | {"costs": {"order": 0, "holding": 0, "shortage": 100, "waste": 100}}
+    )
+    cases = [
+        Case(str(effort), scenario, prepared(policies.Tuned(effort=effort), scenario))
+        for effort in (1, 2)
+    ]
+    summary = evaluate(cases, "exact", RunSettings(warmup=200, days=100)).summary
+    quick, thorough = -summary.objective / 100
+    assert thorough <= quick and thorough == pytest.approx(75.8469, rel=0.002)  # DCL's optimum.
+    assert set(summary.solved_by) == {"tuned"}

@@ -1,0 +1,55 @@
+"""What `policy.effort` buys: rivals to the tuned policy, each kept only if it wins a trial."""
+
+from itertools import islice
+from typing import Annotated
+
+from pydantic import Field
+
+from policies.fixed import trial
+from policies.restriction import Restriction
+from policies.solver.bounded import sizing
+from policies.solver.cost import estimate, is_bounded
+from sim.model.policy import ArrayPolicy, Decisions, Observations, weekly_from
+from sim.model.scenario import Scenario
+from sim.model.settings import SolverSettings
+from sim.model.validation import Settings, Whole
+
+_SECONDS_AT_TWO = 60  # Estimated on one core. Each further level of effort doubles it.
+_VISITS = 1_500_000
+
+
+class Effort(Settings):
+    effort: Annotated[Whole, Field(ge=1, le=8)] = 1
+
+
+class Approximation(ArrayPolicy):
+    """The exact policy of a smaller store, used for a larger one."""
+
+    solved_by = "tuned"
+
+    def __init__(self, solution: ArrayPolicy) -> None:
+        self._solution, self.weekly_from = solution, weekly_from(solution)
+
+    def decide_many(self, seen: Observations) -> Decisions:
+        return self._solution.decide_many(seen)
+
+
+def smaller_store(
+    scenario: Scenario, solver: SolverSettings, restriction: Restriction, effort: int
+) -> Scenario | None:
+    """The same product with the most room for stock that this effort can solve, if any."""
+    budget = solver.model_copy(update={"max_seconds": _SECONDS_AT_TWO * 2 ** (effort - 2)})
+    for limit in reversed([*islice(sizing.limits(scenario), effort)]):
+        smaller = sizing.bounded(scenario, limit)
+        if is_bounded(smaller, solver, restriction) and estimate(smaller, solver, restriction).fits(
+            budget
+        ):
+            return smaller
+    return None
+
+
+def better(holder: ArrayPolicy, rival: ArrayPolicy, scenario: Scenario, seed: int) -> ArrayPolicy:
+    """The rival, if it leads by over a standard error on the same customers."""
+    test = trial(scenario, seed, _VISITS, days=140)
+    gains = test.totals(rival)[0] - test.totals(holder)[0]
+    return rival if gains.mean() > gains.std(ddof=1) / len(gains) ** 0.5 else holder
