@@ -10,8 +10,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sim.config import grocery
 from sim.config.yaml_files import read_yaml
-from sim.model.errors import InputError, key_hint, shown, suggestion
+from sim.model.errors import InputError, check_choice, key_hint, shown, suggestion
+from sim.model.groups import MAX_CAPACITY, Product
 from sim.model.scenario import Scenario, flatten
 from sim.model.settings import RunSettings, SolverSettings
 
@@ -20,28 +22,47 @@ __all__ = ["ScenarioFile", "built_in", "find", "load_scenario", "read_scenario",
 CONF = Path(__file__).parents[2] / "conf"
 SCENARIO_KEYS = tuple(Scenario.key_names())
 _GROUPS = {key.partition(".")[0] for key in SCENARIO_KEYS if "." in key}
-_SETTINGS = ("run", "solver", "engine", "policies", "baseline")
+_SETTINGS = ("run", "solver", "engine", "policies", "baseline", "target")
+_TARGETS = ("target.fill_rate", "target.waste_cut")
+_PRICE, _SALES, _ARRIVALS = "product.price", "customers.daily_sales", "customers.arrivals"
 _SUFFIXES = (".yaml", ".yml")
 
 
 class ScenarioFile(NamedTuple):
-    """A file's model keys, dotted, and its optional run, solver, engine, policies and baseline."""
+    """A file's model keys, dotted, and its optional settings, such as `run` and `policies`."""
 
     path: Path
     keys: dict[str, Any]
     settings: dict[str, Any]
+    is_grocery: bool = False
 
     def scenario(self, changes: Mapping[str, Any] | None = None) -> Scenario:
         """Validated after the changes, which may mend what the file alone gets wrong."""
         try:
-            return Scenario.parse(nest(overlay(self.keys, changes or {})))
+            return self._parsed(overlay(self.keys, changes or {}))
         except InputError as error:
             in_file = changes is None or str(error) == self._own_fault()
             raise InputError(f"{self.path}: {error}" if in_file else str(error)) from None
 
+    def _parsed(self, keys: dict[str, Any]) -> Scenario:
+        """A price that replaces the file's is a what-if: the shoppers stay as the file has them."""
+        usual = self.keys.get(_PRICE, keys.get(_PRICE, Product().price))
+        if self.is_grocery:
+            price = Product.parse({"price": usual}, "product.").price
+            keys = grocery.scaled_keys(price) | keys
+        sized = self.is_grocery and "supply.capacity" not in keys
+        held = {"supply.capacity": MAX_CAPACITY} if sized else {}
+        if keys.get(_SALES) is not None and keys[_SALES] == self.keys.get(_SALES):
+            held[_PRICE] = usual
+        scenario = Scenario.parse(nest(keys | held))
+        later = {_PRICE: keys.get(_PRICE, usual)}
+        if sized:
+            later["supply.capacity"] = grocery.ample_capacity(scenario.replace(later))
+        return scenario.replace(later) if held else scenario
+
     def _own_fault(self) -> str | None:
         try:
-            Scenario.parse(nest(self.keys))
+            self._parsed(self.keys)
         except InputError as error:
             return str(error)
         return None
@@ -56,6 +77,7 @@ def read_scenario(name_or_path: str | Path, folders: Sequence[Path] = ()) -> Sce
     """A scenario file before validation. A file that gives no `name` is named after itself."""
     path = find("scenario", name_or_path, folders)
     content = read_yaml(path)
+    base = content.pop("base", None)
     keys: dict[str, Any] = {"name": path.stem}
     settings: dict[str, Any] = {}
     stated = set()
@@ -72,10 +94,20 @@ def read_scenario(name_or_path: str | Path, folders: Sequence[Path] = ()) -> Sce
         RunSettings.parse(grouped.get("run", {}), "run.")
         SolverSettings.parse(grouped.get("solver", {}), "solver.")
         for key in keys:
-            check_key(key, (*SCENARIO_KEYS, *_SETTINGS))
+            check_key(key, (*SCENARIO_KEYS, *_SETTINGS, "base"))
+        for key in filter(lambda key: key.startswith("target"), settings):
+            check_key(key, _TARGETS)
+        if base is not None:
+            check_choice("base", base, built_in("scenario"))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return ScenarioFile(path, overlay({}, keys), settings)
+    if base is None:
+        return ScenarioFile(
+            path, overlay({}, keys), settings, path == CONF / "scenario/grocery.yaml"
+        )
+    start = read_scenario(CONF / f"scenario/{base}.yaml")
+    keys = overlay(start.keys | {"description": ""}, keys)
+    return ScenarioFile(path, keys, start.settings | settings, start.is_grocery)
 
 
 def built_in(group: str) -> list[str]:
@@ -117,8 +149,14 @@ def check_key(key: str, known: Sequence[str]) -> None:
 
 def overlay(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Dotted keys with changes on top. Naming an objective drops the weights set beneath."""
-    merged = dict(keys)
-    for key, value in flatten(changes).items():
+    merged, flat = dict(keys), flatten(changes)
+    for key, other in ((_SALES, _ARRIVALS), (_ARRIVALS, _SALES), (f"{_ARRIVALS}_pmf", _SALES)):
+        if flat.get(key) is not None:  # Each is another way to say how many come.
+            merged.pop(other, None)
+    for key, value in flat.items():
+        if key.startswith("calendar.demand."):  # One more date.
+            dates = merged.get("calendar.demand") or {}
+            key, value = "calendar.demand", {**dates, key.rpartition(".")[2]: value}
         if key in ("objective", "objective.name"):
             key = "objective.name"
             merged.pop("objective.alpha", None)

@@ -171,7 +171,7 @@ class Composer:
         return key in OWN_GROUPS or _within(key, self._text)
 
     def _check(self, key: str) -> None:
-        if _within(key, self._open):
+        if _within(key, self._open) or key.startswith("calendar.demand."):
             return
         root = key.partition(".")[0]
         if root == "policy" and "policies" in self._own:
