@@ -13,4 +13,6 @@ policies:
   - complete
   - early
   - delayed
-baseline: null  # what differences are taken against; null is no_markdown, or else the last policy
+baseline: null  # what differences are taken against; null is practice, no_markdown or the last
+target:
+  fill_rate: null  # such as 0.97: the share of demand that each policy is steered to serve

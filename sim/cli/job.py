@@ -86,6 +86,10 @@ class Job:
         """The config's `policies`, unprepared, by name."""
         return {spec["name"]: self._build(spec) for spec in self.config["policies"]}
 
+    def built_in(self, name: str) -> Policy:
+        """A built-in policy that the config need not list."""
+        return self._build(plugins.PolicyFinder().one(name, {}))
+
     def record(self, **facts: Any) -> None:
         """Write run.json, with `facts` (JSON values) added to those recorded before."""
         self.facts, self._recorded = self.facts | facts, True

@@ -143,7 +143,17 @@ class Results:
         table["waste_rate"] = _ratio(total["units_wasted"], total["units_ordered"] + opening, 0.0)
         table["fill_rate"] = _ratio(sold, sold + total["units_short"], 1.0)
         table["solved_by"] = [solved_by(case.policy) for case in self.cases]
-        return pd.DataFrame(table)
+        return pd.DataFrame(table | self._waste(total["units_wasted"]))
+
+    def _waste(self, units: np.ndarray) -> dict[str, np.ndarray]:
+        """Waste in money, and in weight and carbon where the product has them."""
+        a_unit = []
+        for _, scenario, _ in self.cases:
+            costs, product = scenario.costs, scenario.product
+            weight, carbon = np.array([product.weight_kg, product.co2e_per_kg], float)
+            a_unit.append((costs.order + costs.waste - costs.salvage, weight, weight * carbon))
+        columns = zip(("waste_money", "waste_kg", "waste_co2e"), np.transpose(a_unit), strict=True)
+        return {name: units * each for name, each in columns if not np.isnan(each).all()}
 
     def comparison(self, baseline: str) -> pd.DataFrame:
         """Each case less `baseline`, path by path: `<metric>_diff`, with `_se` and the 95%

@@ -7,50 +7,63 @@ import pandas as pd
 
 from sim.model.scenario import Scenario
 from sim.report.kit import style
-from sim.report.kit.assumptions import off
-from sim.report.kit.figures import label_point, legend_below
+from sim.report.kit.assumptions import listed, off
+from sim.report.kit.figures import legend_below
 from sim.report.kit.folder import read_run, read_table
 from sim.report.kit.page import Page
 from sim.report.kit.style import number, percent
 from sim.report.kit.wording import LABELS, amount, caveats, difference, method, noun, period
-from sim.studies.frontier import ALPHA, PRICE, RULE, why_flat
+from sim.studies.frontier import ALPHA, FILL, PRICE, RULE, why_flat
 
-_POINT = {PRICE: "waste price {weight:g}", ALPHA: "α = {weight:g}", RULE: "{policy}"}
+_POINT = {
+    PRICE: "Waste charged at {weight:,.2f} a unit",
+    ALPHA: "The paper's α = {weight:g}",
+    FILL: "Missed sales charged {weight:,.2f} more",
+}
 
 
 def build(folder: Path) -> Path:
     run = read_run(folder)
-    scenario, cut = run.scenario, run.config["target"]["waste_cut"]
+    scenario, target = run.scenario, run.config["target"]
+    cut = None if target.get("fill_rate") else target["waste_cut"]
     parts = [read_table(folder / name) for name in ("frontier.csv", "rules.csv")]
     table = pd.concat([part for part in parts if len(part)], ignore_index=True)
     subtitle = f"{scenario.name}, over {period(scenario, run.settings)}"
-    page = Page(folder, "Profit against waste", conclusion(table, scenario, cut), subtitle)
+    page = Page(folder, "Profit against waste", conclusion(table, scenario, **target), subtitle)
     page.notes(note for note in run.facts["notes"] if note not in page.conclusion)
-    page.section(
-        "The frontier",
-        "Each point on the line is the policy found when every wasted unit is charged a price. "
-        "The price only steers the policy, and is not taken off the money shown. The paper's α "
-        "instead weighs revenue less, which also turns away sales that would waste nothing.",
-    )
     _draw(page, table, _money(scenario), cut)
     page.table(overview(table, scenario), f"Differences are from {_start(table)}.")
+    page.text(
+        "Each point on the line is the policy found when every wasted unit is charged for. The "
+        "charge only steers the policy, and is not taken off the money shown."
+    )
     if run.facts["command"]:
-        page.section("The policy that meets the target")
-        page.table(_side_by_side(table))
-        page.text("This runs it. With solve in place of run, it writes out the decisions.")
-        page.code(run.facts["command"])
-    page.section("Is anything better?", _check(table))
-    page.table(_rows(table, scenario), "Every point", folded=True)
+        with page.fold("The policy that meets the target"):
+            page.table(_side_by_side(table))
+            page.text("This runs it, and shows what it does with each stock.")
+            page.code(run.facts["command"])
+    with page.fold("Every point, with the paper's α"):
+        page.text("A low α weighs revenue less, which also turns away sales that waste nothing.")
+        with page.figure("every_point", "Up and to the left is better.", (9, 4.5)) as ax:
+            _plot_points(ax, table, _money(scenario))
+            legend_below(ax)
+        page.table(_rows(table, scenario))
+        page.text(_check(table))
     page.assumptions(scenario, method(table, run.settings))
     return page.write()
 
 
-def conclusion(table: pd.DataFrame, scenario: Scenario, cut: float | None) -> list[str]:
+def conclusion(
+    table: pd.DataFrame, scenario: Scenario, waste_cut: float | None, fill_rate: float | None = None
+) -> list[str]:
+    cut = waste_cut
     metric, today = _money(scenario), table[table["reference"]].iloc[0]
     earns = (
         f"{_start(table).capitalize()} makes {number(today[metric])} in {noun(metric)} and wastes "
         f"{number(today['units_wasted'])} units, {percent(today['waste_rate'])} of its stock."
     )
+    if fill_rate:
+        return [*_for_availability(table, metric, fill_rate), earns, caveats(table)]
     if not round(today["units_wasted"], 1):
         none = "next to no" if round(today["units_wasted"], 6) else "no"
         return [f"There is {none} waste to cut.", earns, caveats(table)]
@@ -65,7 +78,6 @@ def conclusion(table: pd.DataFrame, scenario: Scenario, cut: float | None) -> li
     target = table[table["target"]].iloc[0]
     loss, saved = -target[f"{metric}_diff"], -target["units_wasted_diff"]
     size = amount(target, f"{metric}_diff", today)
-    how = f"A waste price of {target['weight']:g}" if target["method"] == PRICE else _point(target)
     each = f", at {number(loss / saved, 2)} for each unit saved" if min(loss, saved) > 0 else ""
     answer = f"{goal} {'costs' if loss >= 0 else 'gains'} {size} in {noun(metric)}."
     if target[f"{metric}_diff_low"] < 0 < target[f"{metric}_diff_high"]:
@@ -73,10 +85,40 @@ def conclusion(table: pd.DataFrame, scenario: Scenario, cut: float | None) -> li
         answer, each = f"{goal} has no clear cost: {noun(metric)} changes by {change}.", ""
     return [
         answer,
-        f"{earns} {how} does it: waste falls by {percent(target['waste_cut'])}, to "
+        f"{_action(today, target)} Waste falls by {percent(target['waste_cut'])}, to "
         f"{number(target['units_wasted'])} units{each}." + _aside(target, metric),
+        earns,
         caveats(table),
     ]
+
+
+def _for_availability(table: pd.DataFrame, metric: str, fill_rate: float) -> list[str]:
+    today, goal = table[table["reference"]].iloc[0], f"Serving {off(fill_rate)} of demand"
+    if not table["target"].any():
+        return [f"{goal} is out of reach: the most found is {percent(table['fill_rate'].max())}."]
+    target = table[table["target"]].iloc[0]
+    if target["reference"]:
+        return [f"{goal} costs nothing: {_start(table)} serves {percent(today['fill_rate'])}."]
+    verb = "costs" if target[f"{metric}_diff"] <= 0 else "gains"
+    return [
+        f"{goal} {verb} {amount(target, f'{metric}_diff', today)} in {noun(metric)}.",
+        f"{_action(today, target)} Waste goes from {percent(today['waste_rate'])} to "
+        f"{percent(target['waste_rate'])} of stock.",
+    ]
+
+
+def _action(today: pd.Series, target: pd.Series) -> str:
+    """What the target's policy does differently."""
+    change = target["units_ordered"] / (today["units_ordered"] or 1) - 1
+    steps = [f"order {percent(abs(change))} {'more' if change > 0 else 'less'}"]
+    before, after = (
+        percent(it["units_markdown"] / (it["units_markdown"] + it["units_regular"] or 1), 0)
+        for it in (today, target)
+    )
+    steps += [f"sell {after} of units marked down instead of {before}"] * (before != after)
+    steps += [f"follow {style.plain_name(target['policy'])}"] * (target["method"] == RULE)
+    served = f"{percent(today['fill_rate'])} to {percent(target['fill_rate'])}"
+    return f"To get there, {listed(steps)}. Availability goes from {served}."
 
 
 def _aside(target: pd.Series, metric: str) -> str:
@@ -93,8 +135,7 @@ def overview(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
     priced = table[table["method"] == PRICE]
     nearest = [(priced["waste_cut"] - cut).abs().idxmin() for cut in (0.25, 0.75, 0.9)]
     wanted = table["reference"] | table["target"] | (table["method"] == RULE)
-    balanced = (table["method"] == ALPHA) & (table["weight"] == 0.5)
-    return _rows(table[wanted | balanced | table.index.isin(nearest)], scenario)
+    return _rows(table[wanted | table.index.isin(nearest)], scenario)
 
 
 def _rows(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
@@ -122,7 +163,9 @@ def _money(scenario: Scenario) -> str:
 
 
 def _point(row: pd.Series) -> str:
-    return _POINT[row["method"]].format(weight=row["weight"], policy=row["policy"])
+    if row["method"] == RULE:
+        return style.label(row["policy"])
+    return "The most profit" if row["reference"] else _POINT[row["method"]].format(**row)
 
 
 def _start(table: pd.DataFrame) -> str:
@@ -170,27 +213,25 @@ def _check(table: pd.DataFrame) -> str:
 
 
 def _draw(page: Page, table: pd.DataFrame, metric: str, cut: float | None) -> None:
-    caption = "Up and to the left is better. The right panel is a close-up of the top of the line."
+    """Only the top of the line, where a shop would choose to be."""
     today = table[table["reference"]].iloc[0]
     near = table[(table["method"] == PRICE) & (table["waste_cut"] <= 0.85) | table["target"]]
-    hides_losses = table[metric].min() < 0 < near[metric].min()
-    caption += " Policies that make a loss lie below the plot." if hides_losses else ""
-    with page.figure("frontier", caption, (9, 4.8), ncols=2) as (whole, close):
-        for ax in (whole, close):
-            _plot_points(ax, table, metric)
-            if cut:
-                limit = (1 - cut) * today["units_wasted"]
-                ax.axvline(limit, color=style.MUTED, linestyle=":", label=f"{off(cut)} less waste")
-            ax.set(xlabel="Units wasted", ylabel=LABELS[metric])
-        if hides_losses:
-            whole.set_ylim(0, 1.05 * table[metric].max())
-        low, high = near[metric].min(), near[metric].max()
-        room = 0.15 * (high - low) or 1
-        close.set(ylim=(low - room, high + room), xlim=(0, 1.12 * near["units_wasted"].max() or 1))
-        _label_prices(close, near[near["method"] == PRICE], metric)
-        whole.set_title("Every policy")
-        close.set_title("Close up, with waste prices")
-        legend_below(whole)
+    low, high = near[metric].min(), near[metric].max()
+    room = 0.15 * (high - low) or 1
+    shown = table[
+        (table["method"] != ALPHA) & ((table["method"] != RULE) | (table[metric] > low - room))
+    ]
+    caption = "Up and to the left is better."
+    if (shown["method"] == RULE).sum() < (table["method"] == RULE).sum():
+        caption += " Rules that earn far less are in the table alone."
+    with page.figure("frontier", caption, (7, 3.4)) as ax:
+        _plot_points(ax, shown, metric)
+        if cut:
+            limit = (1 - cut) * today["units_wasted"]
+            ax.axvline(limit, color=style.MUTED, linestyle=":", label=f"{off(cut)} less waste")
+        widest = max(near["units_wasted"].max(), shown["units_wasted"].max())
+        ax.set(ylim=(low - room, high + room), xlim=(0, 1.08 * widest or 1))
+        legend_below(ax)
 
 
 def _plot_points(ax: Any, table: pd.DataFrame, metric: str) -> None:
@@ -202,20 +243,11 @@ def _plot_points(ax: Any, table: pd.DataFrame, metric: str) -> None:
     line = priced.sort_values("units_wasted")
     # The line leaves out a tuned point that another beats on both counts.
     points(line[line["optimal"] | (line[metric] == line[metric].cummax())], "-", color=style.BLUE)
-    points(priced, "o", color=style.BLUE, markersize=4, label="price on waste")
+    points(priced, "o", color=style.BLUE, markersize=4, label="The most profit for each waste")
     alphas = table[table["method"] == ALPHA]
     dashed = {"color": style.PINK, "markersize": 4, "linewidth": 1, "zorder": 1.5}
-    points(alphas, "s--", label="the paper's α", **dashed)
+    points(alphas, "s--", label="The paper's α", **dashed)
     for name, colour in style.palette(rules["policy"]).items():
-        points(rules[rules["policy"] == name], "D", color=colour, label=name)
-    points(table[table["target"]], "*", color=style.INK, markersize=13, label="target")
-
-
-def _label_prices(ax: Any, priced: pd.DataFrame, metric: str) -> None:
-    """The target first, then each price that has room."""
-    taken: list[float] = []
-    for _, point in priced.sort_values("target", ascending=False, kind="stable").iterrows():
-        if all(abs(point["waste_cut"] - other) > 0.09 for other in taken):
-            taken.append(point["waste_cut"])
-            at = (point["units_wasted"], point[metric])
-            label_point(ax, f"{point['weight']:.3g}", at, (-4, 6), ha="right")
+        points(rules[rules["policy"] == name], "D", color=colour, label=style.label(name))
+    points(table[table["target"]], "*", color=style.INK, markersize=13, label="Target")
+    ax.set(xlabel="Units wasted", ylabel=LABELS[metric])

@@ -16,7 +16,7 @@ _STANDING = {
     "published": "The policy that published pruning finds for {name}",
     "unconverged": "The solver's last policy for {name}, which is not proved best,",
     "tuned": "{name} was tuned by simulation, so it is approximate and has no proved value. It",
-    "search": "{name} is the best that a search of base-stock levels found. It",
+    "search": "{name} is the best fixed rule of its kind that a search found. It",
 }
 
 
@@ -27,6 +27,7 @@ def build(folder: Path) -> Path:
     check_format(facts["format_version"], folder / "solution.json")
     scenario = run.scenario
     page = Page(folder, f"The policy {facts['policy']}", conclusion(facts, scenario), scenario.name)
+    page.steps = run.facts.get("sentences", [])
     page.notes(run.facts["notes"])
     if (folder / "decisions.csv").exists():
         policy_views(page, read_table(folder / "decisions.csv"), scenario, facts["optimal"])
@@ -54,7 +55,15 @@ def conclusion(facts: Mapping[str, Any], scenario: Scenario) -> list[str]:
 
 def solver_facts(facts: Mapping[str, Any]) -> dict[str, str]:
     forms = {"value": ",.6f", "error_bound": ".2g", "loss": ".6g", "states": ","}
-    forms |= {"evaluations": ",", "iterations": ",", "method": "", "pruning": "", "seconds": ".3g"}
+    forms |= {
+        "evaluations": ",",
+        "iterations": ",",
+        "method": "",
+        "pruning": "",
+        "stock_bound": ",",
+        "bound_check": "",
+        "seconds": ".3g",
+    }
     return {
         key.replace("_", " ").capitalize(): format(facts[key], form)
         for key, form in forms.items()

@@ -1,8 +1,9 @@
 """Policies side by side, on the same customers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
+from html import escape
 
 import pandas as pd
 
@@ -12,10 +13,13 @@ from sim.model.errors import InputError, check_choice
 from sim.model.policy import BuiltIn, Case, Policy, is_optimal, prepared, solved_by
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
+from sim.studies import causes
+from sim.studies.availability import Steered, Target, meeting
 from sim.studies.doubts import doubts
 from sim.studies.paired import Measuring, prepare_named, widened
 
-_MONEY = ("objective", "profit", "net_profit")
+PRACTICE = "practice"
+_SHOWN = ("objective", "cash_profit", "waste_rate", "fill_rate", "solved_by")
 
 
 @dataclass(frozen=True)
@@ -27,6 +31,8 @@ class Comparison:
     unprepared: Mapping[str, Policy]
     max_memory_gb: float
     added: tuple[str, ...] = ()  # Notes on what a ladder added to the scenario.
+    fill_rate: float | None = None  # The target.
+    unsteered: Mapping[str, tuple[Policy, Steered]] = field(default_factory=dict)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -38,27 +44,67 @@ class Comparison:
         """Each policy less the baseline, path by path, with 95% intervals."""
         return self.results.comparison(self.baseline)
 
+    def _repr_html_(self) -> str:
+        """The main columns, as Jupyter shows a comparison."""
+        table = self.summary.set_index("policy")[list(_SHOWN)]
+        table.insert(1, f"vs {self.baseline}", self.comparison["objective_diff"].to_numpy())
+        shares = dict.fromkeys(("waste_rate", "fill_rate"), "{:.1%}".format)
+        notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
+        return table.to_html(formatters=shares, float_format="{:,.1f}".format) + notes
+
     @property
     def daily(self) -> pd.DataFrame:
         return self.results.daily
 
     @property
     def notes(self) -> list[str]:
-        return [*doubts(self.results.cases[0].scenario), *self.added, *self.results.notes]
+        return [
+            *doubts(self.results.cases[0].scenario),
+            *self.added,
+            *self._missed,
+            *self.results.notes,
+        ]
 
     @property
     def policies(self) -> dict[str, Policy]:
         """The prepared policies, by name."""
         return {case.name: case.policy for case in self.results.cases}
 
+    @property
+    def optimal(self) -> list[str]:
+        """The policies that are proved the best of all. One that a target steers is not."""
+        steered = [name for name, (_, found) in self.unsteered.items() if found.penalty]
+        return [
+            name for name, it in self.policies.items() if is_optimal(it) and name not in steered
+        ]
+
     @cached_property
     def best(self) -> str:
-        """The highest objective. A proved optimum keeps the title unless it is clearly beaten."""
-        leader = list(self.policies)[int(self.summary["objective"].to_numpy().argmax())]
-        proved = [name for name, it in self.policies.items() if is_optimal(it)]
-        if not proved or leader in proved:
+        """The highest objective, among those that meet the target if any do. A proved optimum
+        keeps the title unless it is clearly beaten."""
+        summary = self.summary.set_index("policy")
+        meets = summary["fill_rate"] >= (self.fill_rate or 0)
+        if not meets.any():
+            return str(summary["fill_rate"].idxmax())
+        leader = str(summary["objective"][meets].idxmax())
+        if leader in self.optimal:
             return leader
-        return next((name for name in self.level_with(leader) if name in proved), leader)
+        return next(
+            (it for it in self.level_with(leader) if it in self.optimal and meets[it]), leader
+        )
+
+    @property
+    def _missed(self) -> list[str]:
+        return [
+            f"Availability: {name} misses target.fill_rate: it serves {served:.1%} of demand"
+            + (
+                ", the most found. supply.capacity may be too low."
+                if name in self.unsteered
+                else "."
+            )
+            for name, served in zip(self.policies, self.summary["fill_rate"], strict=True)
+            if served < (self.fill_rate or 0) and name != PRACTICE
+        ]
 
     def level_with(self, rival: str) -> list[str]:
         """The other policies whose objective is not clearly below that of `rival`."""
@@ -78,28 +124,74 @@ class Comparison:
         `second_shelf` is what the same method earns when the only discount is 0. It costs one
         more solve. None unless both policies were run and the scenario has a discount.
         """
-        cases = {case.name: case for case in self.results.cases}
-        free = next((case for case in cases.values() if _follows(case.policy, "free")), None)
-        plain = next(
-            (case for case in cases.values() if _follows(case.policy, "no_markdown")), None
-        )
-        if free is None or plain is None or not any(free.scenario.markdown.discounts):
+        free, plain = self._following("free"), self._following("no_markdown")
+        if not (free and plain and any(free.scenario.markdown.discounts)) or self.fill_rate:
             return None
-        sticker = free.scenario.replace({"markdown.discounts": [0]})
-        trio = [
-            Case("plain", *plain[1:]),
-            Case("sticker", sticker, prepared(self.unprepared[free.name], sticker)),
-            Case("free", *free[1:]),
-        ]
-        # The compiled engine keeps SimPy's ledger, so the parts add up to the summary's gap.
-        engine = "exact" if self.results.engine == "exact" else "fast"
-        results = Measuring(engine, self.results.run, self.max_memory_gb).measure(*trio)
-        over_plain, over_sticker = results.comparison("plain"), results.comparison("sticker")
-        parts = pd.DataFrame([over_plain.iloc[1], over_sticker.iloc[2], over_plain.iloc[2]])
-        columns = [f"{m}_diff{end}" for m in _MONEY for end in ("", "_se", "_low", "_high")]
-        names = {"part": ["second_shelf", "price", "total"], "policy": free.name}
-        labels = pd.DataFrame(names | {"baseline": plain.name})
-        return labels.join(parts[columns].reset_index(drop=True))
+        return causes.shelf_and_price(free, plain, self.unprepared[free.name], self._how)
+
+    def split(self) -> pd.DataFrame | None:
+        """Each policy's gain over the baseline, as `ordering` + `markdowns` = `total`.
+
+        None where it would say nothing new: every policy has the best orders, and none is practice.
+        """
+        cases = list(self.results.cases)
+        alike = all(causes.has_best_orders(case.policy) for case in cases)
+        if (
+            len(cases) < 2
+            or (alike and self.baseline != PRACTICE)
+            or self.fill_rate
+            or not self._free
+        ):
+            return None
+        return causes.orders_and_markdowns(cases, self.baseline, self._free, self._how)
+
+    def target(self) -> pd.DataFrame | None:
+        """What meeting the fill rate does to each policy: its figures less those without it."""
+        rows = []
+        for case in (case for case in self.results.cases if case.name in self.unsteered):
+            free, found = self.unsteered[case.name]
+            results = self._how.quick().measure(
+                case._replace(name="steered"), Case("free", case.scenario, free)
+            )
+            facts = {
+                "policy": case.name,
+                "shortage_penalty": found.penalty,
+                "fill_rate": found.fill_rate,
+            }
+            facts["fill_rate_without"] = results.summary["fill_rate"][1]
+            rows.append(facts | results.comparison("free").iloc[0].filter(like="_diff").to_dict())
+        return pd.DataFrame(rows) if rows else None
+
+    def share_of_best(self, name: str) -> float | None:
+        """A policy's objective over the free policy's, which is found now if it was not run."""
+        if self._free is None or self.fill_rate:
+            return None
+        scores = self.summary.set_index("policy")["objective"]
+        if self._free.name in scores:
+            most = scores[self._free.name]
+        else:
+            most = self._how.quick().measure(self._free).summary["objective"][0]
+        return float(scores[name] / most) if min(scores[name], most) > 0 else None
+
+    @property
+    def best_is_proved(self) -> bool:
+        """Whether `share_of_best` is a share of the true optimum."""
+        return self._free is not None and is_optimal(self._free.policy)
+
+    @property
+    def _how(self) -> Measuring:
+        return Measuring(self.results.engine, self.results.run, self.max_memory_gb)
+
+    def _following(self, rule: str) -> Case | None:
+        others = (case for case in self.results.cases if case.name != PRACTICE)
+        return next((case for case in others if causes.follows(case.policy, rule)), None)
+
+    @cached_property
+    def _free(self) -> Case | None:
+        scenario, ours = self.results.cases[0].scenario, _a_built_in(self.unprepared)
+        if (found := self._following("free")) or ours is None:
+            return found
+        return Case("the free policy", scenario, prepared(ours.within(), scenario))
 
 
 def compare(
@@ -109,17 +201,23 @@ def compare(
     run: RunSettings | None = None,
     baseline: str | None = None,
     max_memory_gb: float = 4.0,
+    fill_rate: float | None = None,
 ) -> Comparison:
     """Prepare a copy of each policy for `scenario`, and run them all on the same customers.
 
-    `baseline` defaults to `no_markdown` if that is among them, and else to the last. A policy
-    called `kcdp` that turns out to be tuned is renamed `tuned`.
+    The scenario's practice, if it has one, joins two policies or more. `baseline` defaults to
+    `practice`, else `no_markdown`, else the last. With a `fill_rate`, each built-in that chooses
+    its orders is steered to meet it. A `kcdp` that turns out to be tuned is renamed `tuned`.
     """
     check_choice("engine", engine, ENGINES)
     if not isinstance(policies, Mapping) or not policies:
         raise InputError('policies must map names to policies, as in {"kcdp": KCDP()}.')
+    fill_rate = Target.parse({"fill_rate": fill_rate}, "target.").fill_rate
+    ours = _a_built_in(policies)
+    if scenario.practice.stated and PRACTICE not in policies and len(policies) > 1 and ours:
+        policies = {**policies, PRACTICE: ours.within(**scenario.practice.restriction)}
     if baseline is None:
-        baseline = "no_markdown" if "no_markdown" in policies else list(policies)[-1]
+        baseline = next((it for it in (PRACTICE, "no_markdown") if it in policies), [*policies][-1])
     check_choice("baseline", baseline, policies)
     measuring = Measuring.by(engine, run, max_memory_gb)
     scenario, added = widened(scenario, policies.values())
@@ -132,9 +230,18 @@ def compare(
             measuring.check_tuned(Case(shown_name(name, ready), scenario, ready[name]))
     shown = {name: shown_name(name, ready) for name in ready}
     cases = [Case(shown[name], scenario, policy) for name, policy in ready.items()]
-    unprepared = {shown[name]: policy for name, policy in policies.items()}
+    unprepared, unsteered = {shown[name]: policy for name, policy in policies.items()}, {}
+    for index, case in enumerate(cases):
+        if fill_rate and case.name != PRACTICE and _chooses_orders(unprepared[case.name]):
+            found = meeting(fill_rate, case, unprepared[case.name], measuring)
+            cases[index], unsteered[case.name] = (
+                case._replace(policy=found.policy),
+                (case.policy, found),
+            )
     results = evaluate(cases, engine, run, max_memory_gb)
-    return Comparison(results, shown[baseline], unprepared, max_memory_gb, tuple(added))
+    return Comparison(
+        results, shown[baseline], unprepared, max_memory_gb, tuple(added), fill_rate, unsteered
+    )
 
 
 def shown_name(name: str, policies: Mapping[str, Policy]) -> str:
@@ -144,8 +251,9 @@ def shown_name(name: str, policies: Mapping[str, Policy]) -> str:
     return next(each for each in ("tuned", "auto", "auto_tuned") if each not in policies)
 
 
-def _follows(policy: Policy, rule: str) -> bool:
-    """Whether it is a built-in that keeps to `rule`, with orders and discounts left open."""
-    if not isinstance(policy, BuiltIn) or solved_by(policy) == "search":
-        return False
-    return policy.restriction == type(policy.restriction)(rule=rule)
+def _a_built_in(policies: Mapping[str, Policy]) -> BuiltIn | None:
+    return next((policy for policy in policies.values() if isinstance(policy, BuiltIn)), None)
+
+
+def _chooses_orders(policy: Policy) -> bool:
+    return isinstance(policy, BuiltIn) and policy.restriction.base_stock is None

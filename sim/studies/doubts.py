@@ -27,6 +27,15 @@ def buying_share(scenario: Scenario, discount: float = 0.0) -> float:
     return float(max(chances[:, NO_AGE, 0].max(), chances[NO_AGE, :, 1].max() * (discount > 0)))
 
 
+def last_day_lift(scenario: Scenario, discount: float) -> float:
+    """By what factor this discount lifts the sales of last-day stock, with no other on sale."""
+    from sim.model.choice import choice_chances
+    from sim.model.shelves import NO_AGE, tastes
+
+    chances, last = choice_chances(tastes(scenario), [discount])[0], scenario.product.shelf_life - 1
+    return float(chances[NO_AGE, last, 1] / max(chances[last, NO_AGE, 0], 1e-300))
+
+
 def _reasons(scenario: Scenario) -> Iterator[str]:
     price, costs, supply = scenario.product.price, scenario.costs, scenario.supply
     crowd, share = max(scenario.customers.weekday_means), buying_share(scenario)
@@ -76,6 +85,6 @@ def _remedy(scenario: Scenario) -> str:
     quality = ",".join(f"{level * scale:.4g}" for level in _PAPER.product.quality)
     return (
         f"The default tastes suit a price of {_PAPER.product.price:g}. To scale them, add "
-        f"product.quality=[{quality}] customers.mu={_PAPER.customers.mu * scale:.4g}; to fit them "
-        "to your sales, use sellby calibrate."
+        f"product.quality=[{quality}] customers.mu={_PAPER.customers.mu * scale:.4g}; or start "
+        "your file with `base: grocery`; or fit them to your sales with sellby calibrate."
     )

@@ -19,10 +19,11 @@ from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.model.validation import WEEK, Amount, OneOrMore, Settings, Share
 from sim.runtime import progress
+from sim.studies.availability import Target, meeting
 from sim.studies.doubts import doubts
 from sim.studies.paired import Measuring, against, prepare_named, widened, with_notes
 
-PRICE, ALPHA, RULE = "waste_penalty", "alpha", "rule"
+PRICE, ALPHA, RULE, FILL = "waste_penalty", "alpha", "rule", "shortage_penalty"
 # Waste prices as multiples of the dearest unit amount. Tuning is slow, so it gets fewer points.
 _MULTIPLES = (0, 1 / 16, 1 / 8, 1 / 4, 1 / 2, 1, 2, 4, 8, 16)
 _ALPHAS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
@@ -42,12 +43,6 @@ class FrontierSettings(Settings):
     alphas: Annotated[tuple[Share, ...], OneOrMore] | None = None
 
 
-class Target(Settings):
-    """The `target.*` keys."""
-
-    waste_cut: Share | None = 0.5
-
-
 def frontier(
     scenario: Scenario,
     policy: Policy,
@@ -59,16 +54,19 @@ def frontier(
     prices: Sequence[float] | None = None,
     alphas: Sequence[float] | None = None,
     name: str = "auto",
+    fill_rate: float | None = None,
 ) -> pd.DataFrame:
     """A row for `policy`, called `name`, at each waste price and each alpha, and for each rule.
 
     The `reference` row is the most profitable policy at the scenario's own waste price, and
     differences are from it. The `target` row is the best one found that wastes `waste_cut` less;
-    there is none if that is out of reach. `attrs["notes"]` lists what else to know.
+    there is none if that is out of reach. With a `fill_rate`, the target is instead the best one
+    found that serves that share of demand. `attrs["notes"]` lists what else to know.
     """
     measuring = Measuring.by(engine, run, max_memory_gb)
     grid = FrontierSettings.parse({"prices": prices, "alphas": alphas}, "frontier.")
-    cut = Target.parse({"waste_cut": waste_cut}, "target.").waste_cut
+    target = Target.parse({"waste_cut": waste_cut, "fill_rate": fill_rate}, "target.")
+    cut = None if target.fill_rate else target.waste_cut
     home, rules = scenario.objective.waste_penalty, rules or {}
     scenario, added = widened(scenario, [policy, *rules.values()])
     measuring.check(scenario, [(name, policy), *rules.items()])
@@ -88,14 +86,16 @@ def frontier(
     if cut is not None:
         with progress.task("Searching for the target", None):
             _search(points, limit)
-    table = _flagged(pd.DataFrame(points.rows.values()), home, limit)
+    if target.fill_rate:
+        points.add_steered(target.fill_rate)
+    table = _flagged(pd.DataFrame(points.rows.values()), home, limit, target.fill_rate)
     notes = [*doubts(scenario), *added, *_notes(scenario, table, cut), *points.notes]
     return with_notes(table, notes)
 
 
 def why_flat(table: pd.DataFrame) -> str:
     """Why a price on waste changes nothing, if there is waste and it does not."""
-    traced = table[table["method"] != RULE]
+    traced = table[table["method"].isin([PRICE, ALPHA])]
     flows = traced[["units_ordered", "units_wasted", "profit"]].to_numpy(float)
     if traced["weight"].nunique() < 2 or not flows[0, 1] or not np.allclose(flows, flows[0]):
         return ""
@@ -144,6 +144,13 @@ class _Points:
 
     def add_rule(self, name: str, rule: Policy) -> None:
         self.rows[RULE, self.home, name] = self._measured(RULE, self.home, name, rule)
+
+    def add_steered(self, fill_rate: float) -> None:
+        found = meeting(fill_rate, self.reference._replace(name=self.name), self.policy, self.how)
+        if found.penalty:
+            results = self.how.measure(self.reference, Case(self.name, self.scenario, found.policy))
+            row = self._row(FILL, found.penalty, self.name, results)
+            self.rows[FILL, found.penalty, self.name] = row | {"optimal": False}
 
     def waste(self, price: float) -> float:
         return self.add(PRICE, price)["units_wasted"]
@@ -232,8 +239,10 @@ def _short(price: float) -> float:
     return float(f"{price:.5g}")
 
 
-def _flagged(table: pd.DataFrame, home: float, limit: float) -> pd.DataFrame:
-    rank = table["method"].map({PRICE: 0, ALPHA: 1, RULE: 2})
+def _flagged(
+    table: pd.DataFrame, home: float, limit: float, fill_rate: float | None
+) -> pd.DataFrame:
+    rank = table["method"].map({PRICE: 0, ALPHA: 1, FILL: 2, RULE: 3})
     table = table.iloc[np.lexsort([table["weight"], rank])].reset_index(drop=True)
     table["reference"] = (table["method"] == PRICE) & (table["weight"] == home)
     wasted = table["units_wasted"]
@@ -241,11 +250,12 @@ def _flagged(table: pd.DataFrame, home: float, limit: float) -> pd.DataFrame:
     table["waste_cut"] = 1 - wasted / today if today else 0.0
     profit, waste = table["scored_profit"].to_numpy(), table["scored_waste"].to_numpy()
     slack = 1e-9 * (1 + np.abs(profit).max())
-    score = np.where(wasted <= limit, profit - home * waste, -np.inf)
+    meets = table["fill_rate"] >= fill_rate if fill_rate else wasted <= limit
+    score = np.where(meets, profit - home * waste, -np.inf)
     best = np.argmax(score >= score.max() - slack)
     # With no waste to cut, a rule that got lucky must not pass for the way to cut it.
-    chosen = table.index == best if today else table["reference"]
-    table["target"] = chosen & (wasted <= limit)
+    chosen = table.index == best if today or fill_rate else table["reference"]
+    table["target"] = chosen & meets
     return table
 
 

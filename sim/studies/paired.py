@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import pandas as pd
@@ -49,6 +49,10 @@ class Measuring:
             with suppress(TooLarge):
                 return evaluate(cases, "exact", run, self.max_memory_gb)
         return evaluate(cases, "fast", run, self.max_memory_gb)
+
+    def quick(self) -> Self:
+        """The same figures, sooner: the compiled engine keeps SimPy's ledger."""
+        return replace(self, engine="fast") if self.engine == "simpy" else self
 
     def check(self, scenario: Scenario, named: Iterable[tuple[str, Policy]]) -> None:
         """Raise now, before any policy is solved or tuned, whatever can be foreseen."""

@@ -27,6 +27,9 @@ def changed(scenario: Scenario, change: Mapping[str, Any]) -> Scenario:
     and in full in the objective.
     """
     present, tax = flatten(scenario.model_dump()), None
+    present["customers.daily_sales"] = (
+        scenario.daily_sales if scenario.cycle > 1 else scenario.daily_sales[0]
+    )
     values: dict[str, Any] = {}
     for key, value in flatten(change).items():
         stem, _, operation = key.rpartition(".")

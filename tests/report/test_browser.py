@@ -22,12 +22,15 @@ function colours(image) {
   return new Set(new Uint32Array(pen.getImageData(0, 0, 200, 100).data.buffer)).size;
 }
 function look(frame) {
-  const page = frame.contentDocument;
+  const page = frame.contentDocument, height = page.documentElement.scrollHeight;
+  const picture = page.images[0].getBoundingClientRect().bottom, shown = page.body.innerText;
+  page.querySelectorAll("details").forEach(it => it.open = true);
   const links = [...page.querySelectorAll("[src], [href]")].map(it => it.src || it.href);
   document.body.textContent = "FOUND" + JSON.stringify({
     figures: [...page.images].map(it => it.naturalWidth && it.clientWidth && colours(it)),
     outside: links.filter(link => !link.startsWith("data:")),
     fetched: frame.contentWindow.performance.getEntriesByType("resource").map(it => it.name),
+    height, picture, shown,
     scripts: page.scripts.length,
     opening: page.querySelector("main p:not(.subtitle)").textContent,
   }) + "END";
@@ -52,4 +55,5 @@ def test_every_figure_is_drawn_and_nothing_is_fetched(tmp_path):
     assert len(found["figures"]) == len(list((tmp_path / "out" / "figures").iterdir())) == 5
     assert min(found["figures"]) > 50
     assert (found["outside"], found["fetched"], found["scripts"]) == ([], [], 0)
-    assert found["opening"].startswith("kcdp, the optimal policy, does best")
+    assert found["opening"].startswith("Follow the best policy. It makes")
+    assert found["picture"] <= 800 and found["height"] < 1800 and "kcdp" not in found["shown"]

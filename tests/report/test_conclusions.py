@@ -11,7 +11,8 @@ from sim import RunSettings, Scenario
 from sim.cli import job
 from sim.cli.main import main
 from sim.report import frontier as frontier_report
-from sim.report.compare.words import Findings
+from sim.report.compare.findings import Findings
+from sim.report.compare.words import conclusion, shelf_or_price
 from sim.report.kit.wording import ONE_PATH
 from sim.report.whatif import page as whatif_report
 from sim.report.whatif import tornado as whatif_tornado
@@ -41,7 +42,7 @@ def test_the_second_shelf_gets_the_share_that_it_clearly_has(compared):
     def said(shelf, reach=0):
         parts = pd.Series([shelf, 100 - shelf, 100], found.gain.index)
         gain = found.gain.assign(profit_diff=parts, profit_diff_low=parts - reach)
-        return replace(found, gain=gain).shelf_or_price().partition(" of the gain")[0]
+        return shelf_or_price(replace(found, gain=gain)).partition(" of the gain")[0]
 
     assert [said(shelf) for shelf in (101, 100, 99.7, 99, 51, 50)] == [
         *("All", "All", "Almost all"),
@@ -50,16 +51,15 @@ def test_the_second_shelf_gets_the_share_that_it_clearly_has(compared):
     assert (said(51, reach=5), said(80, reach=5)) == ("", "Most (80%)")
 
 
-def test_a_winner_with_less_profit_says_why_it_wins(compared):
-    answer = compared("engine=exact", "product.price=0", "policies=[kcdp,no_markdown]").conclusion()
-    assert "does best once stock left at the end is charged" in answer[0]
-    assert "about the same as no_markdown" in answer[0]
+def test_a_gain_too_small_to_show_is_no_reason_to_change(compared):
+    found = compared("engine=exact", "product.price=0", "policies=[kcdp,no_markdown]")
+    assert found.best == "kcdp" and conclusion(found).answer.startswith("Stay with no markdowns")
 
 
 def test_one_path_settles_nothing(compared):
     found = compared("engine=fast", "run.replications=1", "policies=[kcdp,no_markdown,delayed]")
     assert found.summary["objective"].idxmax() == "delayed" and found.best == "kcdp"
-    answer, caveat = found.conclusion()
+    answer, _, (*_, caveat) = conclusion(found)
     assert answer.startswith("No policy is clearly ahead") and caveat == ONE_PATH
     table = whatif(SMALL, {"costs.order": 1.5}, KCDP(), "fast", ONCE)
     assert whatif_report.conclusion(table, SMALL, SMALL)[-1] == ONE_PATH
@@ -93,7 +93,7 @@ def test_with_no_waste_to_cut_the_target_is_todays_policy():
 @pytest.mark.parametrize("keys", ["product.price=12 costs.order=7", "costs.order=3.3"])
 def test_a_gain_on_a_loss_or_on_next_to_nothing_has_no_percentage(compared, keys):
     found = compared("engine=exact", "policies=[kcdp,no_markdown]", *keys.split())
-    assert found.summary["profit"]["no_markdown"] < 2 and "%) more" not in found.conclusion()[0]
+    assert found.summary["profit"]["no_markdown"] < 2 and "%) more" not in conclusion(found).answer
     table = whatif(found.scenario, {"costs.shortage": 2}, KCDP())
     assert "%)" not in " ".join(whatif_report.conclusion(table, found.scenario, found.scenario))
 
@@ -101,7 +101,7 @@ def test_a_gain_on_a_loss_or_on_next_to_nothing_has_no_percentage(compared, keys
 def test_a_gain_on_a_sound_profit_has_its_percentage(compared):
     found = compared("engine=exact", "policies=[kcdp,no_markdown]")
     best, plain = found.summary["profit"]
-    assert f"({best / plain - 1:.1%}) more" in found.conclusion()[0]
+    assert f"({best / plain - 1:.1%}) more" in conclusion(found).answer
 
 
 def test_a_flat_frontier_says_why():

@@ -1,6 +1,7 @@
 """`sellby frontier`: profit against waste, and the policy that meets a waste target."""
 
 import json
+import re
 import shlex
 from typing import Any
 
@@ -12,7 +13,7 @@ from sim.model.settings import RunSettings, SolverSettings
 from sim.report import frontier as report
 from sim.report.kit.terminal import print_notes, print_table, say
 from sim.runtime.files import write_csv
-from sim.studies.frontier import RULE, frontier, objective_keys
+from sim.studies.frontier import FILL, RULE, frontier, objective_keys
 
 # These are the frontier itself, though a scenario's file may list them among its policies.
 _UNRESTRICTED = ("policies.KCDP", "policies.Auto")
@@ -31,6 +32,7 @@ def run(job: Job) -> None:
         job.solver.max_memory_gb,
         config["target"]["waste_cut"],
         name=config["policy"]["name"],
+        fill_rate=config["target"]["fill_rate"],
         **config["frontier"],
     )
     is_rule = table["method"] == RULE
@@ -41,7 +43,7 @@ def run(job: Job) -> None:
         spec = specs[point["policy"]] if point["method"] == RULE else config["policy"]
         command = _command(job, point, spec)
     print_table(report.overview(table, job.scenario))
-    conclusion = report.conclusion(table, job.scenario, config["target"]["waste_cut"])
+    conclusion = report.conclusion(table, job.scenario, **config["target"])
     say(" ".join(conclusion))
     if command:
         say(f"To run that policy: {command}")
@@ -53,7 +55,12 @@ def _command(job: Job, point: pd.Series, spec: dict[str, Any]) -> str:
     """The `sellby run` line that gives a point's policy and its numbers."""
     keys = {"scenario": job.config["scenario"]} if job.config["scenario"] != "paper" else {}
     keys |= {key.removesuffix(".name"): value for key, value in job.changes.items()}
-    keys |= objective_keys(point["method"], point["weight"]) | _policy_keys(spec)
+    if point["method"] == FILL:
+        keys |= objective_keys(RULE, job.scenario.objective.waste_penalty)
+        keys["target.fill_rate"] = job.config["target"]["fill_rate"]
+    else:
+        keys |= objective_keys(point["method"], point["weight"])
+    keys |= _policy_keys(spec)
     keys["engine"] = point["engine"]
     in_file = read_scenario(job.config["scenario"], job.config_dirs).settings
     for group, defaults in (("run", RunSettings()), ("solver", SolverSettings())):
@@ -76,4 +83,5 @@ def _policy_keys(spec: dict[str, Any]) -> dict[str, Any]:
 def _typed(value: Any) -> str:
     if isinstance(value, str):
         return value
-    return json.dumps(value, separators=(",", ":"), ensure_ascii=False).removesuffix(".0")
+    text = json.dumps(value, separators=(",", ":"), ensure_ascii=False).removesuffix(".0")
+    return re.sub(r'"([\w-]+)":', r"\1:", text)  # Hydra takes no quotes round a key.

@@ -56,8 +56,11 @@ def run(job: Job) -> None:
     write_json(job.folder / "solution.json", facts)
     print_table(pd.DataFrame(solver_facts(facts).items(), columns=[scenario.name, case.name]))
     say("\n" + " ".join(conclusion(facts, scenario)))
+    sentences = policy.sentences if isinstance(policy, BuiltIn) else []
+    for sentence in sentences:
+        say(f"- {sentence}")
     print_notes(notes)
-    job.finish(notes=notes)
+    job.finish(notes=notes, sentences=sentences)
 
 
 def _estimate(job: Job, case: Case) -> dict[str, Any]:

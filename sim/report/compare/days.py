@@ -7,10 +7,10 @@ import seaborn as sns
 from matplotlib.ticker import MaxNLocator
 
 from sim.model.scenario import WEEKDAYS
-from sim.report.compare.words import Findings
+from sim.report.compare.findings import Findings
 from sim.report.kit.figures import legend_below
 from sim.report.kit.page import Page
-from sim.report.kit.style import clock, palette
+from sim.report.kit.style import clock, label, palette, plain_name
 from sim.report.kit.wording import LABELS
 
 _DAYS_SHOWN = 28
@@ -31,7 +31,7 @@ def day_by_day(page: Page, found: Findings) -> None:
             _lines(shown, "day", column, found, ax)
             ax.set(title=title, xlabel="Day", ylabel="")
             ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        legend_below(ax)
+        legend_below(ax, _legend(found))
 
 
 def weekdays(page: Page, found: Findings) -> None:
@@ -46,7 +46,7 @@ def weekdays(page: Page, found: Findings) -> None:
             _lines(week, "weekday", column, found, ax)
             ax.set(title=title, xlabel="", ylabel="")
             ax.set_xticks(range(7), [day[:3] for day in WEEKDAYS])
-        legend_below(ax)
+        legend_below(ax, _legend(found))
 
 
 def hours(page: Page, found: Findings) -> None:
@@ -76,7 +76,11 @@ def hours(page: Page, found: Findings) -> None:
             ax.set(title=title, xlabel="", ylabel="", ylim=(0, None))
             labels = spans if len(spans) < 5 else list(map(clock, scenario.decision_hours))
             ax.set_xticks(range(len(spans)), labels, rotation=0 if len(spans) < 5 else 90)
-        legend_below(ax)
+        legend_below(ax, _legend(found))
+
+
+def _legend(found: Findings) -> dict[str, str]:
+    return {label(name): colour for name, colour in palette(found.summary.index).items()}
 
 
 def _panels(found: Findings) -> dict[str, str]:
@@ -104,7 +108,8 @@ def _typical_days(page: Page, found: Findings) -> tuple[pd.DataFrame, str]:
     daily = pd.read_parquet(page.folder / "daily.parquet", columns=columns, filters=counted)
     totals = daily[daily["policy"] == found.best].groupby("replication")[found.metric].sum()
     path = (totals - totals.median()).abs().idxmin()
-    caption = f"One typical run: path {path}, where {found.best} has a middling {found.measure}."
+    best = plain_name(found.best)
+    caption = f"One typical run: path {path}, where {best} has a middling {found.measure}."
     same = " Every policy meets the same customers." if found.differences is not None else ""
     return daily[daily["replication"] == path], caption + same
 

@@ -3,15 +3,16 @@
 from pathlib import Path
 
 import pandas as pd
-import seaborn as sns
 
 from sim.report.compare import days
-from sim.report.compare.words import Findings
-from sim.report.kit.figures import legend_below, zero_line
+from sim.report.compare.findings import Findings
+from sim.report.compare.surprises import surprises
+from sim.report.compare.words import advised, conclusion, shelf_or_price, waste_amounts
+from sim.report.kit.figures import zero_line
 from sim.report.kit.folder import read_table
 from sim.report.kit.page import Page
 from sim.report.kit.policy_views import policy_views
-from sim.report.kit.style import digits_for, number, palette
+from sim.report.kit.style import digits_for, label, number, palette, percent, plain_name
 from sim.report.kit.wording import FOUND_BY, LABELS
 
 _RULES = {
@@ -21,56 +22,112 @@ _RULES = {
     "delayed": "marks a batch on its last morning",
     "evening": "marks last-day stock at the last review",
     "base_stock": "orders up to one level",
-    "kcdp": "chooses orders, batches and discounts freely",
-    "tuned": "is tuned to the product",
+    "kcdp": "chooses orders, batches and discounts freely, for each stock",
+    "tuned": "chooses orders, batches and discounts freely, for each stock",
 }
 _REVENUE = ["revenue_regular", "revenue_markdown"]
 _COSTS = ["cost_order", "cost_holding", "cost_shortage", "cost_waste"]
+_LEVERS = ["cost_sticker", "cost_delivery", "salvage"]
 _FATES = ["units_regular", "units_markdown", "units_wasted", "units_left"]
 _LABELS = LABELS | {"units_left": "Units left at the end"}
 # Not the policies' colours: these stand for parts of a total.
-_SHADES = ("#3e4c59", "#9aa5b1", "#8c2d04", "#e4d9c3", "#c49a6c")
+_SHADES = ("#3e4c59", "#9aa5b1", "#8c2d04", "#e4d9c3", "#c49a6c", "#5b8a72")
 
 
 def build(folder: Path) -> Path:
     found = Findings.read(folder)
-    single = found.differences is None
-    title = f"The policy {found.best}" if single else "Which policy does best?"
-    page = Page(folder, title, found.conclusion(), found.subtitle)
-    page.notes(found.run.facts["notes"])
-    _results(page, found)
-    if not single:
-        _profit_and_waste(page, found)
-    if found.gain is not None:
-        _gain(page, found, found.gain)
-    _flows(page, found)
-    days.day_by_day(page, found)
-    days.weekdays(page, found)
-    days.hours(page, found)
+    name, said = advised(found), conclusion(found)
+    title = label(name) if found.differences is None else "What to order and mark down"
+    page = Page(folder, title, [said.answer, *said.more], found.scenario.name)
+    page.steps = said.steps
+    if found.differences is not None:
+        _picture(page, found)
+    page.notes(found.notes)
+    _results(page, found, name)
+    for question, answer in surprises(found, name):
+        page.heading(question)
+        page.text(answer)
+    page.section("In detail")
     if (folder / "decisions.csv").exists():
-        decisions = read_table(folder / "decisions.csv").assign(policy=found.best)
-        policy_views(page, decisions, found.scenario, found.best in found.run.facts["optimal"])
+        with page.fold(f"What {plain_name(found.best)} does with each stock"):
+            decisions = read_table(folder / "decisions.csv").assign(policy=found.best)
+            policy_views(page, decisions, found.scenario, found.best in found.run.facts["optimal"])
+    with page.fold("Where the gain comes from"):
+        if found.split is not None and len(found.split):
+            _split(page, found, found.split)
+        if found.gain is not None:
+            _gain(page, found, found.gain)
+    with page.fold("Where the money and the units went"):
+        _flows(page, found)
+    with page.fold("Through the days"):
+        days.day_by_day(page, found)
+        days.weekdays(page, found)
+        days.hours(page, found)
+    with page.fold("The policies, and how sure the figures are"):
+        _policies(page, found)
     page.assumptions(found.scenario, {"Method": _method(found)})
     return page.write()
 
 
-def _results(page: Page, found: Findings) -> None:
-    names, scenario = list(found.summary.index), found.scenario
-    rules = "; ".join(f"{name} {_RULES[name]}" for name in names if name in _RULES)
-    if not scenario.markdown.discounts:
-        rules = "This scenario allows no markdowns, so only the orders matter"
-    page.section("Results", rules and rules + ".")
-    caption = [
-        "Waste is a share of the units ordered. Fill rate is sales over sales and missed sales."
-    ]
+def _picture(page: Page, found: Findings) -> None:
+    summary = found.summary.sort_values(found.metric, ascending=False, kind="stable")
+    names, gaps = list(map(label, summary.index)), summary.index.map(found.gap).to_numpy()
+    colours = summary.index.map(palette(found.summary.index))
+    panels = {
+        "Gain a year": (found.a_year(gaps), [found.yearly(gap, True) for gap in gaps]),
+        "Waste": (summary["waste_rate"], summary["waste_rate"].map(percent)),
+        "Availability": (summary["fill_rate"], summary["fill_rate"].map(percent)),
+    }
+    caption = f"The gain is in {found.measure}, over {plain_name(found.baseline)}."
+    size, grid = (
+        (7, 0.5 + 0.3 * len(names)),
+        {"ncols": 3, "sharey": True, "width_ratios": (3, 2, 2)},
+    )
+    with page.figure("profit_waste", caption, size, **grid) as axes:
+        for ax, (title, (values, texts)) in zip(axes, panels.items(), strict=True):
+            ax.bar_label(ax.barh(range(len(names)), values, 0.65, color=colours), texts, padding=3)
+            zero_line(ax)
+            low, high = min(min(values), 0), max(max(values), 0)
+            room = 0.75 * (high - low) or 1
+            ax.set(title=title, xticks=[], xlim=(low - room * (low < 0), high + room))
+            ax.set_yticks(range(len(names)), names)
+            ax.set_ylim(len(names) - 0.5, -0.5)
+            ax.spines[["left", "bottom"]].set_visible(False)
+
+
+def _results(page: Page, found: Findings, advised: str) -> None:
+    summary = found.summary
+    table = {"Policy": summary.index.map(label)}
+    table[f"{found.measure.capitalize()} a year"] = summary[found.metric].map(found.yearly)
+    caption = "Availability, or the fill rate, is the share of demand that finds stock."
+    if not summary["cash_profit"].map(found.yearly).equals(summary[found.metric].map(found.yearly)):
+        table["In cash"] = summary["cash_profit"].map(found.yearly)
+        caption += " Cash counts the cost of waste, and no penalty for a missed sale."
+    table["Waste a year"] = [waste_amounts(found, row) for _, row in summary.iterrows()]
+    table["Availability"] = summary["fill_rate"].map(percent)
+    if found.scenario.horizon:
+        caption += f" A year is these {found.period} at the same pace."
+    page.table(pd.DataFrame(table), caption, highlight=[list(summary.index).index(advised)])
+
+
+def _policies(page: Page, found: Findings) -> None:
+    names, sentences = list(found.summary.index), found.run.facts.get("sentences", {})
+    rules = {
+        name: f"It {_RULES[name]}." if name in _RULES else " ".join(sentences.get(name, []))
+        for name in names
+    }
+    page.bullets(
+        f"{label(name)}" + f", {name} in the files" * (name != label(name)) + f". {rule}"
+        for name, rule in rules.items()
+    )
+    if not found.scenario.markdown.discounts:
+        page.text("This scenario allows no markdowns, so only the orders matter.")
+    caption = [f"{found.subtitle}."]
     if found.differences is not None and found.has_intervals:
         caption.append("Intervals are paired: every policy met the same customers.")
-    caption.append("Net profit is profit less the cost of waste.")
-    if scenario.horizon:
-        caption.append(
-            "The objective, which ranks the policies, charges for stock left at the end."
-        )
-    if scenario.objective.discount < 1:
+    if found.scenario.horizon:
+        caption.append("Policies are ranked after a charge for stock left at the end.")
+    if found.scenario.objective.discount < 1:
         caption.append("The objective alone is discounted.")
     kinds = [
         f"{it} is {FOUND_BY[it]}" for it in found.summary["solved_by"].unique() if it in FOUND_BY
@@ -79,40 +136,29 @@ def _results(page: Page, found: Findings) -> None:
     page.table(found.table(), " ".join(caption), highlight=[names.index(found.best)])
 
 
-def _profit_and_waste(page: Page, found: Findings) -> None:
-    summary, metric = found.summary.reset_index(), found.metric
-    colours, label = palette(summary["policy"]), found.measure.capitalize()
-    summary["waste"] = 100 * summary["waste_rate"]
-    page.section(f"{label} against waste")
-    caption = f"Left: higher and further left is better. Right: the gap to {found.baseline}"
-    caption += ", with paired 95% intervals." if found.has_intervals else "."
-    with page.figure("profit_waste", caption, (9, 3.8), ncols=2) as (left, right):
-        looks = {"hue": "policy", "palette": colours}
-        sns.scatterplot(summary, x="waste", y=metric, style="policy", s=130, ax=left, **looks)
-        left.set(xlabel="Waste, % of units ordered", ylabel=label)
-        left.margins(0.15)
-        left.set_xlim(left=max(left.get_xlim()[0], -0.03 * left.get_xlim()[1]))
-        legend_below(left)
-        assert found.differences is not None
-        gaps = found.differences.drop(index=found.baseline)
-        gap = gaps[f"{metric}_diff"].to_numpy()
-        reach = gaps[f"{metric}_diff_high"].to_numpy() - gap if found.has_intervals else None
-        bars = right.barh(gaps.index, gap, 0.6, color=[colours[n] for n in gaps.index], xerr=reach)
-        right.bar_label(bars, [found.money(each, True) for each in gap], padding=4)
-        zero_line(right)
-        widest = max(len(found.money(each, True)) for each in gap)
-        right.margins(x=0.2 + 0.05 * max(widest - 5, 0))  # Room for the labels.
-        right.set(xlabel=f"{label} less that of {found.baseline}", ylim=(len(gap) - 0.3, -0.7))
-        right.locator_params(axis="x", nbins=5)
+def _split(page: Page, found: Findings, split: pd.DataFrame) -> None:
+    page.section(
+        "Ordering or markdowns",
+        f"Gains a year over {plain_name(found.baseline)}. The markdowns' part is what remains when "
+        "both policies are given good orders. The rest is down to ordering.",
+    )
+    gaps = (
+        split[f"{found.metric}_diff"].unstack(sort=False).map(lambda gap: found.yearly(gap, True))
+    )
+    table = gaps.rename(index=label, columns=str.capitalize).rename_axis(
+        index="Policy", columns=None
+    )
+    page.table(table.reset_index())
 
 
 def _gain(page: Page, found: Findings, gain: pd.DataFrame) -> None:
-    policy, baseline = gain["policy"].iloc[0], gain["baseline"].iloc[0]
+    policy, baseline = (plain_name(gain[column].iloc[0]) for column in ("policy", "baseline"))
     page.section(
-        "Where the gain comes from",
+        "A second shelf, or the lower price",
         f"A markdown does two things. It opens a second shelf, so that fresh stock no longer waits "
         f"behind old and each customer has two offers to weigh. And it lowers the price. To part "
-        f"them, {policy} was worked out again with a sticker that takes nothing off.",
+        f"them, {policy} was worked out again with a sticker that takes nothing off. These are "
+        f"totals over {found.period}.",
     )
     table = {"Part": ["A second shelf, at no discount", "The lower price", f"Gain over {baseline}"]}
     gaps = gain[f"{found.metric}_diff"]
@@ -123,7 +169,7 @@ def _gain(page: Page, found: Findings, gain: pd.DataFrame) -> None:
     negative = at_most < 0 and found.money(at_most) != found.money(0)
     caption = "The price's part is negative: a sticker alone beats the discounts on the list."
     page.table(pd.DataFrame(table), caption if negative else "", highlight=[2])
-    if found.shelf_or_price():
+    if shelf_or_price(found):
         similarity = found.scenario.customers.similarity
         higher = next((f", such as {it}," for it in (0.9, 0.99) if it > similarity), "")
         page.text(
@@ -135,24 +181,26 @@ def _gain(page: Page, found: Findings, gain: pd.DataFrame) -> None:
 
 
 def _flows(page: Page, found: Findings) -> None:
-    summary = found.summary
-    page.section("Where the money and the units went")
-    panels = {"Revenue": _REVENUE, "Costs": _COSTS, "Units": _FATES}
+    summary = found.summary.rename(index=label)
+    levers = [name for name in _LEVERS if name in summary and summary[name].any()]
+    costs = [*_COSTS, *(name for name in levers if name != "salvage")]
+    panels = {"Revenue": _REVENUE, "Costs": costs, "Units": _FATES}
     size = (9, 2.1 + 0.32 * len(summary))
     caption = f"Totals over {found.period}."
     with page.figure("money_units", caption, size, ncols=3, sharey=True) as axes:
         for ax, (title, parts) in zip(axes, panels.items(), strict=True):
             start = 0 * summary["objective"]
-            shades = _SHADES if title != "Costs" else [_SHADES[at] for at in (0, 1, 4, 2)]
+            shades = _SHADES if title != "Costs" else [_SHADES[at] for at in (0, 1, 4, 2, 3, 5)]
             for column, shade in zip(parts, shades, strict=False):
-                label = _LABELS[column]
-                ax.barh(summary.index, summary[column], 0.65, start, color=shade, label=label)
+                part = _LABELS[column]
+                ax.barh(summary.index, summary[column], 0.65, start, color=shade, label=part)
                 start = start + summary[column]
             ax.set(title=title, ylim=(len(summary) - 0.4, -0.6))
             ax.grid(axis="y", visible=False)
             ax.locator_params(axis="x", nbins=4)
             ax.legend(loc="upper left", bbox_to_anchor=(0, 0), borderaxespad=2.8, borderpad=0)
-    for names in ([*_REVENUE, *_COSTS, "net_profit"], ["units_ordered", *_FATES, "units_short"]):
+    money = [*_REVENUE, *_COSTS, *levers, "net_profit"]
+    for names in (money, ["units_ordered", *_FATES, "units_short"]):
         digits = digits_for(summary[names].max())
         table = summary[names].map(lambda value, digits=digits: number(value, digits))
         page.table(table.rename(columns=_LABELS).rename_axis("Policy").reset_index())

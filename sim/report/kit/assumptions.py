@@ -7,7 +7,7 @@ from sim.report.kit.style import clock
 
 
 def count(number: float, noun: str) -> str:
-    return f"{number:,g} {noun}{'' if number == 1 else 's'}"
+    return f"{number:,.10g} {noun}{'' if number == 1 else 's'}"
 
 
 def listed(items: Iterable[str], joiner: str = "and") -> str:

@@ -32,7 +32,9 @@ class Run(NamedTuple):
 
     @property
     def scenario(self) -> Scenario:
-        return Scenario.parse({k: v for k, v in self.config.items() if k in Scenario.model_fields})
+        stated = {k: v for k, v in self.config.items() if k in Scenario.model_fields}
+        widened = {key: self.facts[key] for key in ("markdown",) if key in self.facts}
+        return Scenario.parse(stated | widened)
 
     @property
     def settings(self) -> RunSettings:

@@ -50,12 +50,23 @@ class Page:
         self.conclusion = [conclusion] if isinstance(conclusion, str) else list(conclusion)
         self._blocks: list[dict[str, Any]] = []
         self.doubts: list[str] = []
+        self.steps: list[str] = []  # What to do, listed under the conclusion's first line.
         self._lacks_a_font = False
 
     def section(self, title: str, intro: str = "", new_sheet: bool = False) -> None:
         """A heading. With `new_sheet`, it starts a fresh sheet of paper in print."""
         self._add("section", title=title, new_sheet=new_sheet)
         self.text(intro)
+
+    @contextmanager
+    def fold(self, title: str) -> Iterator[None]:
+        """What is added inside shows only when the title is clicked. An empty fold is left out."""
+        self._add("fold", title=title)
+        yield
+        if self._blocks[-1]["kind"] == "fold":
+            self._blocks.pop()
+        else:
+            self._add("fold_end")
 
     def heading(self, title: str) -> None:
         """A smaller heading within a section."""
@@ -142,9 +153,10 @@ class Page:
             progress.notice(note)
 
     def assumptions(self, scenario: Scenario, more: Mapping[str, Any] | None = None) -> None:
-        """A closing section: the scenario in plain words, then `more`, such as the engine."""
-        self.section("Assumptions", scenario.description)
-        self.facts({**assumptions(scenario), **(more or {})})
+        """A closing fold: the scenario in plain words, then `more`, such as the engine."""
+        with self.fold("Assumptions"):
+            self.text(scenario.description)
+            self.facts({**assumptions(scenario), **(more or {})})
 
     def write(self, name: str = "report.html") -> Path:
         environment = Environment(

@@ -11,7 +11,7 @@ from sim.model.scenario import WEEKDAYS, Scenario
 from sim.report.kit.assumptions import count, listed, off
 from sim.report.kit.figures import legend_below
 from sim.report.kit.page import Page
-from sim.report.kit.style import INK, clock
+from sim.report.kit.style import INK, clock, plain_name
 
 _MARKS = {
     "Nothing marked": "#f0f2f4",
@@ -23,7 +23,7 @@ _MARKS = {
 
 def policy_views(page: Page, decisions: pd.DataFrame, scenario: Scenario, optimal: bool) -> None:
     """Sections from the rows of `sim.studies.compare_decisions.decisions`."""
-    name = "the optimal policy" if optimal else str(decisions["policy"].iloc[0])
+    name = "the optimal policy" if optimal else plain_name(str(decisions["policy"].iloc[0]))
     mornings, reviews = decisions[decisions["review"] == 0], decisions[decisions["review"] > 0]
     if len(mornings):
         page.section(f"What {name} does in the morning")
@@ -96,6 +96,8 @@ def _context(rows: pd.DataFrame, scenario: Scenario) -> str:
         given.append(f"{count(first.filter(like='in_transit').sum(), 'unit')} on order")
     if scenario.product.shelf_life > 3:
         given.append("younger stock spread over its ages as usual")
+    if scenario.markdown.per_batch:
+        given.append("the deepest discount shown where batches differ")
     return when + (f", with {listed(given)}." if given else ".")
 
 

@@ -21,12 +21,40 @@ _POLICY_COLOURS = {
     "delayed": ORANGE,
     "evening": PINK,
     "base_stock": "#882255",
+    "simple": "#117733",
+    "practice": "#000000",
+}
+# What pages call the built-in policies. Files keep the names that users type.
+PLAIN_NAMES = {
+    "kcdp": "the best policy",
+    "auto": "the best policy found",
+    "tuned": "the tuned policy",
+    "no_markdown": "no markdowns",
+    "complete": "marking everything",
+    "early": "marking from day two",
+    "delayed": "marking on the last day",
+    "evening": "marking in the evening",
+    "base_stock": "ordering up to one level",
+    "ladder": "the ladder",
+    "simple": "the simple rule",
+    "practice": "today's practice",
 }
 _SPARE_COLOURS = ("#AA4499", "#999933", "#44AA99", "#117733", "#CC6677", "#661100", "#000000")
 
 
+def plain_name(policy: str) -> str:
+    """For the middle of a sentence. A user's own name stays as it was typed."""
+    return PLAIN_NAMES.get(policy, policy)
+
+
+def label(policy: str) -> str:
+    """For the start of a sentence, a table or a legend."""
+    return PLAIN_NAMES[policy].capitalize() if policy in PLAIN_NAMES else policy
+
+
 def colour(policy: str) -> str:
     """A policy's colour, the same in every report. A user's own gets one by its name."""
+    policy = next((name for name in PLAIN_NAMES if label(name) == policy), policy)
     spare = _SPARE_COLOURS[zlib.crc32(policy.encode(errors="replace")) % len(_SPARE_COLOURS)]
     return _POLICY_COLOURS.get(policy, spare)
 

@@ -13,6 +13,7 @@ from sim.report.kit.style import number, percent
 LABELS = {
     "profit": "Profit",
     "net_profit": "Net profit",
+    "cash_profit": "Cash profit",
     "objective": "Objective",
     "units_ordered": "Units ordered",
     "units_regular": "Units sold at full price",
@@ -25,6 +26,9 @@ LABELS = {
     "cost_holding": "Holding cost",
     "cost_shortage": "Shortage cost",
     "cost_waste": "Waste cost",
+    "cost_sticker": "Sticker cost",
+    "cost_delivery": "Delivery cost",
+    "salvage": "Salvage",
 }
 ONE_PATH = "This is one simulated path, so much of it may be luck: raise run.replications."
 # How a policy was found, by its `solved_by`.
@@ -33,7 +37,7 @@ FOUND_BY = {
     "published": "solved with the paper's pruning rules, which can miss the best decision",
     "unconverged": "stopped before it was proved best",
     "tuned": "tuned by simulation, so a better one may exist",
-    "search": "the best base-stock level that a search found",
+    "search": "the best fixed rule of its kind that a search found",
     "given": "used as it stands",
 }
 _NEAR_ZERO = 0.05  # Of the money that changes hands.
@@ -65,9 +69,13 @@ def difference(row: Mapping[str, Any], column: str) -> str:
 def share_of(change: float, base: Mapping[str, Any], metric: str) -> str:
     """A change as " (3.1%)" of `base[metric]`. Nothing where that is a loss or near zero."""
     turnover = max(
-        sum(base[name] for name in LABELS if name.startswith(kind)) for kind in ("revenue", "cost")
+        sum(base.get(it, 0) for it in LABELS if it.startswith(kind)) for kind in ("revenue", "cost")
     )
     if not base[metric] > max(_NEAR_ZERO * turnover, abs(change), 0.05):
+        return ""
+    if base[metric] < 2 * min(
+        _NEAR_ZERO * turnover, abs(change)
+    ):  # A thin base, and a large share.
         return ""
     if base[metric] < 2 * base[f"{metric}_se"]:
         return ""

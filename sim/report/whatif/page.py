@@ -28,7 +28,8 @@ from sim.studies.whatif_changes import differences
 
 _NAMES = {"baseline": "Baseline", "policy_kept": "Policy kept", "policy_adapted": "Policy adapted"}
 _COLOURS = {"baseline": style.GREY, "policy_kept": style.ORANGE, "policy_adapted": style.BLUE}
-_MONEY = [metric for metric in LABELS if metric.startswith(("revenue", "cost"))]
+_MONEY = [metric for metric in LABELS if metric.startswith(("revenue", "cost", "salvage"))]
+_LEVERS = ("cost_sticker", "cost_delivery", "salvage")
 _UNITS = [metric for metric in LABELS if metric.startswith("units")]
 
 
@@ -56,8 +57,8 @@ def build(folder: Path) -> Path:
     )
     page.table(overview(table, before, after), "Differences are from the baseline.")
     _draw_cases(page, table, bottom_line(before, after))
-    page.section("Where the difference comes from")
-    _draw_differences(page, table)
+    with page.fold("Where the difference comes from"):
+        _draw_differences(page, table)
     page.table(_details(table), "Every total and difference", folded=True)
     page.assumptions(before, method(table, run.settings))
     return page.write()
@@ -145,7 +146,9 @@ def _shown(key: str, value: Any) -> str:
     if key == "customers.arrivals_pmf" and value:
         return f"a mean of {np.arange(len(value)) @ value:.4g}"
     if isinstance(value, tuple):
-        return f"[{', '.join(f'{each:g}' for each in value)}]"
+        return f"[{', '.join(_shown('', each) for each in value)}]"
+    if isinstance(value, dict):
+        return f"{{{', '.join(f'{name}: {_shown(name, it)}' for name, it in value.items())}}}"
     if isinstance(value, float):
         return f"{value:g}"
     return "null" if value is None else str(value).lower()
@@ -167,9 +170,12 @@ def _draw_cases(page: Page, table: pd.DataFrame, metric: str) -> None:
 
 def _draw_differences(page: Page, table: pd.DataFrame) -> None:
     ran = table.iloc[1:].dropna(subset="profit")
+    money = [
+        name for name in _MONEY if name in table and (name not in _LEVERS or table[name].any())
+    ]
     caption = "Differences from the baseline. A cost that rises points left, as it lowers profit."
     with page.figure("differences", caption, (9, 3.8), ncols=2) as axes:
-        for ax, metrics, title in zip(axes, (_MONEY, _UNITS), ("Money", "Units"), strict=True):
+        for ax, metrics, title in zip(axes, (money, _UNITS), ("Money", "Units"), strict=True):
             signs = np.array([-1 if metric.startswith("cost") else 1 for metric in metrics])
             for slot, (_, row) in enumerate(ran.iterrows()):
                 mean, high = (

@@ -67,11 +67,11 @@ SHAPES = {
         ["95%", "against waste", ">nan<"],
     ),
     "compare scenario=hendrix engine=exact run.days=7": (
-        ["allows no markdowns", "Expected values", "than base_stock"],
+        ["allows no markdowns", "Expected values", "than ordering up to one level"],
         ["95%", "To pin up"],
     ),
     f"compare {SMALL} markdown.discounts=[] policies=[kcdp,no_markdown] engine=exact": (
-        ["All policies do equally well"],
+        ["Stay with no markdowns"],
         ["Where the gain"],
     ),
 }

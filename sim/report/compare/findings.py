@@ -1,0 +1,178 @@
+"""A comparison's files, read back, and its figures as text."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import pandas as pd
+
+from sim.model.policy import BuiltIn
+from sim.model.scenario import Scenario
+from sim.report.kit.assumptions import count, objective_name
+from sim.report.kit.folder import Run, read_run, read_table
+from sim.report.kit.style import PLAIN_NAMES, digits_for, number, percent, plain_name
+from sim.studies.compare import Comparison
+
+_YEAR = 365
+
+
+def facts_of(found: Comparison) -> dict[str, Any]:
+    """What the report needs besides the tables, as JSON values."""
+    policies = found.policies
+    return {
+        "policies": list(policies),
+        "best": found.best,
+        "tied": found.level_with(found.best),
+        "baseline": found.baseline,
+        "optimal": found.optimal,
+        "sentences": {
+            name: it.sentences for name, it in policies.items() if isinstance(it, BuiltIn)
+        },
+        "markdown": found.results.cases[0].scenario.markdown.model_dump(),  # A ladder may widen it.
+        "notes": [str(note) for note in found.notes],
+    }
+
+
+@dataclass(frozen=True)
+class Findings:
+    """The tables of a `compare` or a `run`, indexed by policy."""
+
+    run: Run
+    scenario: Scenario
+    summary: pd.DataFrame
+    differences: pd.DataFrame | None
+    gain: pd.DataFrame | None
+    split: pd.DataFrame | None
+    target: pd.DataFrame | None
+
+    @classmethod
+    def read(cls, folder: Path) -> Self:
+        run = read_run(folder)
+        names = pd.Index(run.facts["policies"], name="policy")
+        summary = read_table(folder / "summary.csv").drop(columns="policy").set_index(names)
+        if "cash_profit" not in summary:  # The first format of the folder.
+            summary["cash_profit"] = summary["net_profit"] + summary["cost_shortage"]
+        differences = None
+        if len(names) > 1:
+            differences = read_table(folder / "comparison.csv").set_index(names)
+
+        def optional(name: str, *index: str) -> pd.DataFrame | None:
+            exists = (folder / name).exists()
+            return read_table(folder / name).set_index(list(index)) if exists else None
+
+        gain, split = optional("gain.csv", "part"), optional("split.csv", "policy", "part")
+        return cls(
+            run, run.scenario, summary, differences, gain, split, optional("target.csv", "policy")
+        )
+
+    @classmethod
+    def of(cls, found: Comparison) -> Self:
+        """Straight from a comparison, without the tables that cost further solves."""
+        results = found.results
+        config = results.cases[0].scenario.model_dump(mode="json")
+        config |= {"engine": results.engine, "run": results.run.model_dump()}
+        run, tables = Run("compare", config, facts_of(found)), (found.summary, found.comparison)
+        summary, differences = (table.set_index("policy") for table in tables)
+        return cls(run, results.cases[0].scenario, summary, differences, None, None, None)
+
+    @property
+    def best(self) -> str:
+        return str(self.run.facts["best"])
+
+    @property
+    def notes(self) -> list[str]:
+        """With plain names, where a note names a policy before its figure or its miss."""
+        named = rf"\b({'|'.join(PLAIN_NAMES)})(?= \(\d| misses)"
+        return [
+            re.sub(named, lambda it: plain_name(it[0]), note) for note in self.run.facts["notes"]
+        ]
+
+    @property
+    def baseline(self) -> str:
+        return str(self.run.facts["baseline"])
+
+    @property
+    def measure(self) -> str:
+        """What the scenario optimises, in words."""
+        return objective_name(self.scenario)
+
+    @property
+    def metric(self) -> str:
+        """The column that holds `measure`."""
+        return self.measure.replace(" ", "_")
+
+    @property
+    def exact(self) -> bool:
+        return bool(self.run.config["engine"] == "exact")
+
+    @property
+    def has_intervals(self) -> bool:
+        return not self.exact and self.run.settings.replications > 1
+
+    @property
+    def fill_rate(self) -> float | None:
+        """The target."""
+        return self.run.config.get("target", {}).get("fill_rate")
+
+    @property
+    def days(self) -> int:
+        return self.scenario.horizon or self.run.settings.days
+
+    @property
+    def period(self) -> str:
+        return count(self.days, "day")
+
+    def a_year(self, total: Any) -> Any:
+        return total * _YEAR / self.days
+
+    def yearly(self, total: float, signed: bool = False) -> str:
+        """A total of money, as what a year at that pace brings."""
+        return number(self.a_year(total), 0 if self.a_year(self.turnover) >= 1000 else 2, signed)
+
+    @property
+    def turnover(self) -> float:
+        money = self.summary[["revenue_regular", "revenue_markdown", "cost_order", "cost_shortage"]]
+        return float(money.sum(axis=1).max())
+
+    def gap(self, name: str) -> float:
+        """What a policy gains over the baseline."""
+        return float(self.summary[self.metric][name] - self.summary[self.metric][self.baseline])
+
+    def is_ahead(self, name: str) -> bool:
+        """Whether it beats the baseline by more than chance and rounding."""
+        if self.differences is None or not (self.exact or self.has_intervals):
+            return False
+        shows = self.yearly(self.gap(name)) != self.yearly(0)
+        return bool(shows and self.differences[f"{self.metric}_diff_low"][name] > 0)
+
+    @property
+    def subtitle(self) -> str:
+        paths = count(self.run.settings.replications, "simulated path")
+        how = "exact expectations" if self.exact else f"means of {paths}"
+        return f"{self.scenario.name}: totals over {self.period}, {how}"
+
+    def money(self, value: float, signed: bool = False) -> str:
+        return number(value, digits_for(self.summary[self.metric]), signed)
+
+    def interval(self, row: pd.Series) -> str:
+        low, high = (row[f"{self.metric}_diff_{end}"] for end in ("low", "high"))
+        return f"{self.money(low, True)} to {self.money(high, True)}"
+
+    def table(self) -> pd.DataFrame:
+        """Totals as text, under the policies' names in the files."""
+        summary, metric = self.summary, self.metric
+        table = {"Policy": summary.index.to_series()}
+        table[self.measure.capitalize()] = summary[metric].map(self.money)
+        if self.differences is not None:
+            rivals = self.differences.drop(index=self.baseline)
+            gaps = rivals[f"{metric}_diff"].map(lambda gap: self.money(gap, True))
+            table[f"vs {self.baseline}"] = gaps
+            if self.has_intervals:
+                table["95% interval"] = rivals.apply(self.interval, axis=1)
+        elif self.has_intervals:
+            table["Standard error"] = summary[f"{metric}_se"].map(lambda error: f"{error:.2g}")
+        table["Waste"] = summary["waste_rate"].map(percent)
+        table["Fill rate"] = summary["fill_rate"].map(percent)
+        table["Found by"] = summary["solved_by"]
+        return pd.DataFrame(table, index=summary.index).fillna("")
