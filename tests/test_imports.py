@@ -14,6 +14,7 @@ LAYERS = [
     "sim.runtime",
     "sim.engines",
     "sim.config",
+    "sim.gym",
     "sim.studies",
     "sim.retail.read",
     "sim.retail.fit",
@@ -21,6 +22,7 @@ LAYERS = [
     "sim.retail.advise",
     "sim.report.kit",
     "sim.report",
+    "sim.app",
     "sim.cli",
 ]
 FILES = {
