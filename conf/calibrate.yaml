@@ -10,10 +10,10 @@ catalogue: null  # a file with a row for each item: shelf life, unit cost, lead 
 
 # Name the columns that are not recognised, as in columns.units=Menge; `none` ignores one.
 # date, time, store, item, name, units, price, regular_price, revenue, markdown, discount,
-# stockout, stock, type, returned
+# stockout, stock, type, returned, variant, void, status
 columns: {}
 # store, item, name, shelf_life, unit_cost, lead_time, case_size, order_days, capacity, price,
-# waste_cost, holding_cost, shortage_cost, discounts, review_hours
+# waste_cost, holding_cost, shortage_cost, discounts, review_hours, price_ending
 catalogue_columns: {}
 
 read:
@@ -22,6 +22,7 @@ read:
   decimal: null  # point or comma, where the numbers do not settle it
   sheet: null  # of a workbook with several
   discount: null  # flag, multiplier, fraction, percent or amount
+  period: null  # day, if rows a week apart are single days and not totals
 
 only:
   item: null  # a code or a name, or a list of them

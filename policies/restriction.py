@@ -78,7 +78,8 @@ class Restriction(Settings):
     def ladder(self, scenario: Scenario, review: int) -> tuple[float | None, ...]:
         """The ladder's discount for each age at this decision, or None."""
         hour = scenario.schedule.hours[review]
-        return due_discounts(self.steps or (), scenario.product.shelf_life, hour)
+        due = due_discounts(self.steps or (), scenario.product.shelf_life, hour)
+        return tuple(each and scenario.rounded(each) for each in due)
 
     def discounts(self, scenario: Scenario) -> tuple[float, ...]:
         """The discounts left to choose from. With none, no rule marks anything."""
@@ -86,15 +87,15 @@ class Restriction(Settings):
         if self.rule == "no_markdown":
             return ()
         if self.steps is not None:
-            return tuple(sorted({step.discount for step in self.steps}))
+            return tuple(sorted({scenario.rounded(step.discount) for step in self.steps}))
         if self.discount is None:
             return listed
-        if self.discount not in listed:
+        if scenario.rounded(self.discount) not in listed:
             raise InputError(
                 f"The fixed discount {self.discount:g} is not one of markdown.discounts "
                 f"{list(listed)}. Add it there, or choose one of those."
             )
-        return (self.discount,)
+        return (scenario.rounded(self.discount),)
 
     def leaves_discounts(self, scenario: Scenario) -> bool:
         """Whether there is a discount to choose."""

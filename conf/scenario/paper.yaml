@@ -19,6 +19,7 @@ markdown:
   reset: true
   appeal: 1
   review_hours: []
+  price_ending: null  # such as 0.09, 0.50 or 0.99
 store:
   opens: 8
   closes: 22

@@ -1,6 +1,7 @@
 """The groups of a scenario's keys, each checked by itself. docs/model.md explains every key."""
 
 import datetime as dt
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -104,6 +105,7 @@ class Markdown(Settings):
     reset: bool = True
     appeal: Amount = 1.0
     review_hours: Annotated[tuple[Hour, ...], OneOrMore, Ascending] = ()
+    price_ending: Amount | None = None
 
     @field_validator("discounts", "review_hours", mode="before")
     @classmethod
@@ -122,6 +124,20 @@ class Markdown(Settings):
     @property
     def per_batch(self) -> bool:
         return self.pricing == "per_batch"
+
+    def rounded(self, discount: float, price: float) -> float:
+        """The nearest discount that gives a price with `price_ending`, if any is below `price`.
+
+        0.09 allows 1.09 and 1.19, 0.99 allows 1.99 and 2.99, and 0 allows whole prices.
+        """
+        if (ending := self.price_ending) is None or not discount:
+            return discount
+        step = 10.0 ** (math.floor(math.log10(ending)) + 1) if ending else 1.0
+        least, most = int(not ending), math.ceil((price - ending) / step - 1e-9) - 1
+        if most < least:
+            return discount
+        nearest = math.floor((price * (1 - discount) - ending) / step + 0.5 + 1e-9)
+        return round(1 - (ending + step * min(max(nearest, least), most)) / price, 12)
 
 
 class Store(Settings):

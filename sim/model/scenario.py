@@ -44,6 +44,7 @@ _DESCRIPTIVE: dict[str, Any] = {
     "description": True,
     "practice": True,
     "customers": {"daily_sales"},
+    "markdown": {"price_ending"},  # The discounts show what it did.
     "objective": {"name"},
     "product": {"weight_kg", "co2e_per_kg"},
 }
@@ -143,6 +144,17 @@ class Scenario(Settings):
                 )
         check_steps(self.practice.steps or (), self.product, store, "practice.steps")
         return self
+
+    @model_validator(mode="after")
+    def _prices_end_as_asked(self) -> Self:
+        if self.markdown.price_ending is not None:
+            discounts = tuple(sorted(set(map(self.rounded, self.markdown.discounts))))
+            vars(self)["markdown"] = self.markdown.model_copy(update={"discounts": discounts})
+        return self
+
+    def rounded(self, discount: float) -> float:
+        """What a discount comes to once its price has `markdown.price_ending`."""
+        return self.markdown.rounded(discount, self.product.price)
 
     @model_validator(mode="after")
     def _prices_can_differ(self) -> Self:

@@ -13,7 +13,7 @@ from sim.retail.fit.cautions import OK
 # A sentence that more items share than this is printed once, so that the list stays short.
 _MOST_REPEATS = 3
 # This note has a box of its own.
-_EXPIRED = r"(\d+ units have expired|Some stock has expired): take \w+ off the shelf\."
+_EXPIRED = r"[\d.]+ units? ha\w+ expired: take \w+ off the shelf\."
 
 
 class Task(NamedTuple):

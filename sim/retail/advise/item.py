@@ -3,14 +3,16 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from decimal import ROUND_HALF_UP, Decimal
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sim.config.scenario_files import load_scenario
+from sim.config.scenario_files import read_scenario
 from sim.model.clock import clock
 from sim.model.errors import InputError
-from sim.model.policy import Policy, prepared, solved_by
+from sim.model.groups import Markdown
+from sim.model.policy import BuiltIn, Policy, Restricted, WidensScenario, prepared, solved_by
 from sim.model.scenario import WEEKDAYS, Scenario
 from sim.retail.advise import checks
 from sim.retail.advise.outlook import Outlook, outlook
@@ -23,6 +25,8 @@ from sim.retail.read.dates import as_date, weekday
 from sim.retail.read.stock import Count
 
 BETWEEN_WARNINGS = " | "
+# A ladder that was fitted under other values of these may no longer be possible.
+_OUTDATE_PRACTICE = {"product.shelf_life", "store.closes"}
 
 
 class Request(NamedTuple):
@@ -89,16 +93,30 @@ def advise_item(request: Request, entry: Entry) -> ItemAdvice:
     if fault or entry.path is None:
         return ItemAdvice(row | {"status": fault})
     try:
-        # Nothing of today's enters the scenario, so one saved policy serves every day.
-        changes = keys_in_portions(request.changes, entry.portion)
-        scenario = load_scenario(entry.path, changes | {"horizon": None, "opening_stock": ()})
-        decision = _decide(request, entry, scenario)
+        decision = _decide(request, entry, _scenario(request, entry.path, entry.portion))
     except InputError as error:
         return ItemAdvice(row | {"status": " ".join(str(error).split())})
     except Exception as error:  # A plugin can raise anything, and other items still need advice.
         return ItemAdvice(row | {"status": f"failed: {error!r:.200}"})
-    loaded = bool(getattr(decision.policy, "loaded", False))
+    loaded = isinstance(decision.policy, BuiltIn) and decision.policy.loaded
     return ItemAdvice(row | decision.row(), decision.stickers(), decision.to_count(), loaded)
+
+
+def _scenario(request: Request, path: Path, portion: float) -> Scenario:
+    """Nothing of today's enters it, so that one saved policy serves every day."""
+    file, policy = read_scenario(path), request.policy
+    changes = keys_in_portions(request.changes, portion) | {"horizon": None, "opening_stock": ()}
+    if changes.keys() & _OUTDATE_PRACTICE and "practice.steps" not in changes:
+        changes["practice.steps"] = None
+    ending = (file.keys | changes).get("markdown.price_ending")
+    if ending is None or portion == 1:
+        scenario = file.scenario(changes)
+    else:  # The ending is for the price on the label, not for that of a portion.
+        scenario = file.scenario(changes | {"markdown.price_ending": None})
+        label, price = Markdown.parse({"price_ending": ending}), scenario.product.price / portion
+        discounts = [label.rounded(each, price) for each in scenario.markdown.discounts]
+        scenario = scenario.replace({"markdown.discounts": discounts})
+    return policy.widen(scenario) if isinstance(policy, WidensScenario) else scenario
 
 
 def _decide(request: Request, entry: Entry, scenario: Scenario) -> "_Decision":
@@ -199,9 +217,12 @@ class _Decision:
 
     def _notes(self) -> list[str]:
         scenario, seen, day = self.scenario, self.seen, weekday(self.request.today)
-        free = getattr(getattr(self.policy, "restriction", None), "rule", None) == "free"
+        free = isinstance(self.policy, Restricted) and self.policy.restriction.rule == "free"
         could_mark = free and scenario.markdown.discounts and seen.sales > 0
+        expired = self.amount(self.position.expired)
         holds = {
+            f"{expired:g} {'unit has' if expired == 1 else 'units have'} expired: take "
+            f"{'it' if expired == 1 else 'them'} off the shelf.": expired,
             "Not in the stock file: taken as sold out.": not self.entry.stock,
             "It has no markdown.review_hours, so its prices change only in the morning.": (
                 self.hour is not None and not scenario.markdown.review_hours
@@ -251,9 +272,8 @@ class _Decision:
             fresh -= self.seen.order - self.order
         if fresh:
             batches.append((0, self.request.today + self.scenario.product.shelf_life - 1, fresh, 0))
-        marked, discount = decided.marked, decided.discount or 0.0
         return [
-            (expiry, units, before, discount if marked[age] else 0.0)
+            (expiry, units, before, decided.discounts[age] or 0.0)
             for age, expiry, units, before in batches
         ]
 

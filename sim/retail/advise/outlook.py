@@ -29,7 +29,10 @@ def outlook(
     schedule, interpreter = today.schedule, Interpreter(policy, scenario)
     days = count(schedule.dated_days + _SETTLED_DAY)
     day = next(day for day in days if schedule.weekday(day) == weekday)
-    seen = next(Observations(day, review, schedule.hours[review], *stores[:4]).rows())
+    rows = Observations(day, review, schedule.hours[review], *stores[:4])
+    seen = next(
+        (rows.having(discounts=stores.discounts) if today.markdown.per_batch else rows).rows()
+    )
     expected = Simulation.resume(today, seen).outlook(interpreter)
     totals = expected.totals
     return Outlook(
@@ -43,10 +46,12 @@ def outlook(
 
 def _today(scenario: Scenario, stores: Stores, hour: float | None) -> Scenario:
     """The scenario, widened to allow the shelves as they really are."""
-    markdown, in_force = scenario.markdown, [each for each in stores.discount if each > 0]
+    markdown = scenario.markdown
+    in_force = [each for each in (*stores.discount, *stores.discounts[0]) if each > 0]
     changes = {
         "markdown.discounts": (*markdown.discounts, *in_force),
         "markdown.ages": "any",
+        "markdown.price_ending": None,
         "supply.max_stock": None,
     }
     if hour is not None:

@@ -34,13 +34,9 @@ def position_of(count: Count, scenario: Scenario, today: int) -> Position:
     notes: list[str] = []
     batches: dict[tuple[int, float], float] = {}
     count = _in_units(count, scenario.supply.case_size, notes)
-    for expiry, units, discount in count.batches:
-        if discount != discount:
-            discount = min(scenario.markdown.discounts, default=0.0)
-            notes.append(f"Marked stock has no stated discount, so {discount:.0%} is assumed.")
-        elif count.money_off:
-            discount = min(discount / (scenario.product.price or 1), 0.99)
-        batches[expiry, round(discount, 4)] = batches.get((expiry, round(discount, 4)), 0) + units
+    for expiry, units, stated in count.batches:
+        key = expiry, _discount(stated, count.money_off, scenario, notes)
+        batches[key] = batches.get(key, 0) + units
     shelved, expired = [], 0
     for (expiry, discount), counted in sorted(batches.items()):
         units, age = round(counted), life - 1 - (expiry - today)
@@ -57,16 +53,27 @@ def position_of(count: Count, scenario: Scenario, today: int) -> Position:
                     "days, and is treated as delivered today."
                 )
             shelved.append((max(age, 0), expiry, units, discount))
-    if expired:
-        notes.append(f"{expired} units have expired: take them off the shelf.")
     for age, _, units, discount in shelved:
         stores.stock[0, age] += units
         if discount:
             stores.marked[0] |= 1 << age
             stores.discount[0] = max(stores.discount[0], discount)
+            own = stores.discounts[0, age : age + 1]  # Empty where all share one price.
+            own[:] = np.maximum(own, discount)
     notes += _irregular(stores, scenario, shelved)
     on_order = _add_orders(count, stores, today, notes)
     return Position(stores, on_order, expired, shelved, list(dict.fromkeys(notes)))
+
+
+def _discount(stated: float, is_money: bool, scenario: Scenario, notes: list[str]) -> float:
+    listed = scenario.markdown.discounts
+    if stated != stated:
+        least = min(listed, default=0.0)
+        notes.append(f"Marked stock has no stated discount, so {least:.0%} is assumed.")
+        return least
+    share = min(stated / (scenario.product.price or 1), 0.99) if is_money else stated
+    # A rounded sticker price is a discount such as 30.36%, which staff write as 30%.
+    return next((it for it in listed if share and abs(it - share) < 0.005), round(share, 4))
 
 
 def _in_units(count: Count, case: int, notes: list[str]) -> Count:
@@ -81,19 +88,25 @@ def _in_units(count: Count, case: int, notes: list[str]) -> Count:
 
 
 def _irregular(stores: Stores, scenario: Scenario, shelved: list) -> list[str]:
-    notes, in_force, capacity = [], stores.discount[0], scenario.supply.capacity
-    if (largest := stores.stock.max()) > capacity:
+    notes, life, capacity = [], scenario.product.shelf_life, scenario.supply.capacity
+    if stores.stock.max() > capacity:
         notes.append(
-            f"A batch of {largest} is larger than supply.capacity ({capacity}). The excess is set "
+            "A batch is larger than supply.capacity, the largest usual order. The excess is set "
             "against the order."
         )
-    if in_force > 0 and not np.isclose(scenario.markdown.discounts, in_force).any():
+    in_force = stores.discounts[0] if scenario.markdown.per_batch else stores.discount.repeat(life)
+    notes += [
+        f"The discount in force, {100 * off:.3g}%, is not one of markdown.discounts. It stays "
+        "unless a deeper one is better."
+        for off in np.unique(in_force[in_force > 0])
+        if not np.isclose(scenario.markdown.discounts, off).any()
+    ]
+    if any(stores.marked[0] >> age & 1 and off != in_force[age] for age, _, _, off in shelved):
         notes.append(
-            f"The discount in force, {100 * in_force:.3g}%, is not one of markdown.discounts. It "
-            "stays unless a deeper one is better."
+            "Units of one date have one price, so they all go to their deepest discount."
+            if scenario.markdown.per_batch
+            else "The markdown shelf has one price, so marked batches all go to the deepest."
         )
-    if any(stores.marked[0] >> age & 1 and off != in_force for age, _, _, off in shelved):
-        notes.append("The markdown shelf has one price, so marked batches all go to the deepest.")
     return notes
 
 
@@ -117,6 +130,20 @@ def _add_orders(count: Count, stores: Stores, today: int, notes: list[str]) -> i
     return sum(round(units) for _, units in orders)
 
 
+def _asked(answer: Decisions, before: np.ndarray) -> np.ndarray:
+    """[store, age]: each batch's discount once the answer is carried out."""
+    listed = answer.mark[:, None] >> np.arange(before.shape[1]) & 1 > 0
+    single = np.where(answer.discount == NO_DISCOUNT, before.max(axis=1), answer.discount)[:, None]
+    to_all = (answer.mark == 0)[:, None] & (before != NO_DISCOUNT)
+    stated = answer.discount[:, None] != NO_DISCOUNT
+    asked = np.where(
+        (listed & (stated | (before == NO_DISCOUNT))) | (to_all & stated), single, before
+    )
+    if answer.discounts.shape[1]:
+        asked = np.where(answer.discounts != NO_DISCOUNT, answer.discounts, asked)
+    return asked
+
+
 class Interpreter(ArrayPolicy):
     """Puts a real shelf to a policy, and the policy's answer back onto that shelf.
 
@@ -136,26 +163,43 @@ class Interpreter(ArrayPolicy):
             nothing = np.zeros(len(seen.marked), np.int64)
             return Decisions(nothing, nothing, seen.discount)
         place, stock, transit, spare = self._nearest(seen, review)
-        flags = (seen.marked[:, None] >> np.arange(len(place)) & 1) @ place > 0
-        if scenario.markdown.ages == "oldest_first":
-            flags = np.logical_or.accumulate(flags, axis=1) & (stock > 0)
-        bits, listed = 1 << np.arange(len(place)), np.array(scenario.markdown.discounts)
-        marked, shown = flags @ bits * bool(len(listed)), np.full(len(stock), NO_DISCOUNT)
-        if len(listed):
-            nearest = listed[np.abs(seen.discount[:, None] - listed).argmin(axis=1)]
-            shown = np.where(marked, nearest, shown)
-        hour = scenario.decision_hours[review]
-        known = Observations(seen.day, review, hour, stock, marked, shown, transit)
-        answer = self.ask(known.having(weekday=seen.weekday))
+        by_age = self._shown_discounts(seen, place, stock)
+        bits, hour = 1 << np.arange(len(place)), scenario.decision_hours[review]
+        marked, deepest = (by_age != NO_DISCOUNT) @ bits, by_age.max(axis=1)
+        known = Observations(seen.day, review, hour, stock, marked, deepest, transit)
+        answer = self.ask(known.having(weekday=seen.weekday, discounts=by_age))
         order = np.maximum(np.rint((answer.order - spare) / supply.case_size), 0).astype(np.int64)
         order *= supply.case_size
         stocked = seen.stock > 0
         stocked[:, 0] |= (order > 0) & (supply.lead_time == 0)
-        chosen = (answer.mark | marked)[:, None] & bits > 0
-        chosen[:, 1:] = chosen @ place[1:].T > 0
-        chosen[:, 0] |= chosen[:, place[0].argmax()] & place[0].any()
-        deeper = np.where(answer.discount > shown, answer.discount, NO_DISCOUNT)
-        return Decisions(order, (chosen & stocked) @ bits, np.maximum(deeper, seen.discount))
+        # A batch delivered today is shown as part of the order, so it gets the order's price.
+        shown_as = np.where(place.any(axis=1), place.argmax(axis=1), -1)
+        shown_as[0] = max(shown_as[0], 0)
+        asked = np.pad(_asked(answer, by_age), ((0, 0), (0, 1)), constant_values=NO_DISCOUNT)
+        asked = np.where(stocked, asked[:, shown_as], NO_DISCOUNT)
+        mark = (asked != NO_DISCOUNT) @ bits
+        if not scenario.markdown.per_batch:
+            deeper = np.where(asked.max(axis=1) > deepest, asked.max(axis=1), NO_DISCOUNT)
+            return Decisions(order, mark, np.maximum(deeper, seen.discount))
+        deeper = np.where(asked > self._listed(seen.discounts), asked, NO_DISCOUNT)
+        own = np.maximum(deeper, seen.discounts)
+        return Decisions(order, mark, own.max(axis=1)).having(discounts=own)
+
+    def _listed(self, discounts: np.ndarray) -> np.ndarray:
+        """The nearest of the scenario's discounts to each."""
+        listed = np.array(self.scenario.markdown.discounts or [NO_DISCOUNT])
+        nearest = listed[np.abs(discounts[..., None] - listed).argmin(axis=-1)]
+        return np.where(discounts == NO_DISCOUNT, NO_DISCOUNT, nearest)
+
+    def _shown_discounts(
+        self, seen: Observations, place: np.ndarray, stock: np.ndarray
+    ) -> np.ndarray:
+        """[store, age]"""
+        moved = np.where(place > 0, self._listed(seen.discounts)[:, :, None], NO_DISCOUNT)
+        by_age = moved.max(axis=1)
+        if self.scenario.markdown.ages == "oldest_first":
+            by_age = np.maximum.accumulate(by_age, axis=1)
+        return np.where(stock > 0, by_age, NO_DISCOUNT)
 
     def _review(self, seen: Observations) -> int | None:
         """The policy's decision that is nearest in time; None if it makes none after opening."""

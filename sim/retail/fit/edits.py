@@ -17,6 +17,8 @@ from sim.retail.read.labels import label_of, portion_in, text_of
 from sim.runtime.files import remove, whole_file
 
 PREVIOUS = "previous"
+# A scenario holds these in another form than its file.
+_AS_STATED = ("customers.daily_sales", "markdown.discounts", "practice.steps")
 
 
 class Written(NamedTuple):
@@ -79,6 +81,7 @@ class EarlierFile(NamedTuple):
             return {}, {}
         file = read_scenario(self.path)
         now = _by_key(file.scenario())
+        now |= {key: file.keys[key] for key in _AS_STATED if key in file.keys}
         title = label_of(self.path, text_of(self.path)).title
         usual = {"name": now["name"] in (title, self.path.stem)}
         usual["description"] = (

@@ -16,6 +16,7 @@ _MONEY = (
     *("costs.order", "costs.holding", "costs.shortage", "costs.waste", "costs.salvage"),
     *("objective.waste_penalty", "product.weight_kg"),
 )
+_CROWDS = ("customers.arrivals", "customers.daily_sales")
 _AMOUNTS = ("supply.case_size", "supply.capacity", "supply.max_stock", "practice.base_stock")
 
 
@@ -46,7 +47,7 @@ def keys_in_portions(keys: Mapping[str, Any], portion: float) -> dict[str, Any]:
     """
     scaled = dict(keys)
     for key, value in keys.items() if portion != 1 else ():
-        if key in (*_MONEY, *_AMOUNTS, "customers.arrivals") and value is not None:
+        if key in (*_MONEY, *_AMOUNTS, *_CROWDS) and value is not None:
             factor = portion if key in _MONEY else 1 / portion
             scaled[key] = np.round(np.array(value, float) * factor, 9).tolist()
         if key in _AMOUNTS and value is not None and portion < 1:

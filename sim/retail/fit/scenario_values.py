@@ -10,7 +10,8 @@ from sim.model.arrivals import crowd
 from sim.model.choice import choice_chances
 from sim.model.scenario import MAX_CAPACITY, Scenario
 from sim.model.shelves import NO_AGE, tastes
-from sim.retail.fit import response
+from sim.model.validation import WEEK
+from sim.retail.fit import practice, response
 from sim.retail.fit.history import History
 from sim.retail.fit.likelihood import Fit, fit
 from sim.retail.fit.opening import Hours, hours_of, shut_now
@@ -62,7 +63,9 @@ def fit_scenario(
     life, price = values["product.shelf_life"].value, values["product.price"].value
     found = fit(history, trading, life, price or 1.0, given)
     values = values | _tastes(found) | _crowd(found) | _usual_day(found, given) | stated
-    values = values | _markdowns(found, values) | stated
+    values = values | _markdowns(found, values) | _practice(found, values) | stated
+    if "customers.daily_sales" in given:
+        del values["customers.arrivals"]
     if "supply.capacity" not in given:
         roomy = scenario_of(values | {"supply.capacity": Value(MAX_CAPACITY, ASSUMED)})
         values["supply.capacity"] = Value(_capacity(roomy), ASSUMED, "sized to the busiest days")
@@ -193,6 +196,18 @@ def _markdowns(found: Fit, values: Values) -> Values:
     }
 
 
+def _practice(found: Fit, values: Values) -> Values:
+    hours = values["store.opens"].value, values["store.closes"].value
+    steps = practice.steps_of(found.history, hours, values["product.shelf_life"].value)
+    if not steps:
+        return {}
+    fitted = {"practice.steps": Value(steps, FITTED, "the shop's habit, as its till shows it")}
+    free = all(values.get(key, (True,))[0] for key in ("markdown.reset", "customers.substitute"))
+    if free and len({step["days_left"] for step in steps}) > 1:
+        fitted["markdown.pricing"] = Value("per_batch", FITTED, "it sells at two discounts at once")
+    return fitted
+
+
 def _review(found: Fit, values: Values) -> Value:
     """One review: when the shop marks now, or late in the day where there is no second day."""
     opens, closes = values["store.opens"].value, values["store.closes"].value
@@ -229,14 +244,12 @@ def _capacity(scenario: Scenario) -> int:
     supply, customers, life = scenario.supply, scenario.customers, scenario.product.shelf_life
     chances = choice_chances(tastes(scenario), [min(scenario.markdown.discounts, default=0.0)])[0]
     buys = chances[0, 0 if life == 1 and scenario.markdown.discounts else NO_AGE].sum()
-    days = supply.order_days or tuple(range(7))
-    spans = [
-        (day + supply.lead_time, min((after - day - 1) % 7 + 1, life))
-        for day, after in zip(days, (*days[1:], days[0]), strict=True)
-    ]
-    mean = buys * max(
-        sum(customers.weekday_means[(day + k) % 7] for k in range(span)) for day, span in spans
-    )
+    schedule, loads = scenario.schedule, []
+    for day in filter(schedule.order_limit, range(WEEK)):
+        gap = next(k for k in range(1, WEEK + 1) if schedule.order_limit(day + k))
+        selling = range(day + supply.lead_time, day + supply.lead_time + min(gap, life))
+        loads.append(sum(schedule.on(each).customers for each in selling))
+    mean = buys * max(loads, default=0)
     demand = crowd(mean, 1 + (customers.dispersion - 1) * buys)
     units = max(int(np.searchsorted(np.cumsum(demand), 0.995)), 2)
     return min(-(-units // supply.case_size), MAX_CAPACITY // supply.case_size) * supply.case_size

@@ -26,6 +26,7 @@ _NUMBERS = {
     "lead_time": "supply.lead_time",
     "case_size": "supply.case_size",
     "capacity": "supply.capacity",
+    "price_ending": "markdown.price_ending",
 }
 _LISTS = {
     "order_days": "supply.order_days",
@@ -54,11 +55,16 @@ _ROOMY = {"supply.capacity": 10_000, "store.opens": 0, "store.closes": 24}
 
 def checked(keys: Mapping[str, Any]) -> dict[str, Any]:
     """Scenario keys as the scenario holds them; InputError if one is not allowed."""
-    groups = {key.partition(".")[0] for key in keys}
-    roomy = _ROOMY | ({"product.shelf_life": 60} if "opening_stock" in groups else {})
+    by_age = {key.partition(".")[0] for key in keys} & {"opening_stock", "practice"}
+    roomy = _ROOMY | ({"product.shelf_life": 60} if by_age else {})
+    if "costs.salvage" in keys:
+        roomy |= {"costs.order": keys["costs.salvage"]}
     dumped = Scenario.parse({}).replace(roomy | dict(keys)).model_dump()
+    # What becomes of these depends on the item's own price and tastes.
+    raw = {"customers.daily_sales"}
+    raw |= {"markdown.discounts"} if dumped["markdown"]["price_ending"] is not None else set()
     return {
-        key: dumped[group][leaf] if leaf else dumped[group]
+        key: keys[key] if key in raw else dumped[group][leaf] if leaf else dumped[group]
         for key in keys
         for group, _, leaf in [key.partition(".")]
     }

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from dateutil import parser
 
+from sim.model import schedule
 from sim.model.errors import InputError
 from sim.retail.read.grid import Column
 from sim.retail.read.tables import Table
@@ -62,7 +63,7 @@ def as_day(date: dt.date) -> int:
 
 def weekday(day: Any) -> Any:
     """0 is Monday."""
-    return (day + 3) % 7
+    return schedule.weekday(day, _EPOCH.weekday())
 
 
 def period_of(days: np.ndarray) -> str | None:

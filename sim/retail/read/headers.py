@@ -132,6 +132,7 @@ CATALOGUE = Layout(
         "holding_cost": "holdingcost costsholding",
         "shortage_cost": "shortagecost costsshortage",
         "discounts": "discounts markdowndiscounts",
+        "price_ending": "priceending markdownpriceending",
         "review_hours": "reviewhours markdownreviewhours",
     },
 )

@@ -6,10 +6,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from policies import Auto
+from policies import Auto, Practice
 from sim import Decision, InputError, Observation
 from sim.config.scenario_files import load_scenario
 from sim.model.choice import choice_chances
+from sim.model.groups import Markdown
 from sim.model.policy import prepared
 from sim.model.shelves import NO_AGE, tastes
 from sim.retail.advise.recommendation import recommend
@@ -115,6 +116,42 @@ def test_an_unlisted_discount_never_gets_shallower(in_force, stickers, advise):
     assert advice.markdowns["discount"].tolist() == stickers
 
 
+@pytest.mark.parametrize(("pricing", "stickers"), [("per_batch", []), ("shared", [0.5])])
+def test_batches_keep_their_own_discounts_where_they_may(pricing, stickers, advise):
+    changes = {"markdown.pricing": pricing, "product.shelf_life": 3, "supply.capacity": 6}
+    _, advice = advise([("007", 0, 2, 0.5), ("007", 1, 2, 0.2)], changes, hour=18)
+    assert advice.markdowns["discount"].tolist() == stickers
+
+
+def test_the_shops_ladder_gives_each_batch_its_step_at_a_rounded_price(advise):
+    steps = [{"days_left": 1, "discount": 0.3}, {"days_left": 0, "from_hour": 20, "discount": 0.6}]
+    changes = {"product.shelf_life": 3, "supply.capacity": 4, "practice.steps": steps}
+    changes["markdown.price_ending"] = 0.09
+    rows = [("007", 0, 2, 0.3), ("007", 1, 3), ("007", 2, 4)]
+    _, advice = advise(rows, changes, hour=20, policy=Practice())
+    assert advice.markdowns[["units", "new_price"]].values.tolist() == [[2, 1.59], [3, 2.79]]
+
+
+@pytest.mark.parametrize(("ending", "price"), [(0.09, 2.79), (0.5, 2.5), (0.99, 2.99), (0, 3)])
+def test_expected_figures_use_the_rounded_price(ending, price, advise):
+    changes = {"markdown.discounts": [0.3], "markdown.price_ending": ending}
+    row, advice = advise([("007", 0, 12)], changes, hour=18)
+    plain, _ = advise([("007", 0, 12)], {"markdown.discounts": [1 - price / 4]}, hour=18)
+    assert advice.markdowns["new_price"].tolist() == [price]
+    assert row["expected_markdown_sales"] == plain["expected_markdown_sales"] > 0
+
+
+@given(st.integers(1, 5000), st.floats(0.01, 0.95), st.sampled_from([0, 5, 9, 49, 50, 99, 900]))
+def test_a_rounded_price_is_the_nearest_with_the_ending(cents, discount, ending):
+    width = len(str(ending)) if ending else 2
+    allowed = [each for each in range(1, cents) if each % 10**width == ending]
+    markdown = Markdown(price_ending=ending / 100)
+    rounded, wanted = markdown.rounded(discount, cents / 100), cents * (1 - discount)
+    nearest = min((abs(each - wanted) for each in allowed), default=0)
+    assert abs(cents * (1 - rounded) - wanted) == pytest.approx(nearest, abs=1e-5)
+    assert markdown.rounded(rounded, cents / 100) == rounded
+
+
 def test_orders_on_their_way_count(advise):
     lead = {"supply.lead_time": 1}
     arriving, _ = advise([("007", "", "", "", 6, 0)], lead)
@@ -180,6 +217,7 @@ SUPPLY = [
         (1, 0, [0, 2], [0.3], "any"),
     ]
 ]
+SUPPLY += [each | {"markdown.pricing": "per_batch"} for each in SUPPLY[:2]]
 
 
 @settings(max_examples=150)

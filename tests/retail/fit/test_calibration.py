@@ -156,6 +156,7 @@ def test_each_value_says_where_it_came_from(till, saved, tmp_path):
     text = found.yaml["00123.yaml"]
     assert yaml.safe_load(text)["format_version"] == 1
     values = [line for line in text.splitlines()[6:] if not line.endswith(":")]
+    values = [line for line in values if not ("steps: " in line and "# fitted:" in line)]
     assert all(any(f"# {s}" in line for s in ("fitted ±", "given", "assumed")) for line in values)
     assert "shelf_life: 2  # given" in text and "lead_time: 0  # assumed" in text
     assert ["unit cost assumed" in each for each in found.items["warnings"]] == [False, True]
@@ -202,6 +203,7 @@ def test_the_lettuce(shared):
     assert row["mean_discount"] == pytest.approx(0.344, abs=5e-4)
     assert np.argmax(scenario.customers.arrivals) == 5
     assert 18 <= scenario.markdown.review_hours[0] <= 20
+    assert [(step.days_left, step.from_hour) for step in scenario.practice.steps] == [(0, 19)]
     early, late = (
         hours.sum(numeric_only=True)
         for _, hours in found.hourly.groupby(found.hourly["hour"] >= 19)
