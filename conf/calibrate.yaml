@@ -8,6 +8,11 @@ sales: ???  # a CSV, TSV, xlsx or Parquet file of till lines, hourly rows or dai
 catalogue: null  # a file with a row for each item: shelf life, unit cost, lead time, case size
 # Or give those for all items: product.shelf_life=2 costs.order=1.5 supply.lead_time=1
 
+# These are kept for recommend, and keep a holiday's crowd from being credited to a promotion.
+country: null  # for public holidays: a code such as FR, or a region's such as DE-BW
+events: null  # a file of the shop's own dated events, promotions and closures
+events_columns: {}  # date, end, event, kind, closed, factor, uplift, store, item
+
 # Name the columns that are not recognised, as in columns.units=Menge; `none` ignores one.
 # date, time, store, item, name, units, price, regular_price, revenue, markdown, discount,
 # stockout, stock, type, returned, variant, void, status

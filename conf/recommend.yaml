@@ -1,14 +1,18 @@
 defaults:
   - base
+  - forecasting
+  - forecaster: null
   - _self_
 
-text_keys: [read, hour]
+text_keys: [read, hour, sales_columns]
 
 scenarios: ???  # calibrate's output folder, a folder of YAML files, or one file
 stock: ???  # a file with a row for each batch: item, expiry date, units
 date: today  # or such as 2025-07-07
 hour: null  # null is at opening; an hour such as 17:30 advises on markdowns alone
 policy: auto
+sales: null  # all sales since the fit, to bring its demand up to date
+sales_columns: {}  # as columns.* of calibrate, whose own are used by default
 
 # Name the columns that are not recognised, as in columns.expiry=MHD; `none` ignores one.
 # store, item, name, expiry, units, discount, on_order, due

@@ -23,7 +23,7 @@ _HOMES = {
     "Simulation": "sim.engines.simulation",
     "SolverSettings": "sim.model.settings",
     "TooLarge": "sim.model.errors",
-    "calibrate": "sim.retail.fit.calibration",
+    "calibrate": "sim.retail.calibrate.calibration",
     "compare": "sim.studies.compare",
     "evaluate": "sim.engines.evaluate",
     "forecast": "sim.retail.forecast.forecasting",

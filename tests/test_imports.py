@@ -19,6 +19,7 @@ LAYERS = [
     "sim.retail.read",
     "sim.retail.fit",
     "sim.retail.forecast",
+    "sim.retail.calibrate",
     "sim.retail.advise",
     "sim.report.kit",
     "sim.report",

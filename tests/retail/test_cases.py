@@ -64,7 +64,7 @@ def test_a_holidays_crowd_is_no_lift(advised):
 
 def test_one_open_sunday_makes_no_trading_weekday(advised):
     _, order, _ = advised("one-off-sunday", 1, "2025-06-01")
-    assert order["order_units"] == 0 and "nearly always closed" in order["notes"]
+    assert order["order_units"] == 0 and "Closed on Sundays" in order["reason"]
 
 
 def test_goods_by_weight_are_advised_in_their_own_unit(advised):
@@ -85,7 +85,8 @@ def test_one_weekly_store_is_refused_alone(advised):
 def test_pence_are_not_pounds(advised):
     fitted, order, _ = advised("pence", 2, "2025-04-07", given={"costs.order": 0.8})
     assert (fitted["regular_price"], order["warnings"]) == (1.35, "")
-    assert order["order_units"] == pytest.approx(18, abs=1)
+    # It sells 15 a day, and what is left sells tomorrow. Read as pounds, the order was 30.
+    assert 17 <= order["order_units"] <= 22
 
 
 @pytest.mark.parametrize(

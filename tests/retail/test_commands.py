@@ -19,7 +19,7 @@ from sim.cli.main import main
 from sim.config.scenario_files import load_scenario
 from sim.report.shop import common as shop
 from sim.retail import synthetic
-from sim.retail.fit.calibration import calibrate
+from sim.retail.calibrate.calibration import calibrate
 from sim.retail.read.labels import Label
 
 HOSTILE = ["=1+1", "<script>", "${oc.env:HOME}", "$5 deal$", "../x", "云南生菜"]
@@ -150,7 +150,7 @@ def test_any_history_is_fitted_or_explained(
 ON_RAY = """
 import sys, ray
 from policies import Auto
-from sim.retail.fit.calibration import calibrate
+from sim.retail.calibrate.calibration import calibrate
 from sim.retail.advise.recommendation import recommend
 
 ray.init("local", num_cpus=1, include_dashboard=False, _temp_dir=sys.argv[1])

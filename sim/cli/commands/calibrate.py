@@ -7,10 +7,19 @@ from sim.model.errors import InputError
 from sim.report.kit.terminal import print_notes, print_table, say
 from sim.report.shop import common as shop
 from sim.report.shop.calibrate import FORMATS, cautions, overview
-from sim.retail.fit.calibration import calibrate
+from sim.retail.calibrate.calibration import calibrate
 from sim.retail.fit.cautions import OK
 
-GROUPS = ("columns", "catalogue_columns", "read", "only", "parallel")
+GROUPS = (
+    "columns",
+    "catalogue_columns",
+    "read",
+    "only",
+    "parallel",
+    "country",
+    "events",
+    "events_columns",
+)
 
 
 def run(job: Job) -> None:

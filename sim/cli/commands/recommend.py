@@ -4,11 +4,20 @@ from sim.cli.job import Job
 from sim.model.errors import InputError
 from sim.report.kit.terminal import print_notes, print_table, say
 from sim.report.shop import common as shop
-from sim.report.shop.recommend import FORMATS, alarms, cautions, order_list, remarks, sticker_list
+from sim.report.shop.recommend import (
+    FORMATS,
+    alarms,
+    cautions,
+    order_list,
+    reasons,
+    remarks,
+    sticker_list,
+)
+from sim.retail.advise import coming_days
 from sim.retail.advise.recommendation import recommend
 from sim.retail.fit.cautions import OK
 
-GROUPS = ("columns", "read", "only", "parallel")
+GROUPS = ("columns", "read", "only", "parallel", *coming_days.KEYS)
 
 
 def run(job: Job) -> None:
@@ -20,7 +29,8 @@ def run(job: Job) -> None:
     )
     advice.write(job.folder)
     orders, advised = advice.orders, advice.orders["status"] == OK
-    shop.print_reading(advice.files[0])
+    for account in advice.files:
+        shop.print_reading(account)
     if advised.any():
         print_table(
             order_list(orders[advised], advice.hour), f"{advice.date:%A %Y-%m-%d}", FORMATS, 20
@@ -29,15 +39,18 @@ def run(job: Job) -> None:
         print_table(sticker_list(advice.markdowns), "\nMark down", FORMATS, 20)
     else:
         say("Nothing to mark down now.")
+    for line in reasons(orders)[:10]:
+        say(line)
     said = remarks(orders)
     more = [f"{len(said) - 10:,} more items have notes: see the report."] * (len(said) > 10)
-    print_notes([*said[:10], *more, *cautions(orders[advised])])
+    print_notes([*said[:10], *more, *advice.notes, *cautions(orders[advised])])
     for line in alarms(orders):
         say(f"Warning: {line}")
     job.finish(
         date=str(advice.date),
         hour=advice.hour,
         files=advice.files,
+        notes=advice.notes,
         policies_loaded=advice.policies_loaded,
     )
     if not advised.any():

@@ -43,6 +43,10 @@ class Digests:
                 yield from _paths(plugins.arguments_of(spec), folders)
         # Any other key may name a file, so a new command's inputs are covered without a list.
         yield from _paths({k: v for k, v in config.items() if k not in _NAME_NO_INPUT}, [""])
+        if config.get("scenarios"):  # A fit remembers where the shop's events are.
+            from sim.retail.calibrate.folder import FitFolder
+
+            yield from _paths(FitFolder.around(config["scenarios"]).settings.get("events"), [""])
 
     def _file_or_folder(self, path: Path) -> str:
         if not path.is_dir():

@@ -6,8 +6,8 @@ import pandas as pd
 
 from sim.report.kit.page import Page
 from sim.report.kit.terminal import print_notes, say
+from sim.retail.calibrate.folder import read_csv as read_csv
 from sim.retail.fit.cautions import CAUTIONS
-from sim.retail.fit.folder import read_csv as read_csv
 from sim.retail.read.labels import Label
 
 

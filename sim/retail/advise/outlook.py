@@ -7,7 +7,6 @@ from sim.engines.simulation import Simulation
 from sim.model.policy import Observation, Observations, Policy
 from sim.model.scenario import Scenario
 from sim.model.stock import Stores
-from sim.retail.advise.position import Interpreter
 
 # Past any days that a policy treats apart as the first of a run.
 _SETTLED_DAY = 700
@@ -24,16 +23,13 @@ class Outlook(NamedTuple):
 def outlook(
     policy: Policy, scenario: Scenario, stores: Stores, weekday: int, hour: float | None
 ) -> Outlook:
-    """Decide at opening, or at `hour`. Later reviews that day are left to the policy."""
+    """Decide at opening, or at `hour`. Later reviews that day are left to the policy.
+
+    `scenario` is today's, and the policy must take any shelf, as an `Interpreter` does.
+    """
     today, review = _today(scenario, stores, hour), int(hour is not None)
-    schedule, interpreter = today.schedule, Interpreter(policy, scenario)
-    days = count(schedule.dated_days + _SETTLED_DAY)
-    day = next(day for day in days if schedule.weekday(day) == weekday)
-    rows = Observations(day, review, schedule.hours[review], *stores[:4])
-    seen = next(
-        (rows.having(discounts=stores.discounts) if today.markdown.per_batch else rows).rows()
-    )
-    expected = Simulation.resume(today, seen).outlook(interpreter)
+    seen = next(observed(today, stores, weekday, review).rows())
+    expected = Simulation.resume(today, seen).outlook(policy)
     totals = expected.totals
     return Outlook(
         round(totals["units_ordered"]),
@@ -42,6 +38,15 @@ def outlook(
         totals["units_markdown"],
         totals["units_wasted"],
     )
+
+
+def observed(scenario: Scenario, stores: Stores, weekday: int, review: int = 0) -> Observations:
+    """The shelves, on an ordinary day of that weekday."""
+    schedule = scenario.schedule
+    days = count(schedule.dated_days + _SETTLED_DAY)
+    day = next(day for day in days if schedule.weekday(day) == weekday)
+    seen = Observations(day, review, schedule.hours[review], *stores[:4]).having(weekday=weekday)
+    return seen.having(discounts=stores.discounts) if scenario.markdown.per_batch else seen
 
 
 def _today(scenario: Scenario, stores: Stores, hour: float | None) -> Scenario:

@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from sim.model.errors import InputError, suggestion
+from sim.model.scenario import Scenario
 from sim.retail.advise.checks import Past
+from sim.retail.calibrate.folder import FitFolder, Record
 from sim.retail.fit.cautions import ASSUMED_FACTS
-from sim.retail.fit.folder import FitFolder, Record
 from sim.retail.fit.history import chosen
+from sim.retail.forecast.forecaster import Forecast
 from sim.retail.read.dates import as_day
 from sim.retail.read.grid import listing
 from sim.retail.read.labels import Label, assumed_keys, label_of, loosely, portion_in, text_of
@@ -38,11 +40,13 @@ class Entry(NamedTuple):
     portion: float = 1.0
     record: Record | None = None
     past: Past = Past()
-    # Folders of the first release keep their orders: an item whose season is over is only flagged.
-    holds_back: bool = False
+    sized: bool = False  # Its supply.capacity is marked as assumed.
+    scenario: Scenario | None = None
+    forecast: Forecast | None = None
+    is_supplied: bool = False  # The forecast is the user's own.
 
 
-def scenario_entries(scenarios: str | Path) -> list[Entry]:
+def scenario_entries(scenarios: str | Path, fit: FitFolder) -> list[Entry]:
     """From one file, a folder of them, or the folder that `calibrate` wrote."""
     folder = Path(scenarios).expanduser()
     folder = folder / "scenarios" if (folder / "scenarios").is_dir() else folder
@@ -51,7 +55,6 @@ def scenario_entries(scenarios: str | Path) -> list[Entry]:
     paths = sorted(folder.glob("[!.]*.y*ml")) if folder.is_dir() else [folder]
     if not paths:
         raise InputError(f"scenarios={scenarios} holds no .yaml file. Run calibrate first.")
-    fit = FitFolder.holding(paths[0].absolute())
     entries = [_entry(path.absolute(), fit) for path in paths]
     taken = {each.label[:2] for each in entries}
     return entries + [
@@ -65,11 +68,8 @@ def _entry(path: Path, fit: FitFolder) -> Entry:
     text = text_of(path)
     label, left = label_of(path, text), assumed_keys(text)
     assumed = tuple(key for key in ASSUMED_FACTS if key.partition(".")[2] in left)
-    record, sales = fit.records.get(label[:2]), fit.sales.get(label[:2])
-    past = Past(last_day=_last_day_in(text))
-    if record and sales:
-        past = Past(sales, record.price, int(sales.day[-1]), tuple(record.closed))
-    return Entry(label, path, assumed, None, "", portion_in(text), record, past, fit.is_current)
+    record, past = fit.records.get(label[:2]), Past(last_day=_last_day_in(text))
+    return Entry(label, path, assumed, None, "", portion_in(text), record, past, "capacity" in left)
 
 
 def _last_day_in(text: str) -> int | None:

@@ -15,12 +15,14 @@ import numpy as np
 import pandas as pd
 
 from sim.config.scenario_files import overlay
-from sim.model.errors import InputError
+from sim.model.errors import InputError, suggestion
 from sim.model.policy import Policy
 from sim.model.validation import Hour, Settings
-from sim.retail.advise import workbooks
-from sim.retail.advise.item import ItemAdvice, Request, Sticker, ToCount, advise_item
+from sim.retail.advise import coming_days, workbooks
+from sim.retail.advise.decision import Request
+from sim.retail.advise.item import ItemAdvice, Sticker, ToCount, advise_item, with_scenario
 from sim.retail.advise.pairing import Entry, paired, scenario_entries
+from sim.retail.calibrate.folder import FitFolder
 from sim.retail.fit.cautions import OK
 from sim.retail.read.catalogue import checked
 from sim.retail.read.dates import as_date, as_day
@@ -36,6 +38,7 @@ ORDER_COLUMNS = [
     *("store", "item", "name", "date", *_COUNTS[:3], "delivery_date", *_COUNTS[3:]),
     *("expected_sales", "expected_markdown_sales", "expected_waste", "next_review"),
     *("solved_by", "status", "assumed", "notes", "warnings", "fit_warnings", "reason"),
+    "forecast",
 ]
 MARKDOWN_COLUMNS = [*Label._fields, *Sticker._fields]
 
@@ -50,6 +53,7 @@ class Advice:
     files: list[dict[str, Any]]
     policies_loaded: int
     count: pd.DataFrame  # The next stock file, with its units left to fill in.
+    notes: list[str]  # On the newer sales and the forecast.
 
     def write(self, folder: str | Path) -> None:
         for name in ("orders", "markdowns", "skipped"):
@@ -74,19 +78,26 @@ def recommend(
     read: Mapping[str, Any] | None = None,
     only: Mapping[str, Any] | None = None,
     parallel: Mapping[str, Any] | None = None,
+    **dates: Any,
 ) -> Advice:
     """Advise at opening on `date` (today if None), or on markdowns alone at `hour`.
 
-    `policy` is unprepared, and `changes` are scenario keys for every item. An item that cannot be
+    `policy` is unprepared, and `changes` are scenario keys for every item. `dates` are the
+    command's `sales`, `country`, `events`, `forecaster` and `forecast`. An item that cannot be
     advised on gets the reason as its `status`, and never stops the rest.
     """
+    for key in dates.keys() - set(coming_days.KEYS):
+        raise InputError(f"Unknown argument {key}.{suggestion(key, coming_days.KEYS)}")
     reading, limits = Reading.parse(read or {}, "read."), Only.parse(only or {}, "only.")
     workers, changed = Parallel.parse(parallel or {}, "parallel."), overlay({}, changes or {})
     checked(changed)
     request = Request(policy, changed, _day(date), _When.parse({"hour": hour}).hour)
-    entries = scenario_entries(scenarios)
+    fit = FitFolder.around(scenarios)
+    entries, coming = scenario_entries(scenarios, fit), coming_days.ComingDays(fit, dates, reading)
     counts, table = read_stock(stock, request.today, columns, reading)
     entries = paired(entries, counts, table, limits)
+    loaded = each_item(partial(with_scenario, request), entries, len(entries), workers, "Loading")
+    entries = coming.added_to(list(loaded), request.today)
     done = list(
         each_item(partial(advise_item, request), entries, len(entries), workers, "Advising")
     )
@@ -98,10 +109,11 @@ def recommend(
         request.hour,
         _whole_where_possible(pd.DataFrame([each.row for each in done], columns=ORDER_COLUMNS)),
         pd.DataFrame(stickers, columns=MARKDOWN_COLUMNS),
-        table.skipped,
-        [table.account()],
+        pd.concat([table.skipped, *coming.skipped], ignore_index=True),
+        [table.account(), *coming.files],
         sum(each.policy_loaded for each in done),
         _count_sheet([(entry.label, it) for entry, advice in rows for it in advice.to_count]),
+        coming.notes,
     )
 
 

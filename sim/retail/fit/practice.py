@@ -18,7 +18,7 @@ from sim.retail.read.sales import DAILY
 _LATEST_DAYS = 182
 _MOST_STEPS = 3
 # A step needs this many days, and this share of the marked sales.
-_LEAST_DAYS, _LEAST_SHARE = 7, 0.06
+_LEAST_DAYS, _LEAST_SHARE = 7, 0.04
 # Price endings blur a step: discounts this close to it count as it.
 _BLUR = 0.055
 # A step starts at an hour if its share of the sales is then this many times what it was before.
@@ -43,7 +43,10 @@ def steps_of(history: History, hours: Hours, shelf_life: int) -> list[dict[str, 
     for rung in sorted(_rungs(history, hours), key=lambda each: -each.discount):
         days_left, deeper = placed[-1] if placed else (0, None)
         if deeper and _sell_side_by_side(history, rung, deeper):
-            placed += [(days_left + 1, rung)] * (days_left + 1 < shelf_life)
+            # In the morning, the cheaper batch may merely hide this one until it sells out.
+            hidden = (deeper.start or 0) < (rung.start or 0) < sum(hours) / 2
+            earlier = days_left + 1, rung._replace(start=None) if hidden else rung
+            placed += [earlier] * (days_left + 1 < shelf_life)
         elif not deeper or (rung.start or 0) < (deeper.start or 0) - 0.5:
             placed.append((days_left, rung))
         elif rung.lines.sum() > deeper.lines.sum():  # One step, whose depth varies by the day.

@@ -22,6 +22,12 @@ def on_sale(history: History) -> tuple[History, int]:
     usual = ~np.isin(weekday(history.days), history.closed)
     history = history.on(usual & (history.days > history.days[-1] - WINDOW_DAYS))
     sold = np.bincount(history.day, np.maximum(history.units, 0), len(history.days))
+    keep = listed_days(sold)
+    return history.on(keep), int((~keep).sum())
+
+
+def listed_days(sold: np.ndarray) -> np.ndarray:
+    """Flags the days from the first sale on, but for gaps that chance cannot explain."""
     selling, keep = np.flatnonzero(sold), np.ones(len(sold), bool)
     keep[: selling[0] if len(selling) else None] = False
     for at in np.flatnonzero(np.diff(selling) > 3):
@@ -30,7 +36,7 @@ def on_sale(history: History) -> tuple[History, int]:
         gap = selling[at + 1] - selling[at] - 1
         pace = np.minimum(sold[near], 3).sum() / (near[-1] - near[0] + 1 - gap)
         keep[selling[at] + 1 : selling[at + 1]] = gap * pace < _ABSENT_UNITS
-    return history.on(keep), int((~keep).sum())
+    return keep
 
 
 def promotions(history: History) -> list[np.ndarray]:

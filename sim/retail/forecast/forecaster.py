@@ -99,6 +99,11 @@ class Forecaster:
         return [table.account() for table in self.tables]
 
     @property
+    def supplied(self) -> list[bool]:
+        """For each item, whether the user's own forecast has it."""
+        return [rows is not None for rows in self._rows]
+
+    @property
     def notes(self) -> list[str]:
         """What the user should know of the forecasts made so far."""
         return [

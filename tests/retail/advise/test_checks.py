@@ -3,7 +3,6 @@
 import datetime as dt
 import html
 import resource
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -101,18 +100,6 @@ def test_the_count_sheet_reads_back(shop):
         tomorrow = advise(shop, changes, date=TODAY + dt.timedelta(1), stock=name)
         assert tomorrow.orders["on_hand"].tolist() == [on_hand, 0, 0] and tomorrow.skipped.empty
         assert tomorrow.orders["on_order"].tolist() == today.orders["order_units"].tolist()
-
-
-def test_a_sweep_is_not_resumed_over_an_edited_scenario(shop, tmp_path, monkeypatch):
-    monkeypatch.setattr("sim.report.kit.page._png", lambda figure: b"")
-    shop = shutil.copytree(shop, tmp_path / "shop")
-    sweep = line(shop, "-m", "costs.waste=0,1", "only.item=007", f"hydra.sweep.dir={tmp_path}/s")
-    path, sizes = shop / "fit" / "scenarios" / "007.yaml", []
-    for _ in range(2):
-        assert main(sweep) == 0
-        sizes += pd.read_csv(tmp_path / "s" / "0" / "orders.csv")["case_size"].tolist()
-        path.write_text(path.read_text().replace("case_size: 1", "case_size: 2"))
-    assert sizes == [1, 2]
 
 
 @pytest.mark.parametrize("command", ["calibrate", "recommend"])

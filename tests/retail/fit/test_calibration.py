@@ -10,8 +10,8 @@ from sim import InputError
 from sim.config.scenario_files import load_scenario
 from sim.model.choice import choice_chances
 from sim.model.shelves import NO_AGE, tastes
+from sim.retail.calibrate.calibration import calibrate
 from sim.retail.fit import level
-from sim.retail.fit.calibration import calibrate
 from sim.retail.synthetic import Habit, product, till_lines
 
 YEAR = pd.date_range("2025-01-06", periods=364)

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sim import InputError
-from sim.retail.fit.calibration import calibrate
+from sim.retail.calibrate.calibration import calibrate
 from sim.retail.fit.history import facts, history_of, items_of
 from sim.retail.read.dates import as_date
 from sim.retail.read.numerals import number

@@ -8,7 +8,7 @@ import pytest
 
 from sim import load_scenario
 from sim.cli.main import main
-from sim.retail.fit.folder import FitFolder
+from sim.retail.calibrate.folder import FitFolder
 
 RELEASE = Path(__file__).parents[2] / "release" / "stored"
 
@@ -59,7 +59,7 @@ def test_only_leaves_the_other_items_as_they_are():
     fit = FitFolder("fit")
     assert scenario("pie") == before and not names("previous")
     assert fit.items["mean_daily_units"].tolist() == pytest.approx([30, 5], abs=1)
-    assert [each.units.mean() for each in fit.sales.values()] == pytest.approx([30, 5], abs=1)
+    assert [each.units.mean() for each in fit.demands.values()] == pytest.approx([30, 5], abs=1)
 
 
 def test_edits_outlast_every_new_fit_until_their_line_is_deleted():

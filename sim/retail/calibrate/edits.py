@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from sim.config.scenario_files import read_scenario
 from sim.model.errors import InputError
 from sim.model.scenario import Scenario
-from sim.retail.fit.folder import FitFolder, Key, digest
-from sim.retail.fit.scenario_text import spelt
+from sim.retail.calibrate.folder import FitFolder, Key, digest
+from sim.retail.calibrate.scenario_text import spelt
 from sim.retail.fit.scenario_values import EDITED, GIVEN
 from sim.retail.read.labels import label_of, portion_in, text_of
 from sim.runtime.files import remove, whole_file

@@ -12,9 +12,9 @@ import pandas as pd
 
 from sim.config.yaml_files import check_format
 from sim.model.errors import InputError
-from sim.retail.fit.demand import DailyDemand
 from sim.retail.fit.opening import Hours
-from sim.retail.read.labels import tidy_name
+from sim.retail.forecast.demand import Demand, from_frame, to_frame
+from sim.retail.read.labels import Label, tidy_name
 from sim.runtime.files import write_json
 
 FORMAT_VERSION = 1
@@ -35,9 +35,13 @@ class Record(NamedTuple):
     status: str
     warnings: list[str]
     price: float | None  # The till's latest, for the sales file's unit.
+    digest: str = ""  # Of the scenario file as it was written.
     closed: list[int] = []
     hours: list[Hours | None] = []  # By weekday, where they are not the scenario's.
-    digest: str = ""  # Of the scenario file as it was written.
+    # The scenario's, to tell whether its demand is still the fit's. Empty if the user stated it.
+    daily_sales: list[float] | None = None
+    buyers: float = 0.0  # Demand for each of the scenario's customers.
+    capacity: int | None = None  # If it was only sized to the sales; 0 if the user stated it.
 
 
 def digest(data: bytes) -> str:
@@ -45,8 +49,8 @@ def digest(data: bytes) -> str:
 
 
 def write_records(folder: Path, records: list[Record], settings: Mapping[str, Any]) -> None:
-    items = [each._asdict() for each in records]
-    write_json(folder / "fit.json", {"format_version": FORMAT_VERSION, **settings, "items": items})
+    stored = {"format_version": FORMAT_VERSION, "items": [each._asdict() for each in records]}
+    write_json(folder / "fit.json", {"format_version": None, **settings} | stored)
 
 
 def read_csv(path: Path) -> pd.DataFrame:
@@ -75,8 +79,12 @@ class FitFolder:
         self.is_current = (self.path / "fit.json").is_file()
 
     @classmethod
-    def holding(cls, scenario: Path) -> "FitFolder":
-        return cls(scenario.parents[1] if scenario.parent.name == "scenarios" else scenario.parent)
+    def around(cls, scenarios: str | Path) -> "FitFolder":
+        """From the folder itself, its scenarios/, or one file in that."""
+        path = Path(scenarios).expanduser().absolute()
+        path = path if path.is_dir() else path.parent
+        is_inside = path.name == "scenarios" and not (path / "scenarios").is_dir()
+        return cls(path.parent if is_inside else path)
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -113,35 +121,35 @@ class FitFolder:
 
     def table(self, name: str, items: list[str] | None = None) -> pd.DataFrame:
         """fit-`name`.parquet: all of it, or the rows of these items."""
-        if name == "sales" and not self.is_current:
-            return self._first_release_sales()
+        if name == "demand" and not self.is_current:
+            return to_frame(list(self.demands.values()))
         path = self.path / f"fit-{name}.parquet"
         try:
             return pd.read_parquet(path, filters=[("item", "in", items)] if items else None)
         except (OSError, ValueError) as error:
             raise _damaged(path, error) from None
 
-    def _first_release_sales(self) -> pd.DataFrame:
-        """It kept each item's days up to its last sale. Its store's later days had none."""
-        daily = self.table("daily").reindex(columns=["store", "item", "date", "units", "lost"])
-        own, dates = ["store", "item"], daily[["store", "date"]].drop_duplicates()
-        last = daily.groupby(own)["date"].max().rename("last").reset_index()
-        later = last.merge(dates, on="store").assign(units=0.0)
-        later = later[later["date"] > later["last"]]
-        sales = pd.concat([daily, later.drop(columns="last")]).sort_values([*own, "date"])
-        return sales.assign(demand=sales["units"] + sales["lost"]).drop(columns="lost")
-
     @cached_property
-    def sales(self) -> dict[Key, DailyDemand]:
-        if not self.records or not (self.is_current or self.has("fit-daily.parquet")):
+    def demands(self) -> dict[Key, Demand]:
+        if self.is_current:
+            found = from_frame(self.table("demand"), self.path / "fit-demand.parquet")
+            return {each.label[:2]: each for each in found}
+        if not (any(it.scenario for it in self.records.values()) and self.has("fit-daily.parquet")):
             return {}
-        table = self.table("sales")
-        if table.empty:
-            return {}
-        day = table["date"].to_numpy("datetime64[D]").astype(np.int64)
-        columns = day, table["units"].to_numpy(), table["demand"].to_numpy()
-        rows: Any = table.groupby(["store", "item"]).indices
-        return {key: DailyDemand(*(each[at] for each in columns)) for key, at in rows.items()}
+        return self._first_release_demands()
+
+    def _first_release_demands(self) -> dict[Key, Demand]:
+        """It kept each item's days up to its last sale. Its store's later days had none."""
+        daily, demands = self.table("daily"), {}
+        daily["day"] = daily["date"].to_numpy("datetime64[D]").astype(np.int64)
+        opened = {store: np.unique(rows["day"]) for store, rows in daily.groupby("store")}
+        items: Any = daily.groupby(["store", "item"])
+        for key, rows in items:
+            later = opened[key[0]][opened[key[0]] > rows["day"].max()]
+            sold, lost = (np.pad(rows[name], (0, len(later))) for name in ("units", "lost"))
+            label = Label(key[0], key[1], self.records[key].name if key in self.records else "")
+            demands[key] = Demand(label, np.append(rows["day"], later), sold, sold + lost)
+        return demands
 
 
 def _from_first_release(row: Any) -> Record:

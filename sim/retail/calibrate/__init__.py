@@ -1,0 +1,1 @@
+"""A fit for every item of a sales file, and the folder that keeps them."""
