@@ -63,7 +63,7 @@ def quantecon() -> None:
                 lambda: ask()["seconds"],
                 lambda threads=threads: afresh(Scenario(), threads=threads),
                 15,
-                "none" if threads else "20",
+                "none" if threads else "40",
             )
 
 
@@ -84,7 +84,7 @@ def mdpax() -> None:
             return answer["seconds"]
 
         print(f"mdpax's compilation: {compiling:.1f} s")
-        side_by_side("De Moor, mdpax against us", theirs, lambda: afresh(scenario), 3, "50")
+        side_by_side("De Moor, mdpax against us", theirs, lambda: afresh(scenario), 3, "400")
 
 
 if __name__ == "__main__":

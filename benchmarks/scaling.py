@@ -17,7 +17,7 @@ from sim import Case, RunSettings, Scenario, evaluate, load_scenario
 
 GROWTH = {
     "supply.capacity": (15, 35, 70, 150),
-    "product.shelf_life": (2, 4, 5, 6),
+    "product.shelf_life": (2, 4, 5),
     "customers.arrivals": (45, 150),
     "horizon": (60, 180),
 }
@@ -83,7 +83,21 @@ def de_moor() -> None:
         print(*pool.map(_largest_de_moor, (1, 0)), sep="\n")
 
 
-PARTS = {part.__name__: part for part in (per_cell, growth, de_moor)}
+def _bounded(life: int) -> str:
+    solve(Scenario().replace({"supply.max_stock": 4}))  # Loads the kernels.
+    scenario = Scenario().replace({"markdown.ages": "oldest_first", "product.shelf_life": life})
+    facts, peak = solve(scenario).facts(), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    shown = ("value", "seconds", "states", "stock_bound", "bound_check", "bound_change")
+    return f"Life {life}, oldest first: {[facts[it] for it in shown]}, peak {peak / 2**10:.0f} MB"
+
+
+def reach() -> None:
+    with ProcessPoolExecutor(1, get_context("forkserver"), max_tasks_per_child=1) as pool:
+        for line in pool.map(_bounded, (6, 7)):
+            print(line, flush=True)
+
+
+PARTS = {part.__name__: part for part in (per_cell, growth, de_moor, reach)}
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or PARTS:

@@ -4,7 +4,7 @@ A level is an index into the discounts that are left to choose from. Layouts are
 marking more or discounting deeper always leads to a higher number.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate, combinations_with_replacement, product
@@ -22,15 +22,9 @@ Levels = tuple[int, ...]  # By age.
 
 class Layout(NamedTuple):
     levels: Levels
-    floor: int = 0  # Where marked stock shares a price: the level in force.
-
-    @property
-    def marks(self) -> int:
-        return as_mask(level != UNMARKED for level in self.levels)
-
-
-def as_mask(flags: Iterable[bool]) -> int:
-    return sum(1 << age for age, flag in enumerate(flags) if flag)
+    # Where marked stock shares a price: the level in force, and the marked ages as a mask.
+    floor: int = 0
+    marks: int = 0
 
 
 @dataclass(frozen=True)
@@ -61,25 +55,33 @@ class Layouts:
         oldest = (-1 << self.life - 1 - number for number in range(self.markable))
         sets = oldest if self.oldest_first else range(1, 2**self.markable)
         for level, marks in product(range(self.levels), sets):
-            yield self._at(level, (marks >> age & 1 for age in range(self.life)))
+            yield self._at(level, marks)
 
-    def _at(self, level: int, flags: Iterable[int]) -> Layout:
-        levels = tuple(level if flag else UNMARKED for flag in flags)
-        return Layout(levels, level if level in levels or self.unmarked > 1 else 0)
+    @cached_property
+    def _made(self) -> dict[tuple[int, int], Layout]:
+        return {}
+
+    def _at(self, level: int, marks: int) -> Layout:
+        marks &= (1 << self.life) - 1
+        if (level, marks) not in self._made:
+            levels = tuple(level if marks >> age & 1 else UNMARKED for age in range(self.life))
+            self._made[level, marks] = Layout(
+                levels, level if marks or self.unmarked > 1 else 0, marks
+            )
+        return self._made[level, marks]
 
     def _marking(self, layout: Layout, age: int, level: int) -> Layout:
         """After the batch of this age is marked at this level."""
-        covered = range(age, self.life if self.oldest_first else age + 1)
-        return self._at(level, (a in covered or it >= 0 for a, it in enumerate(layout.levels)))
+        return self._at(level, layout.marks | (-1 if self.oldest_first else 1) << age)
 
     def _lapsing(self, layout: Layout, age: int) -> Layout:
         """The layout that stands for this one while that age has no stock."""
         if self.oldest_first and age and layout.levels[age - 1] != UNMARKED:
             return layout
-        return self._at(layout.floor, (a != age and it >= 0 for a, it in enumerate(layout.levels)))
+        return self._at(layout.floor, layout.marks & ~(1 << age))
 
     def _ageing(self, layout: Layout) -> Layout:
-        return self._at(layout.floor, (0, *(level >= 0 for level in layout.levels[:-1])))
+        return self._at(layout.floor, layout.marks << 1)
 
     def _moves(self, layout: Layout, leaps: bool) -> Iterator[Layout]:
         """One more mark or one deeper discount. With `leaps`, deeper by any number of levels."""
@@ -89,7 +91,7 @@ class Layouts:
             first_levels = deeper if leaps and not layout.marks else ()
             yield from (self._marking(layout, age, it) for it in (layout.floor, *first_levels))
         if layout.marks:
-            yield from (self._at(level, (it >= 0 for it in layout.levels)) for level in deeper)
+            yield from (self._at(level, layout.marks) for level in deeper)
 
     def choosers(self, stocked: np.ndarray) -> np.ndarray:
         """[layout, pattern]: how many states can choose it, for stock patterns [pattern, age]."""

@@ -27,7 +27,7 @@ from sim.runtime.threads import cores
 _LONG_SECONDS = 60
 # The published rules are no contraction, so a steady state may never settle under them.
 _PUBLISHED_DAYS = 210
-_NO_CHANGE = 1e-7  # Of the value, where that is more than the tolerance.
+_NO_CHANGE = 1e-6  # Of the value, where that is more than the tolerance.
 
 
 class _Found(NamedTuple):

@@ -8,13 +8,15 @@ from policies.restriction import Restriction
 from policies.solver.backup import TIE, Days, SolvedDay
 from policies.solver.bounded.space import Space
 from policies.solver.bounded.trading import Links, link_days, link_sales, trade
-from policies.solver.deciding import CHUNK, DecisionStep, decide
+from policies.solver.deciding import DecisionStep, decide
 from policies.solver.problem import Problem
 from policies.solver.shapes import Shape, stock_limit
 from policies.solver.trading import TradingStep
 from sim.model.decisions import rules
 from sim.model.scenario import Scenario
 from sim.runtime.threads import in_threads
+
+_SLAB_CELLS = 200_000
 
 
 class BoundedProblem(Problem):
@@ -85,15 +87,8 @@ class BoundedBackups(Days):
         steps = [problem.trading_step(day, part) for part in range(len(problem.schedule.hours))]
         scale, values, actions = self._scale(day, tomorrow, steps), tomorrow, []
         for review, step in reversed(list(enumerate(steps))):
-            best, cases = self._trade(day, review, step, values, TIE * scale)
-            values, chosen = self._decide(day, review, best, TIE * scale)
-            codes = np.empty(cases.shape, np.min_scalar_type(len(cases) * (int(cases.max()) + 1)))
-            for row, layouts in zip(codes, chosen, strict=True):
-                row[:] = (
-                    np.take_along_axis(cases, layouts[None], 0)[0].astype(int) * len(cases)
-                    + layouts
-                )
-            actions.append(codes)
+            values, cases = self._trade(day, review, step, values, TIE * scale)
+            actions.append(self._decide(day, review, values, cases, TIE * scale))
         return SolvedDay(values, actions[::-1], self._error(day, scale))
 
     def _trade(
@@ -121,14 +116,28 @@ class BoundedBackups(Days):
         self.evaluations += count * (seen.cells if review else int((links.state >= 0).sum()))
         return best, cases
 
-    def _decide(self, day: int, review: int, best: np.ndarray, tie: float) -> tuple:
-        values, chosen = np.empty(best.shape), np.empty(best.shape, np.int32)
-        step, orders = self.problem.decision_step(day, review), np.ones(len(best), np.int64)
-        tables, batches = (
-            (best, values, chosen, np.zeros((0, 1))),
-            min(self.threads, best.shape[1] // CHUNK + 1),
+    def _decide(
+        self, day: int, review: int, best: np.ndarray, cases: np.ndarray, tie: float
+    ) -> np.ndarray:
+        """Turn `best` into each state's value, a slab at a time to save memory. Returns actions."""
+        step, (count, states) = self.problem.decision_step(day, review), best.shape
+        codes = np.empty(best.shape, np.min_scalar_type(count * (int(cases.max()) + 1)))
+        orders, no_gaps, width = (
+            np.ones(count, np.int64),
+            np.zeros((0, 1)),
+            -(-_SLAB_CELLS // count),
         )
-        in_threads(
-            lambda at: decide(tables, step, orders, tie, (at, batches)), range(batches), batches
-        )
-        return values, chosen
+
+        def one(start: int) -> None:
+            slab = slice(start, start + width)
+            post = best[:, slab].copy()
+            values, chosen = np.empty(post.shape), np.empty(post.shape, np.int32)
+            own = step._replace(pattern=step.pattern[slab], stickers=step.stickers[:, slab].copy())
+            decide((post, values, chosen, no_gaps), own, orders, tie, (0, 1))
+            best[:, slab] = values
+            codes[:, slab] = (
+                np.take_along_axis(cases[:, slab], chosen, 0).astype(int) * count + chosen
+            )
+
+        in_threads(one, range(0, states, width), self.threads)
+        return codes

@@ -63,12 +63,15 @@ def needs(scenario: Scenario, restriction: Restriction, threads: int) -> tuple[f
     steady, kept = scenario.horizon is None, 1 if scenario.horizon else len({*shapes.cycle})
     links = (kept + 1) * (10 * cells + (6 * life + 2) * stock) + (2 * life + 10) * morning
     lanes = 24 * (life + len(shapes.on(0).transit)) * max(prod(shape.transit) for shape in days)
-    # Tomorrow's values, then the best orders' values and cases, the values, layouts and codes.
-    deciding = (32 + 8 * steady) * morning + bool(reviews) * 24 * cells
+    # Tomorrow's values, today's, and the cases and codes of its decisions.
+    deciding = (20 + 16 * steady) * morning + bool(reviews) * 20 * cells
     stored = sum(n * (mornings[shape] + reviews * post[shape]) for shape, n in days.items())
     stored = stored * (12 if steady else _SQUEEZED) + min(2 * stored, 1e6 * days.total())
     stickers = 16 * life * (cells if reviews else morning) * bool(scenario.costs.sticker)
-    scratch = threads * (32 + 4 * life) * stock + 40 * (cells if reviews else morning)
+    picking = 2 if scenario.customers.freshest_share in (0, 1) else 4
+    sales = life if scenario.markdown.per_batch else picking
+    slabs = 45 * min(layouts.count * (cells if reviews else morning), 200_000)
+    scratch = threads * max((32 + 4 * sales) * stock, slabs) + 20 * (cells if reviews else morning)
     peak = (
         layouts.count * (deciding + stored + 16 * 2**life + 600)
         + links
@@ -76,4 +79,8 @@ def needs(scenario: Scenario, restriction: Restriction, threads: int) -> tuple[f
         + stickers
         + scratch
     )
-    return peak + 1e5, sum(post[shape] * n for shape, n in days.items()), morning * layouts.count
+    return (
+        float(peak) + 1e5,
+        sum(post[shape] * n for shape, n in days.items()),
+        morning * layouts.count,
+    )

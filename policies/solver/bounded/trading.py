@@ -91,9 +91,9 @@ def trade(tables: tuple, part: TradingStep, odds: Odds, links: Links, task: tupl
     (ends, best, cases, order_costs), (layout, lanes, closes, tie) = tables, task
     starts, prices, passes = links.space.lane_starts, part.prices[layout], 0
     longest = starts[lanes[0] + 1] - starts[lanes[0]]
-    effects, always_buy = _effects(part.marks[layout, 0], part.discounts[layout], odds)
-    sources, worth, charged = _by_cell(links, longest, effects[0], prices, part.end_charges)
-    end, values = np.empty(longest), np.zeros(longest)
+    ages, chances, always_buy = _effects(part.marks[layout, 0], part.discounts[layout], odds)
+    sources, worth, charged = _by_cell(links, longest, ages, prices, part.end_charges)
+    end, values, shortage = np.empty(longest), np.zeros(longest), chances[:, 0].copy()
     needed, barred = part.marks[layout, 1], part.marks[layout, 2]
     for lane in lanes:
         first, count = starts[lane], starts[lane + 1] - starts[lane]
@@ -107,8 +107,9 @@ def trade(tables: tuple, part: TradingStep, odds: Odds, links: Links, task: tupl
         for served in range(len(part.pmf) - 2, -1, -1):
             # Where every customer buys, no more than this is left once so many have been served.
             reach = links.space.within[0, max(room - served, 0)] if always_buy else count
-            customer = (part.pmf[served], part.shortage_costs[served])
-            _pass(values[:reach], end, (links.stocked, sources), effects, customer)
+            for pattern in range(len(chances)):
+                chances[pattern, 0] = -part.shortage_costs[served] * shortage[pattern]
+            _pass(values[:reach], end, (links.stocked, sources), chances, part.pmf[served])
             passes += reach
         for cell in range(count):
             state = links.state[first + cell] if len(order_costs) else first + cell
@@ -141,7 +142,8 @@ def _effects(marked: int, discounts: np.ndarray, odds: Odds) -> tuple:
                 used, stays = used + 1, stays - sales[age]
         chances[stocked, 1], most = stays, max(most, used)
         always_buy &= not stocked or abs(stays) < _SURE
-    return (ages[:, :most].copy(), chances), always_buy
+    most += most == 3
+    return ages[:, :most].copy(), chances[:, : most + 2].copy(), always_buy
 
 
 @register_jitable
@@ -162,18 +164,33 @@ def _by_cell(
 
 @hot_loop
 def _pass(
-    values: np.ndarray, end: np.ndarray, cells: tuple, effects: tuple, customer: tuple
+    values: np.ndarray, end: np.ndarray, cells: tuple, chances: np.ndarray, last: float
 ) -> None:
     """One customer, in place: downwards, as a sale reads a lower cell."""
-    (stocked, sources), chances, (last, cost) = cells, effects[1], customer
+    (stocked, sources), width = cells, chances.shape[1]
+    # The usual numbers of sales get loops of their own, which the compiler unrolls.
+    if width == 4:
+        _pass_of(2, values, end, (stocked, sources), chances, last)
+    elif width == 6:
+        _pass_of(4, values, end, (stocked, sources), chances, last)
+    else:
+        _pass_of(width - 2, values, end, (stocked, sources), chances, last)
+
+
+@register_jitable(_nrt=False, forceinline=True, fastmath={"contract"})
+def _pass_of(
+    sales: int, values: np.ndarray, end: np.ndarray, cells: tuple, chances: np.ndarray, last: float
+) -> None:
+    # Flat arrays and unsigned indices spare a multiplication and a test on every read.
+    stocked, sources, flat = (
+        cells[0],
+        cells[1].reshape(cells[1].size),
+        chances.reshape(chances.size),
+    )
     for index in range(len(values)):
-        cell = np.uint64(len(values) - 1 - index)  # Unsigned, to spare the test for a negative one.
-        pattern = stocked[cell]
-        value = last * end[cell] - cost * chances[pattern, 0] + chances[pattern, 1] * values[cell]
-        value += (
-            chances[pattern, 2] * values[sources[cell, 0]]
-            + chances[pattern, 3] * values[sources[cell, 1]]
-        )
-        for sale in range(2, sources.shape[1]):
-            value += chances[pattern, 2 + sale] * values[sources[cell, sale]]
+        cell = np.uint64(len(values) - 1 - index)
+        row, first = np.int64(stocked[cell]) * (sales + 2), np.int64(cell) * sales
+        value = last * end[cell] + flat[np.uint64(row)] + flat[np.uint64(row + 1)] * values[cell]
+        for sale in range(sales):
+            value += flat[np.uint64(row + 2 + sale)] * values[sources[np.uint64(first + sale)]]
         values[cell] = value
