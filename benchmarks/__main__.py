@@ -3,7 +3,10 @@
 import subprocess
 import sys
 
-TIMINGS = ("against_peers", "against_ourselves", "scaling", "sweep_overhead", "tuned_cost", "chain")
+TIMINGS = (
+    *("against_peers", "against_ourselves", "first_answer", "scaling", "sweep_overhead"),
+    *("tuned_cost", "environment", "dcl", "chain"),
+)
 
 for name in sys.argv[1:] or TIMINGS:
     print(f"\n== {name}", flush=True)

@@ -13,7 +13,7 @@ It raises InputError for bad input, and may return an exit code. The report's `b
 gets the config and those facts back from `sim.report.kit.folder.read_run(folder)`.
 """
 
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from importlib import import_module
@@ -114,11 +114,18 @@ class Job:
         if isinstance(fit := self.config.get("scenarios"), str):
             for folder in (Path(fit).expanduser(), Path(fit).expanduser().parent):
                 recover(folder)
-        with self._writing:
+        with self._writing, self._compiling():
             code = import_module(f"sim.cli.commands.{self.command}").run(self)
             if not self._recorded:
                 self.record()
         return int(code or 0)
+
+    def _compiling(self) -> AbstractContextManager:
+        if self.in_sweep or "scenario" not in self.config:
+            return nullcontext()
+        from sim.engines.warm_up import compiling_aside  # Only now, as it loads numba.
+
+        return compiling_aside(self.engine)
 
     def _build(self, spec: plugins.Spec) -> Policy:
         return plugins.build(spec, self.solver, self.run.seed)

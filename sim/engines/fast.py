@@ -39,12 +39,14 @@ class Till:
         crowd, count = self.crowd, len(shops.stores.marked)
         sales = Sales(np.zeros((count, len(OUTCOMES)), np.int64), np.empty(count))
         luck = (crowd.key, self.first_path, shops.day, shops.review)
-        _serve(shops.stores, luck, crowd.curve(shops.day, shops.review), crowd.taste, sales, log)
+        serve_stores(
+            shops.stores, luck, crowd.curve(shops.day, shops.review), crowd.taste, sales, log
+        )
         return sales
 
 
 @kernel
-def _serve(
+def serve_stores(
     stores: Stores, luck: tuple, curve: np.ndarray, taste: Tastes, sales: Sales, log: np.ndarray
 ) -> None:
     key, first_path, day, part = luck

@@ -15,9 +15,9 @@ import simpy
 from sim.engines.crowd import Crowd, Visit
 from sim.engines.day import Sales, Shops
 from sim.engines.ledger import Ledger
-from sim.engines.manager import Manager, for_one_path
+from sim.engines.manager import Ask, Manager, for_one_path, remembering
 from sim.model.errors import InputError
-from sim.model.policy import Case
+from sim.model.policy import Case, DecidesMany
 from sim.model.shelves import (
     MARKDOWN,
     NO_AGE,
@@ -133,7 +133,7 @@ class SimPyStore:
         self.env = simpy.Environment()
         self.inside = 0  # Customers between the door and the shelves.
         self.visits: list[Visit] | None = None
-        self._crowd, self._manager = crowd, Manager(case.name, for_one_path(case.policy))
+        self._crowd, self._case = crowd, case
         self._shops = Shops(case.scenario, opening_stores(case.scenario, 1))
         self._ledger = Ledger.blank(case.scenario, days, 1)
         self.shelves = Shelves(self._shops, crowd.taste, self._ledger)
@@ -147,8 +147,9 @@ class SimPyStore:
         """Luck for the user's processes: the same under every policy, and no customer's."""
         return np.random.default_rng([int(self._crowd.key), self.replication])
 
-    def run(self, processes: Sequence[OwnProcess] = ()) -> Ledger:
-        for process in (self._supplier(), self._managing(), self._door()):
+    def run(self, processes: Sequence[OwnProcess] = (), ask: Ask | None = None) -> Ledger:
+        manager = Manager(self._case.name, ask or for_one_path(self._case.policy))
+        for process in (self._supplier(), self._managing(manager), self._door()):
             self.env.process(process)
         for own in processes:
             self.env.process(own(self))
@@ -160,7 +161,7 @@ class SimPyStore:
             yield self.at(day, self.scenario.store.opens, Turn.DELIVERY)
             self._shops.deliver()
 
-    def _managing(self) -> Process:
+    def _managing(self, manager: Manager) -> Process:
         shops, ledger = self._shops, self._ledger
         for day in range(self.days):
             for review, hour in enumerate(shops.schedule.hours):
@@ -171,7 +172,7 @@ class SimPyStore:
                 shops.lapse()
                 if not review:
                     ledger.record_morning(day, shops)
-                ledger.record_decision(day, shops, self._manager.decide(shops))
+                ledger.record_decision(day, shops, manager.decide(shops))
                 self.shelves.refresh()
 
     def _door(self) -> Process:
@@ -205,4 +206,5 @@ def simulate(
 ) -> Ledger:
     """The ledger of the given replications."""
     crowd = Crowd(case.scenario, key)
-    return Ledger.joined([SimPyStore(case, crowd, path, days).run(processes) for path in paths])
+    ask = remembering(for_one_path(case.policy)) if isinstance(case.policy, DecidesMany) else None
+    return Ledger.joined([SimPyStore(case, crowd, it, days).run(processes, ask) for it in paths])

@@ -105,6 +105,14 @@ def kernel(function: Callable[..., Any]) -> Any:
     return dispatcher
 
 
+def is_cached(compiled: Any) -> bool:
+    """Whether a kernel has been compiled before, on this machine."""
+    if not numba.extending.is_jitted(compiled):
+        return True
+    name = f"*.{compiled.py_func.__name__}-*.nbi"
+    return any(Path(compiled.stats.cache_path).glob(name))
+
+
 def _forgive(stored: Any) -> None:
     """A cache that is damaged, or on a full disk, costs a compilation and nothing more."""
     load, save = stored.load_overload, stored.save_overload
