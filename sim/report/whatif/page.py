@@ -139,6 +139,7 @@ def _details(table: pd.DataFrame) -> pd.DataFrame:
             "Adapted less kept": difference(adapted, f"{metric}_adapting"),
         }
         for metric, label in LABELS.items()
+        if metric in table  # The first format of the folder has fewer.
     )
 
 
