@@ -4,12 +4,12 @@ from sim.cli.job import Job
 from sim.model.errors import InputError
 from sim.report.kit.terminal import print_notes, print_table, say
 from sim.report.shop import common as shop
+from sim.report.shop.checklist import reasons
 from sim.report.shop.recommend import (
     FORMATS,
     alarms,
     cautions,
     order_list,
-    reasons,
     remarks,
     sticker_list,
 )

@@ -4,16 +4,18 @@ import datetime as dt
 from collections import Counter
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from sim.report.shop.common import counted, titles
-from sim.retail.advise.item import BETWEEN_WARNINGS
+from sim.retail.advise.item import BETWEEN_REMARKS
 from sim.retail.fit.cautions import OK
 
 # A sentence that more items share than this is printed once, so that the list stays short.
 _MOST_REPEATS = 3
 # This note has a box of its own.
 _EXPIRED = r"[\d.]+ units? ha\w+ expired: take \w+ off the shelf\."
+_REASON = r"^(?P<text>.*?)(?: \(expect (?P<change>\d+)% (?P<way>more|less)\))?$"
 
 
 class Task(NamedTuple):
@@ -47,7 +49,7 @@ def amount(units: float) -> str:
 def warnings_of(row: Any) -> list[str]:
     if row.status != OK:
         return [f"No advice: {row.status}"]
-    return list(filter(None, row.warnings.split(BETWEEN_WARNINGS)))
+    return list(filter(None, row.warnings.split(BETWEEN_REMARKS)))
 
 
 def sheet_of(orders: pd.DataFrame, markdowns: pd.DataFrame, at_opening: bool) -> Sheet:
@@ -56,32 +58,46 @@ def sheet_of(orders: pd.DataFrame, markdowns: pd.DataFrame, at_opening: bool) ->
     rows: list[Any] = list(orders.itertuples())
     warned = _shared([each for row in rows if row.status == OK for each in warnings_of(row)])
     noted, stickers = _shared([row.notes for row in rows]), dict(list(markdowns.groupby("item")))
-    reasons = _shared([row.reason for row in rows], min(_MOST_REPEATS, len(rows) - 1))
     lines = []
     for row in rows:
         own = [each for each in warnings_of(row) if each not in warned]
-        remark = [each for each in (row.reason, row.notes) if each not in {**noted, **reasons}]
+        remark = "" if row.notes in noted else row.notes
         order, shelf = _order(row, at_opening), _shelf(row, stickers.get(row.item))
         name, shares = row.name or row.item or "The item", len(own) < len(warnings_of(row))
         code = row.item * (row.item != name)
-        lines.append(Line(name, code, order, shelf, own, shares, " ".join(remark).strip()))
+        lines.append(Line(name, code, order, shelf, own, shares, remark))
     store = str(rows[0].store)
     return Sheet(
         f"Store {store}" if store.isdecimal() else store,
-        [text + _which(orders, "reason", text) for text in reasons],
+        reasons(orders),
         [f"{text} ({counted(count, 'item')})" for text, count in warned.items()],
         lines,
-        [text + _which(orders, "notes", text) for text in noted],
+        [text + _which(orders, orders["notes"] == text) for text in noted],
     )
 
 
-def _shared(sentences: list[str], most: int = _MOST_REPEATS) -> dict[str, int]:
-    return {text: count for text, count in Counter(sentences).items() if text and count > most}
+def _shared(sentences: list[str]) -> dict[str, int]:
+    return {
+        text: count for text, count in Counter(sentences).items() if text and count > _MOST_REPEATS
+    }
 
 
-def _which(orders: pd.DataFrame, column: str, text: str) -> str:
-    about = orders[orders[column] == text]
-    return f" ({', '.join(titles(about))})" * (len(about) < len(orders))
+def _which(orders: pd.DataFrame, about: pd.Series) -> str:
+    return "" if about.all() else f" ({', '.join(titles(orders[about]))})"
+
+
+def reasons(orders: pd.DataFrame) -> list[str]:
+    """Each unusual day once, with the range of its effects, and its items if they are few."""
+    each = orders["reason"].str.split(BETWEEN_REMARKS, regex=False).explode()
+    parts, said = each[each != ""].str.extract(_REASON), []
+    for text, rows in parts.groupby("text", sort=False):
+        changes = rows["change"].astype(float) * np.where(rows["way"] == "less", -1, 1)
+        ends = dict.fromkeys([changes.min(), changes.max()] if changes.notna().any() else [])
+        effect = " to ".join(f"{abs(it):.0f}% {'less' if it < 0 else 'more'}" for it in ends)
+        few = len(rows) <= min(_MOST_REPEATS, len(orders) / 2)
+        about = _which(orders, pd.Series(orders.index.isin(rows.index), orders.index)) * few
+        said.append(f"{text}{about}." + f" Expect {effect} demand." * bool(effect))
+    return said
 
 
 def _day(date: str, today: str) -> str:

@@ -59,12 +59,6 @@ def alarms(orders: pd.DataFrame) -> list[str]:
     ]
 
 
-def reasons(orders: pd.DataFrame) -> list[str]:
-    """Why the coming days are unusual, with the items that each sentence is about."""
-    groups = orders[orders["reason"] != ""].groupby("reason", sort=False)
-    return [f"{text}{shop.who(shop.titles(rows), len(orders))}" for text, rows in groups]
-
-
 def remarks(orders: pd.DataFrame) -> list[str]:
     """Items without advice first, then the others' notes."""
     rows = list(zip(shop.titles(orders), orders["status"], orders["notes"], strict=True))

@@ -73,7 +73,8 @@ class ComingDays:
         known = {key: Update(demand) for key, demand in self.fit.demands.items()}
         if self.sales:
             known |= self._updates(self.sales, known, entries)
-        entries = [_with_sales(each, known.get(each.label[:2]), today) for each in entries]
+        known = {key: it._replace(demand=_before(it.demand, today)) for key, it in known.items()}
+        entries = [_with_sales(each, known.get(each.label[:2])) for each in entries]
         planned = [
             (at, each, each.scenario)
             for at, each in enumerate(entries)
@@ -81,7 +82,7 @@ class ComingDays:
         ]
         if not planned:
             return entries
-        demands = {key: each.demand for key, each in known.items()}
+        demands = {key: each.demand for key, each in known.items() if each.demand.sold.any()}
         for _, entry, scenario in planned:
             if entry.past.sales is None:
                 demands[entry.label[:2]] = _stand_in(entry, scenario, today)
@@ -163,16 +164,15 @@ def _extended(demand: Demand, item: Item | None, opened: np.ndarray) -> Update:
     return Update(newer, float(price[0]) if len(price) and np.isfinite(price[0]) else None)
 
 
-def _with_sales(entry: Entry, update: Update | None, today: int) -> Entry:
-    if update is None:
+def _before(demand: Demand, day: int) -> Demand:
+    kept = demand.days < day
+    return demand._replace(days=demand.days[kept], sold=demand.sold[kept], units=demand.units[kept])
+
+
+def _with_sales(entry: Entry, update: Update | None) -> Entry:
+    if update is None or len(update.demand.days) < _LEAST_DAYS or not update.demand.sold.any():
         return entry
-    demand, record = update.demand, entry.record
-    before = demand.days < today
-    if before.sum() < _LEAST_DAYS:
-        return entry
-    sales = demand._replace(
-        days=demand.days[before], sold=demand.sold[before], units=demand.units[before]
-    )
+    sales, record = update.demand, entry.record
     # As in the fit, sales on its last two dates open a weekday again.
     lately = weekday(sales.days[(sales.days > sales.days[-1] - 14) & (sales.sold > 0)])
     closed = tuple(day for day in (record.closed if record else ()) if (lately == day).sum() < 2)

@@ -22,7 +22,7 @@ from sim.retail.fit.portions import keys_in_portions
 from sim.retail.forecast.forecaster import Forecast
 from sim.retail.read.dates import as_date, weekday
 
-BETWEEN_WARNINGS = " | "
+BETWEEN_REMARKS = " | "
 _DAYS_NAMED = 10
 # A ladder that was fitted under other values of these may no longer be possible.
 _OUTDATE_PRACTICE = {"product.shelf_life", "store.closes"}
@@ -148,7 +148,7 @@ class _Rows:
             "status": OK,
             "assumed": "; ".join(assumed),
             "notes": " ".join(self._notes()),
-            "warnings": BETWEEN_WARNINGS.join(self._warnings()),
+            "warnings": BETWEEN_REMARKS.join(self._warnings()),
             "fit_warnings": "; ".join(self._fit_warnings(assumed)),
             "reason": self._reason(),
             "forecast": self._forecast(),
@@ -171,8 +171,8 @@ class _Rows:
                 weekly and today + at not in (today, self.selling_days[0])
             ):
                 days[found.reason[at]].append(at)
-        return " ".join(
-            f"{_span(today + at[0], today + at[-1], today)}: {reason}{_effect(found, at)}."
+        return BETWEEN_REMARKS.join(
+            f"{_span(today + at[0], today + at[-1], today)}: {reason}{_effect(found, at)}"
             for reason, at in days.items()
         )
 
@@ -257,7 +257,9 @@ class _Rows:
         if not self.scenario.supply.lead_time:
             fresh -= self.decision.seen.order - self.decision.order
         if fresh:
-            batches.append((0, self.request.today + self.scenario.product.shelf_life - 1, fresh, 0))
+            batches.append(
+                (0, self.request.today + self.scenario.product.shelf_life - 1, fresh, 0.0)
+            )
         return [
             (expiry, units, before, decided.discounts[age] or 0.0)
             for age, expiry, units, before in batches

@@ -47,7 +47,9 @@ def to_yaml(label: Label, values: Values, portion: float, settings: Mapping[str,
         if group and group != heading:
             lines.append(f"{group}:")
         heading, indent = group, "  " * bool(group)
-        lines.append(f"{indent}{leaf}: {spelt(values[key].value)}  # {provenance(values[key])}")
+        text = spelt(values[key].value)
+        text = re.sub(r'"(\w+)":', r"\1:", text) if key == "practice.steps" else text
+        lines.append(f"{indent}{leaf}: {text}  # {provenance(values[key])}")
     if "engine" not in settings:
         lines.append("engine: fast  # assumed: the same results as simpy, which would take minutes")
     lines += [f"{key}: {spelt(value)}  # {EDITED}" for key, value in settings.items()]

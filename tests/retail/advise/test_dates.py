@@ -11,7 +11,7 @@ import pytest
 from scipy import stats
 
 from policies import Auto, BaseStock
-from sim import InputError, calibrate, recommend
+from sim import InputError, calibrate, recommend, replay
 from sim.cli.main import main
 from sim.cli.sweep.inputs import Digests
 
@@ -101,6 +101,20 @@ def test_newer_sales_move_the_order_and_the_fits_age(advise, shop):
     assert stale.order_units < 24 and fresh.order_units == pytest.approx(41, abs=5)
     # Sales from today on change nothing.
     assert advise(0, sales=shop / "newer.csv")[0].order_units == advise(0)[0].order_units
+
+
+def test_replay_tests_the_orders_that_are_advised(advise, shop):
+    keys = {"country": "GB", "events": shop / "events.csv"}
+    given = {"costs.order": 0.8, "costs.waste": 0}
+    lived = replay(
+        shop / "sales.csv", days=7, catalogue=shop / "facts.csv", given=given, **keys
+    ).days
+    first = lived[(lived["method"] == "sellby") & (lived["date"] == lived["date"].min())]
+    assert [each.order_units for each in advise(-7)[:2]] == first["order_units"].tolist()
+
+
+def test_a_date_before_the_sales_gets_the_scenarios_order(advise):
+    assert advise(-700)[0].order_units == pytest.approx(22, abs=3)
 
 
 def test_newer_sales_that_do_not_fit_say_so(advise, shop):
