@@ -13,12 +13,16 @@ from sim.report.shop.common import counted
 from sim.retail.forecast.settings import DEFAULT_MODEL, Forecasting
 
 _KEY = ["store", "item"]
-_COLUMNS, _DRAWN, _LISTED = 4, 8, 200
+_DRAWN, _LISTED = 8, 200
 _NOTABLE = 0.05
 
 
 def day_name(date: Any, year: bool = False) -> str:
     return f"{date:%a} {date.day} {date:%b}" + f" {date.year}" * year
+
+
+def _unbroken(date: Any) -> str:
+    return day_name(date).replace(" ", "\N{NO-BREAK SPACE}")
 
 
 def amount(units: float) -> str:
@@ -49,18 +53,18 @@ def _why(rows: pd.DataFrame) -> str:
     return text[:1].upper() + text[1:]
 
 
-def by_date(days: pd.DataFrame) -> pd.DataFrame:
-    """One item's range, a few items' means, or else the total."""
-    items, dates = _busiest(days, _COLUMNS + 1), days.groupby("date")
+def by_date(days: pd.DataFrame, most: int = 4) -> pd.DataFrame:
+    """One item's range, up to `most` items' means, or else the total."""
+    items, dates = _busiest(days, most + 1), days.groupby("date")
     columns = {"Expected": dates["mean"].sum()}
     if len(items) == 1:
         columns |= {"Slow day": days["q10"], "Busy day": days["q90"]}
-    elif len(items) <= _COLUMNS:
+    elif len(items) <= most:
         columns = {_title(rows, days): rows["mean"] for rows in items}
     else:
         columns = {f"All {days.groupby(_KEY).ngroups:,} items": columns["Expected"]}
     table = pd.DataFrame({name: list(map(amount, units)) for name, units in columns.items()})
-    table.insert(0, "Date", [day_name(date) for date, _ in dates], allow_duplicates=True)
+    table.insert(0, "Date", [_unbroken(date) for date, _ in dates], allow_duplicates=True)
     if any(why := [_why(rows) for _, rows in dates]):
         table.insert(table.shape[1], "Why", why, allow_duplicates=True)
     return table
@@ -77,15 +81,13 @@ def _conclusion(days: pd.DataFrame, recent: pd.DataFrame) -> list[str]:
     if len(totals) % 7 == 0 and before > 0 and recent["date"].min() <= start:
         change = totals.sum() / before - 1
         how = f"{style.percent(abs(change), 0)} {'more' if change > 0 else 'less'} than"
-        said += (
-            f" That is {how if abs(change) >= 0.005 else 'as much as'} in the last {len(totals)}."
-        )
-    open_days = days[~days["closed"] & (days["reason"] != "")]["date"]
-    unusual = [(date, _why(rows)) for date, rows in days.groupby("date") if date in set(open_days)]
+        said += f" That is {how if abs(change) >= 0.005 else 'as much as'} in the last {len(totals)} days."
+    open_days = set(days[~days["closed"] & (days["reason"] != "")]["date"])
+    unusual = [(date, _why(rows)) for date, rows in days.groupby("date") if date in open_days]
     named = [f"{day_name(date)}: {why}." for date, why in unusual if why]
     more = [f"{counted(len(named) - 3, 'more unusual day')} below."] * (len(named) > 3)
     busiest = f"The busiest day is {day_name(totals.idxmax())}, with {amount(totals.max())}."
-    return [said, " ".join([busiest] * bool(len(totals) > 1 and totals.any()) + named[:3] + more)]
+    return [said, *[busiest] * bool(len(totals) > 1 and totals.any()), *named[:3], *more]
 
 
 def date_axis(ax: Any) -> None:
@@ -121,7 +123,7 @@ def _items(page: Page, days: pd.DataFrame, recent: pd.DataFrame) -> None:
     page.section(
         "Each item",
         "On 8 days in 10, demand lies between the slow day and the busy day. The right order is "
-        "seldom the expected demand: `sellby recommend` weighs waste against lost sales.",
+        "seldom the expected demand: the morning's list weighs waste against lost sales.",
     )
     for number, rows in enumerate(items):
         title, (store, item) = _title(rows, days), rows[_KEY].iloc[0]
@@ -132,7 +134,7 @@ def _items(page: Page, days: pd.DataFrame, recent: pd.DataFrame) -> None:
             page.heading("Other items")
         shown = {"mean": "Expected", "q10": "Slow day", "q90": "Busy day"}
         table = {heading: rows[name].map(amount) for name, heading in shown.items()}
-        table = {"Date": rows["date"].map(day_name), **table, "Why": rows["reason"]}
+        table = {"Date": rows["date"].map(_unbroken), **table, "Why": rows["reason"]}
         page.table(pd.DataFrame(table), f"{title}, day by day", folded=True)
     if count > len(items):
         page.text(f"The other {counted(count - len(items), 'item')} are in forecast.csv.")
@@ -155,10 +157,17 @@ def method(config: dict[str, Any]) -> dict[str, str]:
     }
 
 
+def read_rows(path: Path) -> pd.DataFrame:
+    texts = ["store", "item", "name", "reason", "warnings"]
+    table = read_table(path, texts)
+    for name in table.columns.intersection(texts):
+        table[name] = table[name].astype(object).fillna("").astype(str)
+    return table
+
+
 def build(folder: Path) -> Path:
     run = read_run(folder)
-    texts = ["store", "item", "name", "reason"]
-    days = read_table(folder / "forecast.csv", texts).fillna(dict.fromkeys(texts, ""))
+    days = read_rows(folder / "forecast.csv")
     days["date"], recent = pd.to_datetime(days["date"]), pd.read_parquet(folder / "recent.parquet")
     first, last = days["date"].agg(["min", "max"])
     span = f"{day_name(first, first.year != last.year)} to " * (first != last) + day_name(
@@ -167,7 +176,7 @@ def build(folder: Path) -> Path:
     page = Page(folder, "Demand forecast", _conclusion(days, recent), span)
     page.notes(run.facts["notes"])
     page.section("Day by day", "Demand is what a full shelf would sell at the regular price.")
-    page.table(by_date(days))
+    page.table(by_date(days, 1))
     _items(page, days, recent)
     page.section("What it rests on")
     page.facts(method(run.config))

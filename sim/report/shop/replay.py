@@ -6,12 +6,12 @@ from typing import Any
 import pandas as pd
 
 from sim.report.kit import style
-from sim.report.kit.folder import read_run, read_table
+from sim.report.kit.folder import read_run
 from sim.report.kit.page import Page
 from sim.report.kit.style import number, percent
 from sim.report.shop import common as shop
 from sim.report.shop.common import counted
-from sim.report.shop.forecast import date_axis, day_name, method
+from sim.report.shop.forecast import date_axis, day_name, method, read_rows
 from sim.retail.advise.replay.living import HINDSIGHT, LAST_WEEK, OWN, SELLBY, WEEKDAY_MEAN
 
 # Each method's heading, its name in a sentence, and its colour.
@@ -31,8 +31,9 @@ def _money(amount: float, signed: bool = False) -> str:
 
 
 def _range(row: Any) -> str:
-    known = row["gain_low"] == row["gain_low"]
-    return f"{_money(row['gain_low'])} to {_money(row['gain_high'])}" if known else "–"
+    low, high = row["gain_low"], row["gain_high"]
+    digits = 0 if max(abs(low), abs(high)) >= 10 else 2
+    return f"{number(low, digits)} to {number(high, digits)}" if low == low else "–"
 
 
 def _rival(totals: pd.DataFrame) -> pd.Series:
@@ -180,27 +181,25 @@ def _accuracy(days: pd.DataFrame) -> list[str]:
     return said
 
 
-def _read(folder: Path, name: str) -> pd.DataFrame:
-    texts = ["store", "item", "name", "reason", "warnings"]
-    return read_table(folder / f"{name}.csv", texts).fillna(dict.fromkeys(texts, ""))
-
-
 def build(folder: Path) -> Path:
     run = read_run(folder)
     days, summary, totals, items = (
-        _read(folder, name) for name in ("replay", "summary", "totals", "replayed")
+        read_rows(folder / f"{name}.csv") for name in ("replay", "summary", "totals", "replayed")
     )
     days["date"] = pd.to_datetime(days["date"])
     first, last = days["date"].agg(["min", "max"])
     span = f"{counted(len(items), 'item')}, {day_name(first, True)} to {day_name(last, True)}"
     page = Page(folder, "What Sellby would have earned", verdict(totals, summary), span)
-    page.table(
-        by_method(totals),
+    table = by_method(totals)
+    page.table(table.iloc[:, :4], highlight=[0])
+    page.text(
         "Earned is takings less the cost of the goods, of storing them and of throwing them away, "
-        "in the sales file's money. Hindsight knew each day's demand, which nobody can.",
-        highlight=[0],
+        "in the sales file's money. Weekday mean orders the mean of the last four such weekdays, "
+        "with a safety margin. Hindsight knew each day's demand, which nobody can."
     )
     page.notes(run.facts["notes"] + cautions(items))
+    page.section("How sure the gain is")
+    page.table(table.iloc[1:-1, [0, 4, 5]].rename(columns={"Orders": "Against"}))
     _over_time(page, days)
     _by_item(page, summary, _rival(totals)["method"])
     ours = days[(days["method"] == SELLBY) & ~days["closed"]]

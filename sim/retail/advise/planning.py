@@ -26,16 +26,17 @@ from sim.retail.forecast import spread
 from sim.retail.forecast.forecaster import Forecast
 from sim.retail.read.dates import as_date
 
-_PATHS, _PATHS_FOR_RULES = 768, 128
-_SAFETY = (-1.0, -0.4, 0.1, 0.6, 1.1, 1.6, 2.1, 2.7)
+_PATHS, _PATHS_FOR_RULES = 512, 96
+# Where orders come days apart, today's sets the rhythm of the next, which takes long to fade.
+_DAYS_AFTER, _DAYS_AFTER_IF_DAILY = 11, 4
+_SAFETY = (-0.8, -0.1, 0.5, 1.1, 1.7, 2.4)
 _FINE_SCORES = ndtri((np.arange(2000) + 0.5) / 2000)[None]
 
 
 def days_to_plan(scenario: Scenario) -> int:
     """Until today's order has expired, and the orders that it displaces have been felt."""
-    life, supply = scenario.product.shelf_life, scenario.supply
-    after = 0 if life == 1 else 7 if supply.order_days else min(life + 1, 7)
-    return supply.lead_time + life + after
+    life = scenario.product.shelf_life
+    return scenario.supply.lead_time + life + _DAYS_AFTER * (life > 1)
 
 
 def dated_schedule(scenario: Scenario, first: int, closed: np.ndarray) -> Schedule:
@@ -74,7 +75,11 @@ class Planner:
             return 0
         if self.life == 1:
             return self._newsvendor(stores, forecast.quantiles[self.lead_time], most)
-        paths = futures(forecast.quantiles[: self.length], forecast.shared[: self.length])
+        length, terms = self.length, self.terms
+        sells_cases = np.median(forecast.mean[:length]) >= 3 * terms.rules.case_size + 2
+        if sells_cases and not terms.weights.delivery and limits[: length // 2].all():
+            length -= _DAYS_AFTER - _DAYS_AFTER_IF_DAILY
+        paths = futures(forecast.quantiles[:length], forecast.shared[:length])
         return self._best(stores, paths, limits, most)
 
     def order_knowing(self, stores: Stores, demand: np.ndarray, limits: np.ndarray) -> int:
@@ -87,13 +92,13 @@ class Planner:
         return int(order_by_rule(stores, days, Rule(float(safety)), self.terms.rules))
 
     def days(self, mean: np.ndarray, variance: np.ndarray, limits: np.ndarray) -> Days:
-        length, limits = self.length, np.ascontiguousarray(limits[: self.length], np.int64)
+        length, limits = len(mean), np.ascontiguousarray(limits[: len(mean)], np.int64)
         today = np.arange(length)
         order_days = np.append(np.flatnonzero(limits), length + self.life)
         following = order_days[np.searchsorted(order_days, today, "right")]
         covers = np.minimum(following, today + self.life) + self.lead_time
         totals = np.zeros((2, 1 + length + self.life + self.lead_time))
-        for total, each in zip(totals, (mean[:length], variance[:length]), strict=True):
+        for total, each in zip(totals, (mean, variance), strict=True):
             total[1 : length + 1], total[length + 1 :] = each, each.sum() / length
         return Days(limits, covers, *totals.cumsum(axis=1))
 
@@ -121,8 +126,12 @@ class Planner:
         rules = [
             Rule(z, extra) for z in (_SAFETY if days.variance[-1] else (0.0,)) for extra in spans
         ]
-        rule = max(rules, key=lambda each: worth(stores, -1, each, days, few, terms))
-        value = cache(lambda cases: worth(stores, cases * case, rule, days, paths, terms))
+
+        def tried(order: int, rule: Rule, on: np.ndarray) -> float:
+            return float(worth(stores.repeated(on.shape[1]), order, rule, days, on, terms))
+
+        rule = max(rules, key=lambda each: tried(-1, each, few))
+        value = cache(lambda cases: tried(cases * case, rule, paths))
         start = order_by_rule(stores, days, rule, terms.rules) // case
         step = int(np.sqrt(days.variance[days.covers[0]]) / 3 / case)
         return case * _peak(value, start, max(step, 1), most // case)
@@ -134,7 +143,8 @@ def _peak(value: Callable[[int], float], at: int, step: int, most: int) -> int:
     def score(cases: int) -> tuple[float, int]:
         return round(value(cases), 9), -cases
 
-    while step:
+    finest = step // 8  # The futures are too few to tell orders apart more finely.
+    while step > finest:
         best = max((max(at - step, 0), at, min(at + step, most)), key=score)
         at, step = best, step // 2 if best == at else step + step // 2
     return max((0, at), key=score)
@@ -147,7 +157,7 @@ def futures(quantiles: np.ndarray, shared: np.ndarray) -> np.ndarray:
     return np.rint(spread.at_scores(quantiles, scores)).astype(np.int64)
 
 
-@lru_cache(8)
+@lru_cache(64)
 def _luck(days: int) -> np.ndarray:
     """Normal scores [1 + day, path], evenly spread and uncorrelated. They never change."""
     even = ndtri((np.arange(_PATHS) + 0.5) / _PATHS)

@@ -3,7 +3,7 @@
 Demand is in whole units that are wanted whatever their age. Nothing is marked down.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -37,108 +37,106 @@ class Terms(NamedTuple):
 
 
 @hot_loop
-def _sell(shelf: np.ndarray, wanted: int, freshest: int) -> int:
-    """Serve `freshest` of the `wanted` units from the young end, and the rest from the old."""
-    left, from_front = wanted, freshest
-    for age in range(len(shelf) if freshest else 0):
-        taken = min(shelf[age], from_front)
-        shelf[age], from_front, left = shelf[age] - taken, from_front - taken, left - taken
-    for age in range(len(shelf) - 1, -1, -1):
-        taken = min(shelf[age], left)
-        shelf[age], left = shelf[age] - taken, left - taken
-    return wanted - left
+def _sell(shelves: np.ndarray, wanted: np.ndarray, freshest_share: float, luck: float) -> int:
+    """Serve each store's `wanted` units, that share from the young end. Returns those missed.
+
+    `luck`, from 0 to 1, rounds the share, so that slow sellers have their fussy customers too.
+    """
+    life, missed = shelves.shape[1], 0
+    for row in range(len(wanted)):
+        left = wanted[row]
+        if freshest_share:
+            fussy, luck = int(left * freshest_share + luck), luck + 0.618 - (luck >= 0.382)
+            for age in range(life):
+                taken = min(shelves[row, age], fussy)
+                shelves[row, age], fussy, left = (
+                    shelves[row, age] - taken,
+                    fussy - taken,
+                    left - taken,
+                )
+        for age in range(life - 1, -1, -1):
+            taken = min(shelves[row, age], left)
+            shelves[row, age], left = shelves[row, age] - taken, left - taken
+        missed += left
+    return missed
 
 
 @kernel
-def serve(shelf: np.ndarray, wanted: int, freshest: int) -> int:
-    return _sell(shelf, wanted, freshest)
+def serve(shelves: np.ndarray, wanted: np.ndarray, freshest_share: float, luck: float) -> int:
+    return _sell(shelves, wanted, freshest_share, luck)
 
 
 @hot_loop
-def _expiring(stores: Stores, row: int, days: Days, day: int, within: int) -> float:
-    """Units that would expire `within` so many days, were demand as expected and oldest first."""
-    life, due, waste = stores.stock.shape[1], 0, 0.0
-    for later in range(min(within, life + stores.in_transit.shape[1])):
-        on_hand = later < life
-        due += (
-            stores.stock[row, life - 1 - later] if on_hand else stores.in_transit[row, later - life]
-        )
-        waste = max(waste, due - (days.demand[day + later + 1] - days.demand[day]))
-    return waste
+def _take_stock(stores: Stores, demand: np.ndarray, within: int, found: np.ndarray) -> None:
+    """[2, store]: the units on hand and on order, and those that will expire `within` so many days
+    if the oldest sell first. `demand` is the running total from today."""
+    shelves, coming = stores.stock, stores.in_transit
+    life = shelves.shape[1]
+    for row in range(len(shelves)):
+        held, waste = 0, 0.0
+        for later in range(life + coming.shape[1]):
+            held += shelves[row, life - 1 - later] if later < life else coming[row, later - life]
+            if later < within:
+                waste = max(waste, held - demand[later + 1] + demand[0])
+        found[0, row], found[1, row] = held, waste
 
 
 @hot_loop
-def _by_rule(stores: Stores, row: int, days: Days, day: int, rule: Rule, rules: Rules) -> int:
-    arrives, end, held = (
-        day + stores.in_transit.shape[1],
-        days.covers[day],
-        stock.position(stores, row),
+def _by_rule(stores: Stores, days: Days, day: int, rule: Rule, rules: Rules, found: Any) -> None:
+    """Leaves each store's order in `found[0]`."""
+    arrives, end, demand = day + stores.in_transit.shape[1], days.covers[day], days.demand
+    _take_stock(stores, demand[day:], end - day - 1, found)
+    before, wanted, limit = (
+        demand[arrives] - demand[day],
+        demand[end] - demand[arrives],
+        days.limits[day],
     )
-    keeps = held - _expiring(stores, row, days, day, end - day - 1)
-    left = max(keeps - (days.demand[arrives] - days.demand[day]), 0.0)
-    wanted = days.demand[end] - days.demand[arrives]
     if wanted > 0:
         wanted += rule.safety * np.sqrt(days.variance[end] - days.variance[day])
-    if wanted - left < 0.5:
-        return 0
-    wanted += (
-        days.demand[min(end + rule.extra_days, arrives + stores.stock.shape[1])] - days.demand[end]
-    )
-    limit = largest_order(rules, days.limits[day], held)
-    return order_up_to(int(wanted - left + 0.5), 0, rules.case_size, limit)
+    extra = demand[min(end + rule.extra_days, arrives + stores.stock.shape[1])] - demand[end]
+    for row in range(found.shape[1]):
+        held = found[0, row]
+        lacking = wanted - max(held - found[1, row] - before, 0.0)
+        most = largest_order(rules, limit, int(held)) if lacking >= 0.5 else 0
+        found[0, row] = order_up_to(int(lacking + extra + 0.5), 0, rules.case_size, most)
 
 
 @kernel
 def order_by_rule(stores: Stores, days: Days, rule: Rule, rules: Rules) -> int:
-    """Today's order in the first store."""
-    return _by_rule(stores, 0, days, 0, rule, rules)
+    """Today's order in one store."""
+    found = np.zeros((2, 1))
+    _by_rule(stores, days, 0, rule, rules, found)
+    return int(found[0, 0])
 
 
 @kernel
 def worth(
-    start: Stores, order: int, rule: Rule, days: Days, paths: np.ndarray, terms: Terms
+    stores: Stores, order: int, rule: Rule, days: Days, paths: np.ndarray, terms: Terms
 ) -> float:
-    """The mean objective over `paths` [day, path] of ordering this today, or by the rule if -1."""
-    length, count = paths.shape
-    stores = Stores(
-        np.zeros((count, start.stock.shape[1]), np.int64) + start.stock[0],
-        np.zeros(count, np.int64),
-        np.zeros(count),
-        np.zeros((count, start.in_transit.shape[1]), np.int64) + start.in_transit[0],
-        np.zeros((count, 0)),
-    )
-    wasted, left, total = np.zeros(count, np.int64), np.zeros(count, np.int64), 0.0
+    """The mean objective over `paths` [day, path], less what all their demand would bring in.
+
+    Today's `order` is the rule's if it is -1. `stores`, one for each path, are used up.
+    """
+    (length, count), weights, lead_time = paths.shape, terms.weights, stores.in_transit.shape[1]
+    (wasted, left), found, total = np.zeros((2, count), np.int64), np.zeros((2, count)), 0.0
+    arriving = stores.in_transit[:, -1] if lead_time else stores.stock[:, 0]
     for day in range(length):
-        total += _trade(stores, day, -1 if day else order, rule, days, paths[day], terms)
+        if days.limits[day] and day + lead_time < length:
+            _by_rule(stores, days, day, rule, terms.rules, found)
+            for row in range(count):
+                units = order if day == 0 and order >= 0 else int(found[0, row])
+                arriving[row] += units
+                total -= weights.ordered * units + weights.delivery * (units > 0)
+        missed = _sell(stores.stock, paths[day], terms.freshest_share, day * 0.414 % 1)
         stock.close(stores, wasted, left)
-        total -= (terms.weights.held + terms.weights.wasted) * wasted.sum()
-        total -= terms.weights.held * left.sum()
+        total -= (weights.revenue + weights.short) * missed
+        for row in range(count):
+            total -= (weights.held + weights.wasted) * wasted[row] + weights.held * left[row]
         stock.deliver(stores)
     # What is left at the end saves a later order, unless it will expire first.
+    _take_stock(stores, days.demand[length:], len(days.demand) - length - 1, found)
     for row in range(count):
-        lost = _expiring(stores, row, days, length, len(days.demand) - length - 1)
-        total += terms.weights.ordered * (stock.position(stores, row) - lost)
-        total -= terms.weights.wasted * lost
+        total += (
+            weights.ordered * found[0, row] - (weights.ordered + weights.wasted) * found[1, row]
+        )
     return total / count
-
-
-@hot_loop
-def _trade(
-    stores: Stores, day: int, order: int, rule: Rule, days: Days, wanted: np.ndarray, terms: Terms
-) -> float:
-    weights, lead_time, total = terms.weights, stores.in_transit.shape[1], 0.0
-    may_order = days.limits[day] > 0 and day + lead_time < len(days.limits)
-    for row in range(len(wanted)):
-        units = order
-        if order < 0:
-            units = _by_rule(stores, row, days, day, rule, terms.rules) if may_order else 0
-        if lead_time:
-            stores.in_transit[row, -1] += units
-        else:
-            stores.stock[row, 0] += units
-        # Rounding by an even sequence gives slow sellers their share of fussy customers too.
-        freshest = int(wanted[row] * terms.freshest_share + (row * 0.618 + day * 0.414) % 1)
-        sold = _sell(stores.stock[row], wanted[row], freshest)
-        total += weights.revenue * sold - weights.short * (wanted[row] - sold)
-        total -= weights.ordered * units + weights.delivery * (units > 0)
-    return total

@@ -40,7 +40,11 @@ _KINDS = {
     OPEN: r"^(open|opened|geöffnet|ouvert|abierto|营业)$",
     PROMOTION: r"\b(promo\w*|offer|sale|deal|aktion|angebot|oferta)\b|% off|促销",
 }
-_PART_OF_A_DAY = r"\b(early|late|half|afternoon|morning|evening|noon|lunch|at \d|from \d+ ?[:ap])"
+# With these words, the shop closes for part of the day, or something else does.
+_NO_CLOSURE = (
+    r"\b(early|late|half|afternoon|morning|evening|noon|lunch|at \d|from \d+ ?[:ap]|road|street"
+    r"|bridge|school|station|car park|parking|competitor|rival|next door)"
+)
 _LONGEST = 366
 _LARGEST_FACTOR = 100
 
@@ -112,7 +116,7 @@ def refuse(table: Table, role: str, wrong: np.ndarray, problem: str) -> None:
 def _kind(stated: str, name: str) -> str:
     for text in (stated, name):
         for kind, pattern in _KINDS.items():
-            partly = kind == CLOSED and re.search(_PART_OF_A_DAY, text, re.I)
+            partly = kind == CLOSED and re.search(_NO_CLOSURE, text, re.I)
             if re.search(pattern, text, re.I) and not partly:
                 return kind
         if stated and plain(stated) == EVENT:

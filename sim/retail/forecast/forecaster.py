@@ -213,7 +213,9 @@ def _lessons(ensemble: Ensemble, origins: np.ndarray) -> dict[int, refining.Less
     teachers = sorted(range(len(demands)), key=seniority)[:_TEACHERS]
     taught = [refining.examples(ensemble.expected(at), almanac, ensemble.pairs) for at in teachers]
     days = np.unique(origins - (origins + almanac.first) % refining.RELEARN)
-    return {day: refining.learn(taught, day) for day in days.tolist()} if taught else {}
+    return (
+        {day: refining.learn(taught, day, almanac.first) for day in days.tolist()} if taught else {}
+    )
 
 
 class _SecondOpinion:

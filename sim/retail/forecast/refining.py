@@ -19,7 +19,11 @@ from sim.runtime.kernels import kernel
 RELEARN = 28
 SHORT_HISTORY = 28  # Days on sale. An item with fewer gets its filters' forecast as it stands.
 _WINDOW = 1100
-_RIDGE, _TREE_ROWS, _TREE_SHARE = 800.0, 1500, 0.55
+_RIDGE, _TREE_ROWS = 700.0, 400
+_BELIEVED, _DOUBT = (
+    0.35,
+    15.0,
+)  # The prior share of each lesson that holds, and that prior's weight.
 _ROUNDS = 70
 _TREES = {
     **{"objective": "l2", "learning_rate": 0.05, "num_leaves": 8, "min_data_in_leaf": 30},
@@ -53,17 +57,15 @@ class Examples(NamedTuple):
 class Lesson(NamedTuple):
     shape: np.ndarray = spread.SCORES
     slopes: np.ndarray | None = None  # The constant comes last.
-    trees: Any = None
-    tree_share: float = 0.0
+    forests: tuple = ()
+    forest_weight: float = 0.0
 
     def shift(self, features: np.ndarray) -> np.ndarray:
         """In units of noise."""
         if self.slopes is None:
             return np.zeros(len(features))
-        shift = _straight(features) @ self.slopes
-        if self.trees is not None:
-            shift += self.tree_share * (self.trees.predict(features, num_threads=1) - shift)
-        return shift.clip(-1.5, 1.5)
+        by_trees = sum(each.predict(features, num_threads=1) for each in self.forests)
+        return (_straight(features) @ self.slopes + self.forest_weight * by_trees).clip(-1.5, 1.5)
 
 
 @kernel
@@ -148,25 +150,40 @@ def _straight(features: np.ndarray) -> np.ndarray:
     return np.column_stack([kept, np.full(len(kept), 3.0)])  # The constant is shrunk less.
 
 
-def learn(taught: Sequence[Examples], today: int) -> Lesson:
-    """From the days before `today`."""
+def learn(taught: Sequence[Examples], today: int, first: int) -> Lesson:
+    """From the days before `today`, which count from `first`.
+
+    Alternate fortnights make two halves. What is learnt from each is believed as far as it holds
+    on the other, so a shop whose errors are only noise is left alone.
+    """
     rows = [slice(*np.searchsorted(each.day, (today - _WINDOW, today))) for each in taught]
     day, table, error, weight, score = (
         np.concatenate([column[kept] for column, kept in zip(columns, rows, strict=True)])
         for columns in zip(*taught, strict=True)
     )
-    if not len(day):
-        return Lesson()
     shape = spread.shape_of(score[np.isfinite(score) & (day >= today - 365)])
+    odd = (day + first) // 14 % 2 == 1
+    if not (fewest := min(odd.sum(), (~odd).sum())):
+        return Lesson(shape)
     weight, error, straight = weight * 0.999 ** (today - day), error.clip(-3, 4), _straight(table)
-    weighted = straight.T * weight
-    slopes = np.linalg.solve(weighted @ straight + _RIDGE * np.eye(len(weighted)), weighted @ error)
-    if len(day) < _TREE_ROWS / 2:
-        return Lesson(shape, slopes)
-    import lightgbm
+    slopes, forests, tried = [], [], np.zeros((len(day), 2))
+    for half in (odd, ~odd):
+        slopes.append(_ridge(straight[half], error[half], weight[half], _RIDGE))
+        tried[~half, 0] = straight[~half] @ slopes[-1]
+        if fewest >= _TREE_ROWS:
+            import lightgbm
 
-    trees = lightgbm.train(_TREES, lightgbm.Dataset(table, error, weight=weight), _ROUNDS)
-    return Lesson(shape, slopes, trees, _TREE_SHARE * len(day) / (len(day) + _TREE_ROWS))
+            shown = lightgbm.Dataset(table[half], error[half], weight=weight[half])
+            forests.append(lightgbm.train(_TREES, shown, _ROUNDS))
+            tried[~half, 1] = forests[-1].predict(table[~half], num_threads=1)
+    beyond = _ridge(tried, error - _BELIEVED * tried.sum(axis=1), weight, _DOUBT)
+    believed = (_BELIEVED + beyond).clip(0, 1) / 2
+    return Lesson(shape, believed[0] * sum(slopes), tuple(forests), believed[1])
+
+
+def _ridge(table: np.ndarray, error: np.ndarray, weight: np.ndarray, penalty: float) -> np.ndarray:
+    weighted = table.T * weight
+    return np.linalg.solve(weighted @ table + penalty * np.eye(len(weighted)), weighted @ error)
 
 
 class Refined(NamedTuple):

@@ -9,9 +9,10 @@ from scipy.ndimage import gaussian_filter1d
 from sim.retail.forecast.almanac import HOLIDAY, YEAR, Almanac
 from sim.retail.forecast.tracking import PLAIN, Design
 
-# In days: the widths of the smoothing that leaves the season, and of that which leaves its bumps.
-_BROAD, _FINE = 10.0, 2.0
-_PRIOR = np.array([[0.35, 0.25], [0.3, 0.25]])
+# In days: the widths of the smoothing that leaves the year's sweep, its seasons and their bumps.
+_WIDTHS = (28.0, 8.0, 2.0)
+_STANDS_OUT = 1.5  # A detail of this many times the noise's variance counts by half.
+_PRIOR = np.array([[0.3, 0.25], [0.3, 0.3]])
 
 
 def last_years(even: np.ndarray, weight: np.ndarray, almanac: Almanac) -> np.ndarray:
@@ -22,14 +23,8 @@ def last_years(even: np.ndarray, weight: np.ndarray, almanac: Almanac) -> np.nda
         return columns
     weight = np.pad(weight, (0, length - len(weight))) * (1 - almanac.flags[:, HOLIDAY])
     units = np.pad(np.nan_to_num(even), (0, length - len(even))) * weight
-    (broad, fine), (known, near) = (
-        [gaussian_filter1d(each, width, mode="constant", truncate=3) for width in (_BROAD, _FINE)]
-        for each in (units, weight)
-    )
-    level = (broad + 1e-9) / (known + 1e-9)
-    bump = np.log((fine + 0.05 * level) / (near + 0.05) / level)
-    steady = known > 0.3
-    rise = np.diff(np.log(level + 0.1), prepend=0) * (steady & np.append(False, steady[:-1]))
+    season, bump, steady = _smoothed(units, weight)
+    rise = np.diff(season, prepend=0) * (steady & np.append(False, steady[:-1]))
     like = np.arange(length)
     for years in range(1, min((length + 40) // YEAR, 4) + 1):
         like = np.where(like >= 0, almanac.year_before[np.maximum(like, 0)], -1)
@@ -42,6 +37,28 @@ def last_years(even: np.ndarray, weight: np.ndarray, almanac: Almanac) -> np.nda
     columns /= counted + 0.3  # One year's evidence counts for less than three.
     columns[:, 0] = np.cumsum(columns[:, 0])
     return columns
+
+
+def _smoothed(units: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The log of the level, the bumps on it, and whether enough days show them. A detail counts
+    by how far it stands out from the noise of the days around it."""
+
+    def near(values: np.ndarray, width: float) -> np.ndarray:
+        return gaussian_filter1d(values, width, mode="constant", truncate=3)
+
+    known = near(weight, _WIDTHS[0])
+    level = (near(units, _WIDTHS[0]) + 1e-9) / (known + 1e-9)
+    # Steps from one day to the next show the noise, whatever the season does.
+    pairs = weight * np.append(0, weight[:-1])
+    steps = np.diff(units / (weight + 1e-9) / level, prepend=0) ** 2 / 2
+    noise = near(pairs * steps, _WIDTHS[0]) / (near(pairs, _WIDTHS[0]) + 1e-9)
+    levels = [level]
+    for width in _WIDTHS[1:]:
+        seen = near(weight, width) + 0.05
+        detail = np.log((near(units, width) + 0.05 * levels[-1]) / seen / levels[-1])
+        doubt = _STANDS_OUT * noise / (3.5 * width * seen)
+        levels.append(levels[-1] * np.exp(detail**3 / (detail**2 + doubt + 1e-12)))
+    return np.log(levels[1] + 0.1), np.log(levels[2] / levels[1]), near(weight, _WIDTHS[1]) > 0.3
 
 
 def with_seasons(design: Design, columns: np.ndarray) -> Design:

@@ -15,7 +15,7 @@ from sim.runtime.kernels import hot_loop, kernel
 LEVEL, TREND, SWING, STRENGTH, MONDAY = range(5)
 FIRST_COLUMN = MONDAY + 7
 PLAIN = -1  # In `Design.like`: the column counts as it stands.
-_TREND_KEPT, _STRENGTH_KEPT = 0.95, 0.97  # From one day to the next.
+_TREND_KEPT, _STRENGTH_KEPT = 0.985, 0.97  # From one day to the next.
 # Relative noise falls with demand to this power: 1 would be Poisson, and 0 a constant share.
 NOISE_POWER = 0.7
 _NOISE_MEMORY = 60.0
@@ -126,6 +126,7 @@ def _opening(design: Design, pace: Pace, level: float) -> _State:
     size = FIRST_COLUMN + design.columns.shape[1]
     mean, covariance = np.zeros(size), np.zeros((size, size))
     mean[LEVEL], covariance[LEVEL, LEVEL] = level, 4.0
+    covariance[TREND, TREND] = pace.trend**2 / (1 - _TREND_KEPT**2)
     covariance[SWING, SWING] = pace.swing**2 / (1 - pace.swing_kept**2)
     for weekday in range(7):
         covariance[MONDAY + weekday, MONDAY + weekday] = (0.25 * pace.prior) ** 2

@@ -97,7 +97,7 @@ class _Replay:
 
     def _serve(self, shelf: np.ndarray, wanted: int, day: int) -> int:
         share = self.past.scenario.customers.freshest_share
-        return int(serve(shelf, wanted, int(wanted * share + self._luck(day))))
+        return wanted - int(serve(shelf[None], np.array([wanted]), share, self._luck(day)))
 
     def _luck(self, day: int) -> float:
         """From 0 to 1, evenly over the dates. Rounding by it keeps small numbers' means."""
