@@ -26,6 +26,8 @@ from sim.retail.forecast.forecaster import Forecaster
 from sim.retail.forecast.settings import DEFAULT_MODEL, Forecasting
 from sim.retail.read.labels import Label
 
+CHRONOS_EVERY = 2  # It takes a second for each shop and day, so it is tried on alternate days.
+ON_SOME_DAYS = ("Chronos-2", "Sellby, pretrained")
 MONEY = {"product.price": 1, "costs.order": UNIT_COST, "costs.waste": 0, "costs.holding": 0}
 
 
@@ -54,7 +56,7 @@ def chronos(sales: pd.DataFrame) -> np.ndarray:
     units, flags = sales.to_numpy().T, {"holiday": shops.is_holiday(sales.index)}
     found = np.full((SCORED_DAYS, len(units), len(spread.CHANCES)), np.nan)
     for row, today in enumerate(range(len(sales) - SCORED_DAYS, len(sales))):
-        if np.isfinite(units[0, today]):
+        if row % CHRONOS_EVERY == 0 and np.isfinite(units[0, today]):
             found[row] = pretrained.quantiles(DEFAULT_MODEL, units[:, :today], flags, 1)[:, 0]
     return found
 
@@ -83,7 +85,12 @@ def one_day(shop: str, sales: pd.DataFrame, options: argparse.Namespace) -> tupl
         alone = kept(Path(f"{stem}chronos.npy"), lambda: chronos(sales))
         orders["Chronos-2"] = alone[..., np.abs(spread.CHANCES - peers.SHARE).argmin()]
         replays["Sellby, pretrained"] = blended(sales, alone)
-    return orders | {name: by_day(rows, "order_units") for name, rows in replays.items()}, replays
+    orders |= {name: by_day(rows, "order_units") for name, rows in replays.items()}
+    if options.pretrained:
+        rows = replays["Sellby, pretrained"]
+        asked = sales.index[-SCORED_DAYS::CHRONOS_EVERY]
+        replays["Sellby, pretrained"] = rows[rows["date"].isin(asked)]
+    return orders, replays
 
 
 def losses(sales: pd.DataFrame, orders: dict[str, np.ndarray]) -> pd.DataFrame:
@@ -123,21 +130,28 @@ def main() -> None:
     parser.add_argument("--tuning", action="store_true", help="the series that chose the settings")
     options = parser.parse_args()
     options.cache.mkdir(parents=True, exist_ok=True)
-    lost, replays, longer = {}, [], []
+    lost, with_chronos, replays, longer = {}, {}, [], []
     for shop in shops.TUNING if options.tuning else shops.REPORTED:
         sales = shops.sales(options.archive, shop)
         orders, own = one_day(shop, sales, options)
-        lost[shop] = losses(sales, orders)
+        daily = {name: each for name, each in orders.items() if name not in ON_SOME_DAYS}
+        lost[shop], with_chronos[shop] = losses(sales, daily), losses(sales, orders)
         replays += [rows[~rows["closed"]].assign(method=name) for name, rows in own.items()]
         longer.append(three_days(sales))
-    report(pd.concat(lost), pd.concat(replays), pd.concat(longer))
+    print_losses("Every day", pd.concat(lost))
+    if options.pretrained:
+        print_losses("The days on which Chronos-2 was asked", pd.concat(with_chronos))
+    print_checks(pd.concat(replays), pd.concat(longer))
 
 
-def report(lost: pd.DataFrame, days: pd.DataFrame, longer: pd.DataFrame) -> None:
+def print_losses(title: str, lost: pd.DataFrame) -> None:
     ratios = lost.div(lost["LightGBM"], axis=0)
     table = {"lost": lost.mean(), "ratio to LightGBM": ratios.mean(), "its error": ratios.sem()}
-    print(f"{len(lost)} series\n{pd.DataFrame(table).round(4)}\n")
+    print(f"{title}, {len(lost)} series\n{pd.DataFrame(table).round(4)}\n")
     print(ratios.groupby(level=0).mean().round(3).to_string(), end="\n\n")
+
+
+def print_checks(days: pd.DataFrame, longer: pd.DataFrame) -> None:
     for name, rows in days.groupby("method"):
         covered = rows["demand"].between(rows["q10"], rows["q90"]).mean()
         holidays = rows[shops.is_holiday(pd.DatetimeIndex(rows["date"]))]

@@ -81,7 +81,8 @@ def _conclusion(days: pd.DataFrame, recent: pd.DataFrame) -> list[str]:
     if len(totals) % 7 == 0 and before > 0 and recent["date"].min() <= start:
         change = totals.sum() / before - 1
         how = f"{style.percent(abs(change), 0)} {'more' if change > 0 else 'less'} than"
-        said += f" That is {how if abs(change) >= 0.005 else 'as much as'} in the last {len(totals)} days."
+        how = how if abs(change) >= 0.005 else "as much as"
+        said += f" That is {how} in the last {len(totals)} days."
     open_days = set(days[~days["closed"] & (days["reason"] != "")]["date"])
     unusual = [(date, _why(rows)) for date, rows in days.groupby("date") if date in open_days]
     named = [f"{day_name(date)}: {why}." for date, why in unusual if why]

@@ -113,7 +113,8 @@ class Almanac:
 
         Events that are `allowed_for` move the series' exposure, so their stated factors are spent.
         """
-        events = [*events, *(each._replace(factor=0.0) for each in allowed_for)]
+        own = [each for each in self._event_columns(events) if each[0].any()]
+        spent = [each._replace(factor=0.0) for each in allowed_for]
         rest, flags = self.holidays.weekend[-1], self.flags
         busy, working = (rest + 6) % 7, (rest + 3) % 7
         columns = [
@@ -125,15 +126,19 @@ class Almanac:
             (flags[:, BRIDGE], busy, 0.2, 0.25),
             (flags[:, LONG_WEEKEND], PLAIN, 0.0, 0.1),
             (flags[:, WORKED], working, 0.5, 0.3),
-            *((self.during(events, CLOSED, shift=by), PLAIN, 0.0, 0.12) for by in (-1, 1)),
-            *self._event_columns(events),
+            *(
+                (self.during([*events, *spent], CLOSED, shift=by), PLAIN, 0.0, 0.12)
+                for by in (-1, 1)
+            ),
+            *self._event_columns(spent),
         ]
-        used = [each for each in columns if each[0].any()]
+        used = own + [each for each in columns if each[0].any()]
         return Design(
             self.weekday,
             np.array([each[0] for each in used], float).reshape(-1, len(self.days)).T.copy(),
             np.array([each[1] for each in used], np.int64),
             np.array([[each[2] for each in used], [each[3] for each in used]], float),
+            len(own),
             self._occasions,
             self._spreads,
         )

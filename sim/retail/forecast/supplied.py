@@ -1,6 +1,7 @@
 """A user's own forecast: in the columns of forecast.csv, of Prophet or of Nixtla."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -84,14 +85,14 @@ class Supplied:
     def for_items(self, labels: Sequence[Label]) -> list[Rows | None]:
         """A row without a store is for that item wherever it is the only one of its name."""
         codes = [loosely(label.item) for label in labels]
-        one_store = len({label.store for label in labels}) == 1
+        times, one_store = Counter(codes), len({label.store for label in labels}) == 1
         stores = {store for store, _ in self._rows} | {""}
         found = []
         for label, code in zip(labels, codes, strict=True):
             store, names = loosely(label.store), (code, loosely(label.name))
             keys = [(store, name) for name in names]
             keys += [("", f"{store}{mark}{name}") for name in names for mark in "_/-|: "]
-            keys += [("", name) for name in names if one_store or codes.count(code) == 1]
+            keys += [("", name) for name in names if one_store or times[code] == 1]
             keys += [(it, name) for it in stores for name in names if not store and len(stores) < 3]
             if len(labels) == len(self._rows) == 1 and not (code and next(iter(self._rows))[1]):
                 keys += list(self._rows)

@@ -44,6 +44,7 @@ class Design(NamedTuple):
     columns: np.ndarray  # [day, column]
     like: np.ndarray  # [column]: a weekday, towards whose demand the column moves the day.
     prior: np.ndarray  # [2, column]: the mean and the standard deviation of its effect.
+    own_events: int  # The first columns, whose prior no `Pace` narrows.
     occasions: np.ndarray  # [day, 3]: numbers of dates with an effect of their own; 0 for none.
     occasion_spread: np.ndarray  # [occasion]
 
@@ -131,10 +132,10 @@ def _opening(design: Design, pace: Pace, level: float) -> _State:
     for weekday in range(7):
         covariance[MONDAY + weekday, MONDAY + weekday] = (0.25 * pace.prior) ** 2
     for column in range(design.columns.shape[1]):
-        at = FIRST_COLUMN + column
+        at, scale = FIRST_COLUMN + column, 1.0 if column < design.own_events else pace.prior
         mean[at], covariance[at, at] = (
             design.prior[0, column],
-            (design.prior[1, column] * pace.prior) ** 2,
+            (design.prior[1, column] * scale) ** 2,
         )
     effects = np.zeros((2, len(design.occasion_spread)))
     for occasion, spread in enumerate(design.occasion_spread):

@@ -67,7 +67,8 @@ class _Replay:
         too_few, too_many = max(planner.too_few, 0), planner.too_many / planner.life**2
         safety = ndtri(np.clip(too_few / (too_few + too_many + 1e-12), 0.01, 0.99))
         last_week, usual = (
-            planner.days(*each[:, day, : planner.length] * is_open, limits) for each in self.thumb
+            planner.days(mean[day] * is_open, variance[day] * is_open, limits)
+            for mean, variance in self.thumb
         )
         orders = [
             planner.order(store[0], forecast, limits),
@@ -126,7 +127,7 @@ class _Replay:
     def money(self) -> dict[str, np.ndarray]:
         flows, prices = dict(self.flows), self.past.price
         flows["units_held"] = flows["units_left"] + flows["units_wasted"]
-        flows["deliveries"] = flows["units_ordered"] > 0
+        flows["deliveries"] = np.sign(flows["units_ordered"])
         flows["revenue_markdown"] = (
             flows["units_markdown"] * (1 - flows["discount"]) * prices[:, None]
         )

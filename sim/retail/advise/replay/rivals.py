@@ -94,7 +94,7 @@ class OwnOrders:
     ) -> np.ndarray | None:
         """Units ordered on each of `days`. `alone`: is it the only store, and the only item?"""
         stores = [loosely(label.store), *([""] * alone[0])]
-        stores += [store for store, _ in self._rows if not label.store][:1]
+        stores += [] if label.store else [next(iter(self._rows))[0]]
         names = [loosely(label.item), loosely(label.name), *([""] * alone[1])]
         keys = ((store, name) for store in stores for name in names)
         if (rows := next((self._rows[key] for key in keys if key in self._rows), None)) is None:
