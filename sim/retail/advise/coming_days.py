@@ -74,7 +74,7 @@ class ComingDays:
         if self.sales:
             known |= self._updates(self.sales, known, entries)
         known = {key: it._replace(demand=_before(it.demand, today)) for key, it in known.items()}
-        entries = [_with_sales(each, known.get(each.label[:2])) for each in entries]
+        entries = [_with_sales(each, known.get(each.key)) for each in entries]
         planned = [
             (at, each, each.scenario)
             for at, each in enumerate(entries)
@@ -85,7 +85,7 @@ class ComingDays:
         demands = {key: each.demand for key, each in known.items() if each.demand.sold.any()}
         for _, entry, scenario in planned:
             if entry.past.sales is None:
-                demands[entry.label[:2]] = _stand_in(entry, scenario, today)
+                demands[entry.key] = _stand_in(entry, scenario, today)
         forecaster = Forecaster(list(demands.values()), self.settings, self._other_files)
         days = max(days_to_plan(scenario) for _, _, scenario in planned)
         forecasts = dict(zip(demands, forecaster.ahead(today, days), strict=True))
@@ -94,7 +94,7 @@ class ComingDays:
         self.skipped += [table.skipped for table in forecaster.tables]
         supplied = dict(zip(demands, forecaster.supplied, strict=True))
         for at, entry, _ in planned:
-            key = entry.label[:2]
+            key = entry.key
             entries[at] = entry._replace(forecast=forecasts[key], is_supplied=supplied[key])
         return entries
 
@@ -102,7 +102,7 @@ class ComingDays:
         self, sales: Sales, known: Mapping[Key, Update], entries: Sequence[Entry]
     ) -> dict[Key, Update]:
         labels = {key: each.demand.label for key, each in known.items()}
-        labels |= {each.label[:2]: each.label for each in entries if each.scenario}
+        labels = {each.key: each.label for each in entries if each.scenario} | labels
         items, opened, strangers = _matched(sales, list(labels.values()))
         if not items:
             raise InputError(

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from sim.model.errors import InputError, suggestion
 from sim.model.scenario import Scenario
 from sim.retail.advise.checks import Past
-from sim.retail.calibrate.folder import FitFolder, Record
+from sim.retail.calibrate.folder import FitFolder, Key, Record
 from sim.retail.fit.cautions import ASSUMED_FACTS
 from sim.retail.fit.history import chosen
 from sim.retail.forecast.forecaster import Forecast
@@ -44,6 +44,11 @@ class Entry(NamedTuple):
     scenario: Scenario | None = None
     forecast: Forecast | None = None
     is_supplied: bool = False  # The forecast is the user's own.
+
+    @property
+    def key(self) -> Key:
+        """Where the fit keeps it. A fit that names no store serves whichever store is counted."""
+        return (self.record.store, self.record.item) if self.record else self.label[:2]
 
 
 def scenario_entries(scenarios: str | Path, fit: FitFolder) -> list[Entry]:

@@ -15,6 +15,7 @@ import pytest
 from policies import Auto
 from sim import Decision, calibrate, recommend
 from sim.cli.main import main
+from sim.retail.fit.cautions import CAUTIONS
 
 TODAY = dt.date(2025, 4, 28)
 CODES = ["007", "=1+1", "102900011030097"]
@@ -79,6 +80,12 @@ def test_a_warning_is_on_the_page_in_the_terminal_and_in_the_files(shop, tmp_pat
         assert row["warnings"] in shown and "Stock-outs unseen" in shown
 
 
+def test_a_fit_without_stores_checks_a_count_that_names_one(shop):
+    (shop / "named.csv").write_text(f"store,item,expiry,units\nHigh St,007,{TODAY},1\n")
+    orders = advise(shop, {"supply.capacity": 99}, Always(60), stock="named.csv").orders
+    assert orders["store"][0] == "High St" and "far above" in orders["warnings"][0]
+
+
 def test_a_folder_of_the_first_release_is_checked_too():
     files = RELEASE / "fit", RELEASE / "stock.csv"
     orders = recommend(*files, Always(15), "2025-06-02", only={"item": "0101"}).orders
@@ -117,4 +124,9 @@ def test_a_full_disk_leaves_the_folder_as_it_was(command, shop, tmp_path, monkey
     assert main(keys) == 0
     before, again = files(), [sys.executable, "-m", "sim.cli", *keys, "costs.order=0.5"]
     failed = subprocess.run(again, preexec_fn=small_disk, capture_output=True, text=True)
-    assert failed.returncode and "Traceback" not in failed.stderr and files() == before
+    assert failed.returncode == 2 and str(tmp_path) in failed.stderr and files() == before
+
+
+def test_the_docs_explain_every_warning_of_calibrate():
+    page = (Path(__file__).parents[3] / "docs" / "warnings.md").read_text(encoding="utf-8")
+    assert [name for name in CAUTIONS if f"| {name} |" not in page] == []
