@@ -10,9 +10,9 @@ import pytest
 from sim.cli.main import main
 
 CHROMIUM = runpy.run_path(str(Path(__file__).with_name("test_browser.py")))
-PHONE = """<iframe src="report.html" width="390" onload="const page = this.contentDocument;
-document.title = `overflow ${page.documentElement.scrollWidth - page.documentElement.clientWidth}, ` +
-`boxes ${page.querySelectorAll('input').length}`"></iframe>"""
+PHONE = """<iframe src="report.html" width="390" onload="
+const page = this.contentDocument.documentElement, boxes = page.querySelectorAll('input').length;
+document.title = `overflow ${page.scrollWidth - page.clientWidth}, boxes ${boxes}`"></iframe>"""
 
 
 @pytest.mark.skipif(CHROMIUM["BROWSER"] is None, reason="Chromium is not installed")
