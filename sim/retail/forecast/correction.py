@@ -26,6 +26,7 @@ from sim.retail.read.sales import DAILY, HOURLY, too_coarse
 _NEGLIGIBLE = 0.04
 _SOLD_OUT = 0.5  # The chance from which a day counts as that.
 _PRICE_DAYS = 21
+_HOURS_KNOWN_AFTER = 60  # Days.
 _DISCOUNTS = ("marked", "share_off", "amount_off")
 
 
@@ -83,10 +84,16 @@ def habits_of(fitted: Fitted) -> Habits:
     weights = sales[..., 1] + 1e-6 * np.array([[1.0], [fit.trade.whole_price]])
     extra = ((rates.sum(axis=2) - 1) / rates[..., 1] * weights).sum(axis=0) / weights.sum(axis=0)
     sells_out = np.average(fit.lost > 0.1 * fit.sold, weights=fit.days.weights)
+    footfall = fit.trade.open_now * fit.footfall
+    if np.ptp(fit.days.day) < _HOURS_KNOWN_AFTER and fit.history.stockout is None:
+        # Too soon to tell an early closing from a sell-out, so each day ends with its latest sale.
+        sold = np.eye(7)[weekday(fit.days.day)].T @ fit.trade.by_hour
+        footfall *= sold[:, ::-1].cumsum(axis=1)[:, ::-1] > 0
+        sells_out *= np.ptp(fit.days.day) >= _HOURS_KNOWN_AFTER / 3
     numbers = (
         fit.history.regular_price[-1] / fitted.portion,
         *(fit.trade.depths, extra.clip(0, 0.9), sells_out, fit.trade.hours),
-        *(fit.trade.open_now * fit.footfall, fit.week, fit.level.excess),
+        *(footfall, fit.week, fit.level.excess),
     )
     return Habits(*(np.round(each, 8).tolist() for each in numbers))
 

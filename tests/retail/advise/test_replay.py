@@ -149,6 +149,14 @@ def test_stickers_go_on_only_when_discounts_are_given(sales, one_day):
     assert found.totals["wasted"][0] < one_day.totals["wasted"][0]
 
 
+def test_a_short_saturday_is_no_sell_out_and_weekly_totals_are_no_days():
+    cases = Path(__file__).parents[1] / "cases"
+    days = replayed(cases / "hours-half-day-saturday.csv", 60, ONE_DAY).days
+    assert days["demand"].sum() == pytest.approx(days["recorded"].sum(), rel=0.01)
+    found = replayed(cases / "one-store-weekly.csv", 70, ONE_DAY)
+    assert "Village" not in set(found.days["store"]) and "weekly totals" in found.notes[0]
+
+
 def test_too_few_days(saved):
     with pytest.raises(sim.InputError, match="needs 7 days"):
         replayed(saved(as_rows(UNITS[-6:])), 140, ONE_DAY)

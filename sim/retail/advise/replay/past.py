@@ -48,12 +48,20 @@ class Past(NamedTuple):
         return scenario if price == scenario.product.price else scenario.replace(changes)
 
 
+def _refit_days(first: int, since: int, last: int) -> list[int]:
+    """From `first` to `last`, as the history `since` that day doubles, and then at even steps."""
+    days = [first]
+    while (day := days[-1] + min(days[-1] - since, REFIT_DAYS)) <= last:
+        days.append(day)
+    return days
+
+
 def store_past(lines: pd.DataFrame, sales: Sales, start: int, last: int) -> StorePast:
     """From one store's `lines`. A day without a sale was open only if earlier such days were."""
     day = lines["day"].to_numpy()
     selling, listed = np.unique(day[lines["units"].to_numpy() > 0]), np.unique(day)
     first, calendars = max(start, int(listed[0]) + LEAST_DAYS), {}
-    for cut in range(first, max(last, first) + 1, REFIT_DAYS):
+    for cut in _refit_days(first, int(listed[0]), last):
         known = lines[day < cut]
         calendars[cut] = calendar_of(known, sales.grain, known["item"].nunique(), sales.single_days)
     before, later = calendars[first], np.arange(first, listed[-1] + 1)
@@ -74,8 +82,8 @@ def past_of(item: Item, given: Mapping[str, Any], store: StorePast, last: int) -
     sold_on = item.lines["day"][item.lines["units"] > 0].to_numpy()
     if not len(sold_on):
         raise InputError("it has no sales")
-    if period := store.calendars[min(store.calendars)].period:
-        raise too_coarse("its store", period)
+    if item.calendar.period:
+        raise too_coarse("its store", item.calendar.period)
     start, failure = min(store.calendars), f"it needs {LEAST_DAYS} days on sale before its last"
     for first in range(max(start, int(sold_on[0]) + LEAST_DAYS), last + 1, LEAST_DAYS):
         earlier = _before(item, store, first)
@@ -103,7 +111,7 @@ def _carried_on(
     """Demand through `days`, and each one's regular price as it was known that morning."""
     assert demand.habits is not None
     prices = np.append(demand.habits.price, np.full(len(days), np.nan))
-    cuts = [days.start, *(cut for cut in store.calendars if cut > days.start), days.stop]
+    cuts = [*_refit_days(days.start, int(demand.days[0]), days[-1]), days.stop]
     for cut, following in zip(cuts, cuts[1:], strict=False):
         if cut > days.start:
             demand = _refitted(demand, _before(item, store, cut), given)
