@@ -157,6 +157,17 @@ def test_a_short_saturday_is_no_sell_out_and_weekly_totals_are_no_days():
     assert "Village" not in set(found.days["store"]) and "weekly totals" in found.notes[0]
 
 
+def test_goods_by_weight_sell_the_recorded_weight(saved):
+    rows = as_rows(UNITS[["a"]][-70:]).assign(units=lambda it: (it["units"] * 0.137).round(3))
+    days = replayed(saved(rows), 14, ONE_DAY).days
+    assert (
+        days["demand"].to_numpy() == pytest.approx(days["recorded"]) and not days["modelled"].any()
+    )
+    assert days["sold"].to_numpy() == pytest.approx(np.minimum(days["demand"], days["delivered"]))
+    assert days["profit"].to_numpy() == pytest.approx(2 * days["sold"] - 0.8 * days["order_units"])
+    assert days["sold"].sum() > 0.85 * days["demand"].sum()
+
+
 def test_too_few_days(saved):
     with pytest.raises(sim.InputError, match="needs 7 days"):
         replayed(saved(as_rows(UNITS[-6:])), 140, ONE_DAY)

@@ -33,7 +33,11 @@ class Task(NamedTuple):
 
 
 class _Replay:
-    """Flows are [day, method], in portions. Every store opens empty."""
+    """Flows are [day, method]. Every store opens empty.
+
+    Orders are in whole portions. Stock and flows count in `grains` of one, so that goods by weight
+    sell what was recorded.
+    """
 
     def __init__(self, task: Task) -> None:
         past, demand = self.past, _ = task.past, task.past.demand
@@ -46,7 +50,9 @@ class _Replay:
         self.exact[replayed.days - past.first] = replayed.units
         # Hindsight ends with the file, and then has to go by the forecast.
         known = np.append(self.exact / demand.portion, self.forecasts.mean[-1, 1:])
-        self.demand = np.rint(known).astype(np.int64)
+        earlier = demand.sold[demand.days < past.first]
+        self.grains = 1000 if np.abs(earlier - earlier.round()).max() > 1e-6 else 1
+        self.demand = np.rint(known * self.grains).astype(np.int64)
         closed = np.append(~np.isin(self.mornings, demand.days), self.forecasts.closed[-1, 1:])
         schedule = dated_schedule(past.scenario, past.first, closed)
         slots = schedule.slot(np.arange(len(closed)))
@@ -61,7 +67,11 @@ class _Replay:
     def orders(self, day: int) -> list[int]:
         planner, forecast = self.planner(self.past.price[day]), self.forecasts.at(day)
         window = slice(day, day + planner.length)
-        store = [self.shops.stores.rows(slice(at, at + 1)) for at in range(4)]  # type: ignore[arg-type]
+        stores = self.shops.stores
+        stores = stores._replace(
+            stock=self._whole(stores.stock), in_transit=self._whole(stores.in_transit)
+        )
+        store = [stores.rows(np.array([at])) for at in range(4)]
         limits, is_open = self.limits[window], self.is_open[window]
         # A unit too many is only lost if it stays unsold for its whole life, which is far rarer.
         too_few, too_many = max(planner.too_few, 0), planner.too_many / planner.life**2
@@ -74,11 +84,14 @@ class _Replay:
             planner.order(store[0], forecast, limits),
             planner.order_up_to(store[1], last_week, 0.0),
             planner.order_up_to(store[2], usual, safety),
-            planner.order_knowing(store[3], self.demand[window], limits),
+            planner.order_knowing(store[3], self._whole(self.demand[window]), limits),
         ]
         if self.own_orders is not None:
-            orders.append(round(self.own_orders[day] / self.past.demand.portion))
-        return orders
+            orders.append(self.own_orders[day] / self.past.demand.portion)
+        return [round(each * self.grains) for each in orders]
+
+    def _whole(self, grains: np.ndarray) -> np.ndarray:
+        return (grains + self.grains // 2) // self.grains
 
     def live(self, day: int) -> None:
         stores, today = self.shops.stores, {name: flow[day] for name, flow in self.flows.items()}
@@ -110,7 +123,7 @@ class _Replay:
         today["units_regular"][0] = self._serve(shelf, early, day)
         today["units_short"][0], later = early - today["units_regular"][0], self.demand[day] - early
         weights = self.planner(self.past.price[day]).terms.weights
-        level = stickers.choose(shelf, self.forecasts.quantiles[day, 0], weights)
+        level = stickers.choose(shelf, self.forecasts.quantiles[day, 0] * self.grains, weights)
         if level is None:
             return int(later)
         marked, wanted = (
@@ -125,11 +138,11 @@ class _Replay:
         return 0
 
     def money(self) -> dict[str, np.ndarray]:
-        flows, prices = dict(self.flows), self.past.price
+        flows, prices = {name: it / self.grains for name, it in self.flows.items()}, self.past.price
         flows["units_held"] = flows["units_left"] + flows["units_wasted"]
         flows["deliveries"] = np.sign(flows["units_ordered"])
         flows["revenue_markdown"] = (
-            flows["units_markdown"] * (1 - flows["discount"]) * prices[:, None]
+            flows["units_markdown"] * (1 - self.flows["discount"]) * prices[:, None]
         )
         shape = flows["position"].shape
         money = {name: np.zeros(shape) for name in ("profit", "net_profit", "stock_value")}
@@ -145,7 +158,7 @@ class _Replay:
 def lived(task: Task) -> dict[str, np.ndarray]:
     """replay.csv's columns for one item, by date and then by method."""
     replay, portion = _Replay(task), task.past.demand.portion
-    count = len(replay.mornings)
+    count, grain = len(replay.mornings), portion / replay.grains
     for day in range(count):
         replay.live(day)
     flows, today = replay.flows, Forecast(None, *(each[:, 0] for each in task.forecasts[1:]))
@@ -164,10 +177,10 @@ def lived(task: Task) -> dict[str, np.ndarray]:
         "closed": ~np.isin(replay.mornings, task.past.demand.days),
         "reason": today.reason,
         "recorded": replay.recorded,
-        "modelled": np.abs(replay.exact - replay.recorded) >= portion / 2,
+        "modelled": np.abs(replay.demand[:count] * grain - replay.recorded) > grain / 2 + 1e-9,
         "price": task.past.price / portion,
     }
-    columns = {name: np.round(each * portion, 9) for name, each in units.items()}
+    columns = {name: np.round(each * grain, 9) for name, each in units.items()}
     columns |= {name: each.round(9) + 0.0 for name, each in replay.money().items()}
     columns |= {name: each[:, None] for name, each in by_day.items()}
     columns |= {"method": np.array(replay.methods, object), "discount": flows["discount"]}
