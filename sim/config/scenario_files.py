@@ -77,7 +77,7 @@ def read_scenario(name_or_path: str | Path, folders: Sequence[Path] = ()) -> Sce
     """A scenario file before validation. A file that gives no `name` is named after itself."""
     path = find("scenario", name_or_path, folders)
     content = read_yaml(path)
-    base = content.pop("base", None)
+    base = str(content.pop("base") or "") if "base" in content else None
     keys: dict[str, Any] = {"name": path.stem}
     settings: dict[str, Any] = {}
     stated = set()

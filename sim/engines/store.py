@@ -17,7 +17,7 @@ from sim.engines.day import Sales, Shops
 from sim.engines.ledger import Ledger
 from sim.engines.manager import Ask, Manager, for_one_path, remembering
 from sim.model.errors import InputError
-from sim.model.policy import Case, DecidesMany
+from sim.model.policy import BuiltIn, Case
 from sim.model.shelves import (
     MARKDOWN,
     NO_AGE,
@@ -206,5 +206,6 @@ def simulate(
 ) -> Ledger:
     """The ledger of the given replications."""
     crowd = Crowd(case.scenario, key)
-    ask = remembering(for_one_path(case.policy)) if isinstance(case.policy, DecidesMany) else None
+    # Ours alone: a plugin's `decide` may keep count of its calls.
+    ask = remembering(for_one_path(case.policy)) if isinstance(case.policy, BuiltIn) else None
     return Ledger.joined([SimPyStore(case, crowd, it, days).run(processes, ask) for it in paths])

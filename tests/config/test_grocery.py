@@ -51,6 +51,7 @@ def test_the_largest_order_covers_the_days_between_deliveries(product):
 @pytest.mark.parametrize(
     "text, message",
     [
+        ("base:\nhorizon: 3", "base must be one of"),
         ("base: grocry", "Did you mean grocery"),
         ("customers: {daily_sales: 5, arrivals: 9}", "Keep one"),
         ("base: grocery\ncustomers.daily_sales: [1, 2]", "customers.daily_sales must be one mean"),

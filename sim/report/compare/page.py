@@ -79,6 +79,8 @@ def _picture(page: Page, found: Findings) -> None:
         "Availability": (summary["fill_rate"], summary["fill_rate"].map(percent)),
     }
     caption = f"The gain is in {found.measure}, over {plain_name(found.baseline)}."
+    if {"simple", "no_markdown"} <= set(summary.index):
+        caption += " No markdowns gets the best order for each stock, which is no fixed rule."
     size, grid = (
         (7, 0.5 + 0.3 * len(names)),
         {"ncols": 3, "sharey": True, "width_ratios": (3, 2, 2)},

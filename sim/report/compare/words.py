@@ -91,7 +91,7 @@ def _dropped(found: Findings, name: str, fixed: list[str]) -> list[str]:
     steps = [step for step in found.scenario.practice.steps or () if str(step) not in fixed]
     if name == "practice" or found.baseline != "practice" or not steps:
         return []
-    always = "" if fixed else "always "
+    always = "" if fixed or not found.summary["units_markdown"][name] else "always "
     return [f"Stop {always}taking {listed(str(step)[len('Take ') : -1] for step in steps)}."]
 
 
