@@ -4,10 +4,13 @@ EXTRAS ?= dev
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: run test lint benchmark
+.PHONY: app run test lint benchmark
 
 run: .venv/installed
 	$(BIN)/sellby compare $(ARGS)
+
+app: .venv/installed-app
+	$(BIN)/sellby app $(ARGS)
 
 test: .venv/installed-$(EXTRAS)
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)

@@ -24,5 +24,6 @@ COMMANDS = {
     "recommend": Command("List today's orders and markdowns", "orders.csv"),
     "forecast": Command("Forecast demand by date from a sales history", "forecast.csv"),
     "replay": Command("Show what the advice would have earned on past sales", "totals.csv"),
+    "app": Command("Open the interactive page"),
     "report": Command("Rebuild the report of a run or a sweep from its folder"),
 }

@@ -1,0 +1,134 @@
+"""What a manager types about a product, and the scenario that it makes."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import yaml
+from shiny import ui
+
+from sim.config.scenario_files import load_scenario, nest
+from sim.model.errors import InputError
+from sim.model.scenario import Scenario, flatten
+from sim.model.settings import RunSettings
+from sim.model.validation import WEEKDAYS
+from sim.studies.whatif_changes import changed
+
+RUN = RunSettings(replications=100, days=182, keep_paths=0)
+# Each field's scenario key, label, and first value.
+FIELDS = {
+    "price": ("product.price", "Price", "4.50"),
+    "cost": ("costs.order", "What a unit costs you", "2.40"),
+    "life": ("product.shelf_life", "Shelf life, in selling days", "2"),
+    "sales": ("customers.daily_sales", "Units sold a day: one number, or seven from Monday", "8"),
+    "lead": ("supply.lead_time", "Days from order to delivery", "0"),
+    "case": ("supply.case_size", "Units in a case", "1"),
+    "level": ("practice.base_stock", "You order up to this many units (optional)", ""),
+}
+PLACES = {name: key for name, (key, _, _) in FIELDS.items()}
+PLACES |= {"days": "supply.order_days", "ladder": "practice.steps"}
+_STEP = {"left": "Days before the last", "hour": "From (blank: opening)", "off": "% off"}
+_FIRST_STEPS = (("0", "", "30"), ("", "", ""), ("", "", ""))
+_SLIDERS = {"more_sales": "Sales", "more_price": "Price", "more_cost": "Unit cost"}
+INPUTS = [*FIELDS, "days", *_SLIDERS, *(f"{part}{n}" for part in _STEP for n in range(3))]
+
+
+def form() -> ui.TagList:
+    def field(name: str) -> ui.Tag:
+        return ui.div(
+            ui.input_text(name, *FIELDS[name][1:], width="100%"), ui.output_ui(f"{name}_problem")
+        )
+
+    steps = [
+        ui.input_text(f"{part}{n}", label, first, width="100%")
+        for n, firsts in enumerate(_FIRST_STEPS)
+        for (part, label), first in zip(_STEP.items(), firsts, strict=True)
+    ]
+    days = [day[:3] for day in WEEKDAYS]
+    return ui.TagList(
+        ui.h2("The product"),
+        ui.div(*map(field, [name for name in FIELDS if name != "level"]), class_="fields"),
+        ui.input_checkbox_group(
+            "days", "Order days", days, selected=days, inline=True, width="100%"
+        ),
+        ui.output_ui("days_problem"),
+        ui.h2("What you do now"),
+        ui.div(*steps, class_="ladder"),
+        ui.output_ui("ladder_problem"),
+        field("level"),
+    )
+
+
+def slider(name: str, label: str, low: int, high: int) -> ui.Tag:
+    return ui.input_slider(name, label, low, high, 0, step=5, post="%", width="100%")
+
+
+def sliders() -> ui.Tag:
+    return ui.div(*(slider(*each, -50, 50) for each in _SLIDERS.items()), class_="sliders")
+
+
+def place_of(message: str) -> str:
+    """The field that a message is about: the one whose key it names first."""
+    named = {message.find(key): name for name, key in PLACES.items() if key in message}
+    return named[min(named)] if named else "price"
+
+
+def scenario_of(typed: Mapping[str, Any]) -> Scenario:
+    """As `base: grocery` makes it. The sliders then change it, with the same shoppers."""
+    keys: dict[str, Any] = {"name": "my-product", "description": ""}
+    keys |= {key: _number(typed[name]) for name, (key, _, _) in FIELDS.items()}
+    sales = keys["customers.daily_sales"]
+    if len(weekdays := re.split(r"[;\s]+" if ";" in sales else r"[,\s]+", sales)) > 1:
+        keys["customers.daily_sales"] = list(map(_number, weekdays))
+    keys["practice.base_stock"] = keys["practice.base_stock"] or None
+    keys |= {"supply.order_days": list(typed["days"]), "practice.steps": _steps(typed)}
+    sales, price, cost = (1 + typed[name] / 100 for name in _SLIDERS)
+    today = load_scenario("grocery", keys)
+    # Through the loader again, so that the largest order follows the sales.
+    busier = load_scenario(
+        "grocery", keys | {"customers.daily_sales": [sales * it for it in today.daily_sales]}
+    )
+    room = {"supply.capacity": busier.supply.capacity, "customers.arrivals": {"times": sales}}
+    return changed(
+        today, room | {"product.price": {"times": price}, "costs.order": {"times": cost}}
+    )
+
+
+def _number(text: str) -> str:
+    """With a decimal comma as a point. The scenario's own checks judge the rest."""
+    return re.sub(r"^(\d+),(\d\d?)$", r"\1.\2", text.strip())
+
+
+def _steps(typed: Mapping[str, Any]) -> list[dict[str, Any]]:
+    steps = []
+    for left, hour, off in zip(
+        *([_number(typed[f"{part}{n}"]) for n in range(3)] for part in _STEP), strict=True
+    ):
+        if not (left or hour or off):
+            continue
+        if not re.fullmatch(r"\d\d?(\.\d+)?\s*%?", off):
+            raise InputError(
+                f"practice.steps needs a percentage below 100 in each step (got {off!r})."
+            )
+        steps.append(
+            {
+                "days_left": left or 0,
+                "from_hour": hour or None,
+                "discount": float(off.rstrip("%")) / 100,
+            }
+        )
+    return steps
+
+
+def as_file(scenario: Scenario) -> str:
+    """A scenario file for which `sellby compare` gives the page's figures."""
+    usual, stated = (
+        flatten(each.model_dump(mode="json")) for each in (Scenario.parse({}), scenario)
+    )
+    content = {"format_version": 1} | nest(
+        {key: it for key, it in stated.items() if it != usual[key]}
+    )
+    content["policies"] = [{"policy": "auto", "name": "kcdp"}, "no_markdown", "simple"]
+    content |= {"engine": "fast", "run": RUN.model_dump(include={"replications", "days"})}
+    header = "# Run it with: sellby compare scenario=my-product.yaml\n"
+    return header + yaml.safe_dump(content, sort_keys=False, default_flow_style=None)
