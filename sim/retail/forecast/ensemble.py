@@ -24,19 +24,19 @@ from sim.runtime.kernels import kernel
 _OWN = (
     Pace(0.005, 0.0001, 0.035, 0.7, 0.002, 0.03, 0.8),
     Pace(0.017, 0.001, 0.07, 0.7, 0.007, 0.06, 0.8),
-    Pace(0.05, 0.0005, 0.13, 0.7, 0.003, 0.03, 0.8),
-    Pace(0.16, 0.0, 0.18, 0.6, 0.003, 0.03, 0.8),
+    Pace(0.05, 0.0005, 0.13, 0.7, 0.003, 0.03, 0.8, jump=0.15),
+    Pace(0.16, 0.0, 0.18, 0.6, 0.003, 0.03, 0.8, jump=0.15),
 )
 _INDEX = (
     Pace(0.006, 0.0001, 0.025, 0.65, 0.0015, 0.015, 1.0),
     Pace(0.012, 0.0002, 0.09, 0.7, 0.008, 0.07, 1.0),
     Pace(0.022, 0.001, 0.07, 0.7, 0.016, 0.07, 1.0),
-    Pace(0.05, 0.0005, 0.2, 0.7, 0.004, 0.04, 1.0),
+    Pace(0.05, 0.0005, 0.2, 0.7, 0.004, 0.04, 1.0, jump=0.15),
 )
 _SHARE = (
     Pace(0.005, 0.0, 0.015, 0.85, 0.001, 0.005, 0.2),
     Pace(0.02, 0.0, 0.06, 0.85, 0.004, 0.02, 0.7),
-    Pace(0.11, 0.0, 0.14, 0.75, 0.0015, 0.01, 0.3),
+    Pace(0.11, 0.0, 0.14, 0.75, 0.0015, 0.01, 0.3, jump=0.15),
 )
 _BY_INDEX = 1.5  # The weight of a forecast through an index, against 1 for the item's own.
 # A filter's misses count against it over two spans: the share kept each day, and how much.
@@ -63,7 +63,7 @@ class Followed(NamedTuple):
 
 class Index(NamedTuple):
     units: np.ndarray  # [day]
-    pattern: np.ndarray
+    season: np.ndarray
     followed: Followed
     events: tuple[Event, ...]
     shared_from: int  # The first origin by which two of its items have sold.
@@ -127,7 +127,7 @@ class Ensemble:
         for key in self._keys(self.demands[at]):
             if (index := self._index(key)) is None:
                 continue
-            found = self._through(index, at, units, there)
+            found = self._through(index, at, Series(units, there.on_sale, index.units), season)
             usable = np.isfinite(found.centre) & (asked.origin >= index.shared_from)
             total += np.where(usable, _BY_INDEX * np.array(found[:3]), 0)
             weight += _BY_INDEX * usable
@@ -150,15 +150,13 @@ class Ensemble:
         centre, variance, moved = (found * weights).sum(axis=1) / weights.sum(axis=0)
         return Followed(centre, variance, moved, found[0])
 
-    def _through(self, index: Index, at: int, units: np.ndarray, there: Presence) -> Followed:
-        weight = there.on_sale * (index.units > 0)
-        own, whole = (
-            last_years(even, weight, self.almanac)
-            for even in (units / there.pattern, index.units / index.pattern)
-        )
+    def _through(self, index: Index, at: int, series: Series, season: np.ndarray) -> Followed:
         events = tuple(each for each in self.events[at] if each not in index.events)
-        design = with_seasons(self._design(events, index.events), own - whole)
-        series = Series(units, weight, np.where(index.units > 0, index.units, 1.0))
+        # Where the item has no earlier year, its share keeps to the index's season.
+        beyond = np.where(season == 0, 0, season - index.season)
+        design = with_seasons(self._design(events, index.events), beyond)
+        known = series.exposure > 0
+        series = Series(series.units, series.weight * known, np.where(known, series.exposure, 1.0))
         share, of = self._follow(series, design, _SHARE), index.followed
         return Followed(*np.add(share[:3], of[:3]), share.members + of.centre)  # type: ignore[call-arg]
 
@@ -185,7 +183,7 @@ class Ensemble:
         followed = self._follow(series, with_seasons(self._design(common), season), _INDEX)
         starts = np.sort(np.append(units > 0, np.ones((len(units), 1)), axis=1).argmax(axis=1))
         kept = followed._replace(members=followed.members[:0])
-        return Index(index, pattern, kept, common, starts[1] + 1)
+        return Index(index, season, kept, common, starts[1] + 1)
 
 
 @kernel

@@ -16,7 +16,8 @@ _PRIOR = np.array([[0.3, 0.25], [0.3, 0.3]])
 
 
 def last_years(even: np.ndarray, weight: np.ndarray, almanac: Almanac) -> np.ndarray:
-    """[day, 2], in logs, from demand with its weekdays evened out."""
+    """[day, 2], in logs: the season's rise on that day, and the day's bump. Both are 0 where no
+    earlier year shows them. `even` is demand with its weekdays evened out."""
     length = len(almanac.days)
     columns, counted = np.zeros((length, 2)), np.zeros((length, 2))
     if length < YEAR - 40:  # Easter can come that much sooner.
@@ -34,9 +35,7 @@ def last_years(even: np.ndarray, weight: np.ndarray, almanac: Almanac) -> np.nda
             counts = 0.8**years * (at >= 0) * steady[np.maximum(at, 0)]
             columns[:, column] += counts * past[np.maximum(at, 0)]
             counted[:, column] += counts
-    columns /= counted + 0.3  # One year's evidence counts for less than three.
-    columns[:, 0] = np.cumsum(columns[:, 0])
-    return columns
+    return columns / (counted + 0.3)  # One year's evidence counts for less than three.
 
 
 def _smoothed(units: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -63,7 +62,7 @@ def _smoothed(units: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, ...]:
 
 def with_seasons(design: Design, columns: np.ndarray) -> Design:
     return design._replace(
-        columns=np.hstack([design.columns, columns]),
+        columns=np.column_stack([design.columns, columns[:, 0].cumsum(), columns[:, 1]]),
         like=np.append(design.like, [PLAIN, PLAIN]),
         prior=np.hstack([design.prior, _PRIOR]),
     )

@@ -19,6 +19,7 @@ _TREND_KEPT, _STRENGTH_KEPT = 0.985, 0.97  # From one day to the next.
 # Relative noise falls with demand to this power: 1 would be Poisson, and 0 a constant share.
 NOISE_POWER = 0.7
 _NOISE_MEMORY = 60.0
+_FREAK = 7.0  # A day's squared miss, in variances.
 _TAILS = 10.0  # Student's degrees of freedom: the fewer, the less a freak day is believed.
 # Shops' demand wanders but does not run away, so doubt stops growing after about this many days.
 _WANDERS_FOR = 30.0
@@ -35,6 +36,7 @@ class Pace(NamedTuple):
     weekday: float
     strength: float
     prior: float  # Scales the prior of all that the calendar does.
+    jump: float = 0.0  # The share of a freak day's squared miss that the level may have moved by.
 
 
 class Design(NamedTuple):
@@ -117,6 +119,9 @@ def _run(
             surprise = 2 * (ratio * np.log(ratio + 1e-12) - ratio + 1) / (variance + relative)
             trust = weight[day] * min((_TAILS + 1) / (_TAILS + surprise), 1.0) / relative
             _learn(state, design.occasions[day], variance, trust, ratio)
+            if surprise > _FREAK:  # The next days will show whether it was a new level.
+                miss = np.log((units[day] + 1) / (due + 1))
+                state.covariance[LEVEL, LEVEL] += weight[day] * pace.jump * miss**2
             seen = min(seen + weight[day], _NOISE_MEMORY)
             noise = max(noise * (1 + weight[day] * (min(surprise, 8.0) - 1) / seen), 1e-3)
         _next_day(state, pace)
