@@ -273,7 +273,7 @@ def _advise(
     )
     advice.write(folder)
     orders, advised = advice.orders, advice.orders[advice.orders["status"] == OK]
-    first, *more = recommend._conclusion(orders, advice.markdowns, None)
+    first, *more = recommend.conclusion(orders, advice.markdowns, None)
     stickers = views.table(recommend.sticker_list(advice.markdowns), recommend.FORMATS)
     return folder, ui.TagList(
         views.answer(first, more=more),

@@ -188,3 +188,13 @@ def test_ray_gives_the_same_results(till):
     assert pd.read_csv("ray/orders.csv")["status"].tolist() == ["ok", "ok"]
     for name in ("items.csv", "orders.csv", "markdowns.csv", "scenarios/00123.yaml"):
         assert Path("ray", name).read_bytes() == Path("local", name).read_bytes()
+
+
+def test_a_calibrated_one_day_product_meets_the_evening_rule_and_no_rule_twice(monkeypatch):
+    monkeypatch.setattr("sim.cli.job.build_report", lambda kind, folder: folder)
+    sales = Path(__file__).with_name("cases") / "hours-half-day-saturday.csv"
+    assert main(["calibrate", f"sales={sales}", "product.shelf_life=1", "hydra.run.dir=fit"]) == 0
+    (scenario,) = Path("fit/scenarios").iterdir()
+    assert main(["compare", f"scenario={scenario}", "engine=exact", "hydra.run.dir=out"]) == 0
+    policies = shop.read_csv(Path("out/summary.csv"))["policy"].tolist()
+    assert policies == ["kcdp", "simple", "no_markdown", "complete", "evening"]

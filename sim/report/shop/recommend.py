@@ -81,7 +81,7 @@ def _units(amounts: pd.Series, noun: str = "unit") -> str:
     return f"{amount(total)} {noun}{'s' * (total != 1)}"
 
 
-def _conclusion(orders: pd.DataFrame, markdowns: pd.DataFrame, hour: float | None) -> list[str]:
+def conclusion(orders: pd.DataFrame, markdowns: pd.DataFrame, hour: float | None) -> list[str]:
     advised, actions = orders[orders["status"] == OK], []
     if ordered := (advised["order_units"] > 0).sum():
         actions.append(f"Order {_units(advised['order_units'])} of {counted(ordered, 'item')}.")
@@ -132,7 +132,7 @@ def build(folder: Path) -> Path:
         .get_template("sheet.html")
         .render(
             when=f"{date:%A} {date.day} {date:%B %Y}, at {time}",
-            conclusion=_conclusion(orders, markdowns, hour),
+            conclusion=conclusion(orders, markdowns, hour),
             sheets=[
                 sheet_of(rows, markdowns[markdowns["store"] == store], hour is None)
                 for store, rows in orders.groupby("store")

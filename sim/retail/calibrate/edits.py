@@ -11,7 +11,7 @@ from sim.config.scenario_files import read_scenario
 from sim.model.errors import InputError
 from sim.model.scenario import Scenario
 from sim.retail.calibrate.folder import FitFolder, Key, digest
-from sim.retail.calibrate.scenario_text import spelt
+from sim.retail.calibrate.scenario_text import one_day_rivals, spelt
 from sim.retail.fit.scenario_values import EDITED, GIVEN
 from sim.retail.read.labels import label_of, portion_in, text_of
 from sim.runtime.files import remove, whole_file
@@ -97,7 +97,8 @@ class EarlierFile(NamedTuple):
             )
             if not (same or usual.get(key)):
                 keys[key] = now[key]
-        return keys, {k: v for k, v in file.settings.items() if (k, v) != ("engine", "fast")}
+        ours = [("engine", "fast"), *(("policies", one_day_rivals(it)) for it in (False, True))]
+        return keys, {k: v for k, v in file.settings.items() if (k, v) not in ours}
 
 
 def _by_key(scenario: Scenario) -> dict[str, Any]:

@@ -31,6 +31,12 @@ def provenance(value: Value) -> str:
     return value.source + error + (f": {value.remark}" if value.remark else "")
 
 
+def one_day_rivals(has_reviews: bool) -> list[Any]:
+    """With a one-day life, `early` marks nothing and `delayed` marks everything."""
+    evening = ["evening"] * has_reviews
+    return [{"policy": "auto", "name": "kcdp"}, "simple", "no_markdown", "complete", *evening]
+
+
 def to_yaml(label: Label, values: Values, portion: float, settings: Mapping[str, Any]) -> str:
     """`settings` are keys beyond the model, such as `engine`, that the user has added."""
     item = label._asdict() | ({"portion": portion} if portion != 1 else {})
@@ -52,5 +58,8 @@ def to_yaml(label: Label, values: Values, portion: float, settings: Mapping[str,
         lines.append(f"{indent}{leaf}: {text}  # {provenance(values[key])}")
     if "engine" not in settings:
         lines.append("engine: fast  # assumed: the same results as simpy, which would take minutes")
+    if values["product.shelf_life"].value == 1 and "policies" not in settings:
+        rivals = one_day_rivals(bool(values["markdown.review_hours"].value))
+        lines.append(f"policies: {spelt(rivals)}  # assumed: the other rules would repeat these")
     lines += [f"{key}: {spelt(value)}  # {EDITED}" for key, value in settings.items()]
     return "\n".join(lines) + "\n"
