@@ -89,7 +89,8 @@ class Planner:
 
     def order_up_to(self, stores: Stores, days: Days, safety: float) -> int:
         """By the rule alone, with this many standard deviations to spare."""
-        return int(order_by_rule(stores, days, Rule(float(safety)), self.terms.rules))
+        units = order_by_rule(stores, days, Rule(float(safety)), self.terms.rules)
+        return int(units) * (self.too_few > 0)
 
     def days(self, mean: np.ndarray, variance: np.ndarray, limits: np.ndarray) -> Days:
         length, limits = len(mean), np.ascontiguousarray(limits[: len(mean)], np.int64)

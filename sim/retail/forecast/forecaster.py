@@ -136,6 +136,9 @@ class Forecaster:
                     found = second.blend(at, found)
                 why = closures.with_stated(shut(demand.label.store), self.events[at], almanac)
                 why[demand.days - first] = ""
+                if len(mornings) == 1:
+                    coming = first + targets[0][why[targets[0]] == ""]
+                    self._note_new_holidays(almanac.holidays.names, coming, demand.label.store)
                 yield self._finished(at, found._replace(first=mornings), why, almanac)
                 advance(1)
 
@@ -189,6 +192,12 @@ class Forecaster:
         found.mean[closed], found.quantiles[closed] = 0, 0
         return found._replace(closed=closed, reason=np.where(closed, shut, found.reason))
 
+    def _note_new_holidays(self, names: dict[int, str], coming: np.ndarray, store: str) -> None:
+        seen = {name for day, name in names.items() if day in self._opened[store]}
+        for day in coming.tolist():
+            if day in names and names[day] not in seen:
+                self._about[_NEW_HOLIDAY].append(names[day])
+
     def _note(self, note: str, at: int) -> None:
         self._about[note].append(self.demands[at].label.title)
 
@@ -196,6 +205,10 @@ class Forecaster:
 _SHORT = (
     "Under four weeks of sales, so the plain method is used (a level and weekdays, with a wide "
     "range): {items}."
+)
+_NEW_HOLIDAY = (
+    "The sales hold no earlier {items}, so the store is taken to open as on other holidays. If it "
+    "closes, say so in an events file."
 )
 _BEFORE = "Your forecast starts on DATE, so Sellby's own is used before it: {items}."
 _BEYOND = "Your forecast ends on DATE, so Sellby's own is used beyond it: {items}."

@@ -137,6 +137,13 @@ def test_closed_weekdays_and_holidays_are_foreseen():
         assert not found.quantiles[found.closed].any() and found.mean[~found.closed].all()
 
 
+@pytest.mark.parametrize(("first", "warned"), [("2024-12-01", False), ("2025-06-01", True)])
+def test_a_holiday_that_the_sales_have_not_seen_gets_a_note(first, warned):
+    forecaster = Forecaster(demands(drawn(true_means(first, "2025-12-21", [30]))), FRANCE)
+    forecaster.ahead(day("2025-12-22"), 7)
+    assert any("no earlier Christmas Day" in note for note in forecaster.notes) == warned
+
+
 @settings(max_examples=25)
 @given(st.lists(st.sampled_from([0, 0, 1, 3, 40, 0.25, 50_000, np.nan]), min_size=1, max_size=70))
 def test_any_history_gives_an_ordered_and_bounded_forecast(sold):
