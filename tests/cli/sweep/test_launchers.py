@@ -74,13 +74,30 @@ def offline():
     pytest.skip("no network namespace can be made here")
 
 
+# Starts Ray, and runs the command that follows as another process, which joins it.
+CLUSTER = """
+import os, subprocess, sys, ray
+ray.init("local", include_dashboard=False, _temp_dir=os.environ["HOME"], num_cpus=2)
+address = f"hydra.launcher.ray.init.address={ray.get_runtime_context().gcs_address}"
+code = subprocess.run([*sys.argv[1:], address]).returncode
+ray.shutdown()
+sys.exit(code)
+"""
+
+
 @pytest.mark.skipif(not importlib.util.find_spec("ray"), reason="the ray extra is not installed")
-def test_ray_gives_the_same_table_with_a_thread_a_point(tmp_path, basic):
+@pytest.mark.parametrize("launcher", ["ray", "ray_cluster"])
+def test_ray_gives_the_same_table_with_a_thread_a_point(tmp_path, basic, launcher):
     prefix = offline()
     with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as home:
         Path(home, "ray_bootstrap_config.yaml").write_text("{}")
         switches = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
-        init = [f"+hydra.launcher.ray.init.{it}" for it in (f"_temp_dir={home}", "num_cpus=2")]
-        command = [*prefix, sys.executable, "-c", SCRIPT, *prepare(tmp_path), "launcher=ray", *init]
-        cores = check(tmp_path, command, os.environ | switches | {"HOME": home}, basic)
+        command = [sys.executable, "-c", SCRIPT, *prepare(tmp_path), f"launcher={launcher}"]
+        if launcher == "ray":
+            command += [
+                f"+hydra.launcher.ray.init.{it}" for it in (f"_temp_dir={home}", "num_cpus=2")
+            ]
+        else:
+            command = [sys.executable, "-c", CLUSTER, *command]
+        cores = check(tmp_path, [*prefix, *command], os.environ | switches | {"HOME": home}, basic)
     assert set(cores) == {1}
