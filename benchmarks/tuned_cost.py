@@ -16,7 +16,7 @@ from policies import Restriction
 from policies.tuned import TunedPolicy, tune
 from sim import Case, RunSettings, Scenario, evaluate
 from sim.config.scenario_files import load_scenario
-from sim.model.scenario import MAX_CAPACITY
+from sim.model.groups import MAX_CAPACITY
 
 
 def timed_tuning(scenario: Scenario) -> tuple[TunedPolicy, float, float]:

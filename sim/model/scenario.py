@@ -25,11 +25,9 @@ from sim.model.groups import (
     Units,
     fresh_buyers,
 )
-from sim.model.groups import MAX_CAPACITY as MAX_CAPACITY
 from sim.model.ladder import Practice, check_steps
 from sim.model.schedule import Schedule
 from sim.model.settings import MAX_DAYS, RunSettings
-from sim.model.validation import WEEKDAYS as WEEKDAYS
 from sim.model.validation import OneOrMore, Settings, Whole
 
 # Saved policies are found by a fingerprint, so keys that the first format lacks count in it only

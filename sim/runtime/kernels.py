@@ -7,6 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -107,7 +108,7 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def is_cached(compiled: Any) -> bool:
     """Whether a kernel has been compiled before, on this machine."""
-    if not numba.extending.is_jitted(compiled):
+    if isinstance(compiled, FunctionType):  # NUMBA_DISABLE_JIT is set.
         return True
     name = f"*.{compiled.py_func.__name__}-*.nbi"
     return any(Path(compiled.stats.cache_path).glob(name))

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from sim.model.errors import InputError, key_hint, shown, suggestion
-from sim.model.scenario import MAX_CUSTOMERS, Scenario, flatten
+from sim.model.groups import MAX_CUSTOMERS
+from sim.model.scenario import Scenario, flatten
 
 WASTE_TAX = "waste_tax"
 _OPERATIONS = ("times", "plus")

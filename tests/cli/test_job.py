@@ -100,6 +100,6 @@ def test_figures_name_policies_as_they_were_typed(sellby, monkeypatch, command):
     policies = "policies=[{policy:early,name:_mine},{policy:delayed,name:'=1+1'},complete]"
     line = LINES.get(command, f"{LINES['compare']} -m costs.order=1,2")
     assert sellby(line, policies).code == 0
-    of_policies = [names for names in legends if "complete" in names]
+    of_policies = [names for names in legends if names & {"complete", "Marking everything"}]
     assert of_policies and all(names > {"_mine", "=1+1"} for names in of_policies)
     assert not [text for text in texts if "'=" in text]

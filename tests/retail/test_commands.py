@@ -32,6 +32,7 @@ def in_empty_folder(tmp_path, monkeypatch):
 
 def test_the_tutorial():
     tutorial = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text()
+    tutorial = tutorial.partition("## With no sales file")[0]
     make, *commands = (block.split() for block in re.findall(r"```sh\n(.*?)```", tutorial, re.S))
     assert make[:3] == ["python", "-m", synthetic.__name__] and len(commands) == 5
     synthetic.main(make[3:])

@@ -6,7 +6,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.ticker import MaxNLocator
 
-from sim.model.scenario import WEEKDAYS
+from sim.model.validation import WEEKDAYS
 from sim.report.compare.findings import Findings
 from sim.report.kit.figures import legend_below
 from sim.report.kit.page import Page

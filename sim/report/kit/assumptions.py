@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable
 
-from sim.model.scenario import WEEKDAYS, Scenario
+from sim.model.scenario import Scenario
+from sim.model.validation import WEEKDAYS
 from sim.report.kit.style import clock
 
 

@@ -7,7 +7,8 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.colors import ListedColormap
 
-from sim.model.scenario import WEEKDAYS, Scenario
+from sim.model.scenario import Scenario
+from sim.model.validation import WEEKDAYS
 from sim.report.kit.assumptions import count, listed, off
 from sim.report.kit.figures import legend_below
 from sim.report.kit.page import Page

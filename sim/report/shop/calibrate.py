@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sim.model.scenario import WEEKDAYS
+from sim.model.validation import WEEKDAYS
 from sim.report.kit import style
 from sim.report.kit.folder import read_run
 from sim.report.kit.page import Page

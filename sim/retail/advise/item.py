@@ -13,7 +13,8 @@ from sim.model.clock import clock
 from sim.model.errors import InputError
 from sim.model.groups import Markdown
 from sim.model.policy import BuiltIn, Restricted, WidensScenario, solved_by
-from sim.model.scenario import WEEKDAYS, Scenario
+from sim.model.scenario import Scenario
+from sim.model.validation import WEEKDAYS
 from sim.retail.advise import checks
 from sim.retail.advise.decision import Decision, Request, decide
 from sim.retail.advise.pairing import Entry

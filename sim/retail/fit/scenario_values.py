@@ -8,7 +8,8 @@ import numpy as np
 from sim.config.scenario_files import nest
 from sim.model.arrivals import crowd
 from sim.model.choice import choice_chances
-from sim.model.scenario import MAX_CAPACITY, Scenario
+from sim.model.groups import MAX_CAPACITY
+from sim.model.scenario import Scenario
 from sim.model.shelves import NO_AGE, tastes
 from sim.model.validation import WEEK
 from sim.retail.fit import practice, response

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from sim.model import schedule
 from sim.retail.forecast.events import CLOSED, EVENT, PROMOTION, Event
 from sim.retail.forecast.public_holidays import Holidays
 from sim.retail.forecast.tracking import PLAIN, Design
@@ -116,7 +117,7 @@ class Almanac:
         own = [each for each in self._event_columns(events) if each[0].any()]
         spent = [each._replace(factor=0.0) for each in allowed_for]
         rest, flags = self.holidays.weekend[-1], self.flags
-        busy, working = (rest + 6) % 7, (rest + 3) % 7
+        busy, working = schedule.weekday(6, rest), schedule.weekday(3, rest)
         columns = [
             (flags[:, HOLIDAY], rest, 0.6, 0.3),
             (flags[:, HOLIDAY] * (self.weekday != rest), PLAIN, 0.0, 0.2),

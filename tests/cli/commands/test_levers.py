@@ -12,7 +12,7 @@ SMALL = "supply.capacity=5 customers.arrivals=4 horizon=7 engine=exact hydra.run
 
 
 def test_the_tutorial_says_whether_todays_ladder_is_right(sellby, no_figures):
-    page = (ROOT / "docs/ladder.md").read_text()
+    page = (ROOT / "docs/tutorial.md").read_text().partition("## With no sales file")[2]
     file, command = (re.search(rf"```{kind}\n(.*?)```", page, re.S)[1] for kind in ("yaml", "sh"))
     assert len(file.splitlines()) <= 10 and file == (ROOT / "examples/ladder.yaml").read_text()
     Path("ladder.yaml").write_text(file)

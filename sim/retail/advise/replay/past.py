@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sim.model.errors import InputError
-from sim.model.scenario import MAX_CAPACITY, Scenario
+from sim.model.groups import MAX_CAPACITY
+from sim.model.scenario import Scenario
 from sim.retail.fit.cautions import ASSUMED_FACTS
 from sim.retail.fit.demand import Fitted, fit_item
 from sim.retail.fit.history import Item, history_of
