@@ -111,6 +111,7 @@ def test_a_doubt_about_columns_prints_the_users_own_line_to_run(till, capsys, mo
 
 @settings(max_examples=40)
 @example(seed=0, mean=3000, days=8, step="2h", marked=0.02, out=None, life=2)
+@example(seed=0, mean=0.05, days=70, step="D", marked=1, out=None, life=1)
 @example(seed=0, mean=3000, days=8, step="2h", marked=1, out=None, life=2)
 @example(seed=0, mean=3000, days=70, step="2h", marked=0.02, out=None, life=2)
 @given(

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import betainc, gammaln
 
+from sim.model.errors import InputError
 from sim.retail.read.dates import weekday
 from sim.runtime.kernels import kernel
 
@@ -141,6 +142,8 @@ def refit(days: Days, level: Level, open_days: np.ndarray) -> Level:
     (units, room), on = _evidence(days, level), weekday(days.day)
     base = level.expected / level.pattern[on]
     seen, due = (np.bincount(on, days.weights * each, 7) for each in (units, base * room))
+    if not seen.any():
+        raise InputError("it has no sales on the days that show its ordinary demand")
     prior = _WEEKDAY_SPREAD**-2
     pattern = (seen + prior * seen.sum() / due.sum()) / (due + prior)
     pattern /= pattern[open_days].mean()

@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -209,7 +210,10 @@ def test_a_stopped_sweep_resumes_to_the_same_table(sellby, mine, ran_jobs, no_re
     line = f"{mine} costs.order=1,2,3"
     Path("hang").touch()
     command = [sys.executable, "-m", "sim.cli", *line.split(), "hydra.sweep.dir=broken"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT) as process:
+    # As at a terminal: tests started in the background would pass on an ignored Ctrl-C.
+    heed = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
+    with subprocess.Popen(command, preexec_fn=heed, **pipes) as process:
         while not Path("hanging").exists():
             assert process.poll() is None, process.stdout.read()
             time.sleep(0.05)
