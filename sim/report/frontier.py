@@ -224,7 +224,7 @@ def _draw(page: Page, table: pd.DataFrame, metric: str, cut: float | None) -> No
     caption = "Up and to the left is better."
     if (shown["method"] == RULE).sum() < (table["method"] == RULE).sum():
         caption += " Rules that earn far less are in the table alone."
-    with page.figure("frontier", caption, (7, 3.4)) as ax:
+    with page.figure("frontier", caption, (9, 3.8)) as ax:
         _plot_points(ax, shown, metric)
         if cut:
             limit = (1 - cut) * today["units_wasted"]
