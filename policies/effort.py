@@ -1,8 +1,10 @@
 """What `policy.effort` buys: rivals to the tuned policy, each kept only if it wins a trial."""
 
+from collections.abc import Iterator
 from itertools import islice
 from typing import Annotated
 
+import numpy as np
 from pydantic import Field
 
 from policies.fixed import trial
@@ -48,8 +50,13 @@ def smaller_store(
     return None
 
 
-def better(holder: ArrayPolicy, rival: ArrayPolicy, scenario: Scenario, seed: int) -> ArrayPolicy:
-    """The rival, if it leads by over a standard error on the same customers."""
-    test = trial(scenario, seed, _VISITS, days=140)
-    gains = test.totals(rival)[0] - test.totals(holder)[0]
-    return rival if gains.mean() > gains.std(ddof=1) / len(gains) ** 0.5 else holder
+def last_to_win(rivals: Iterator[ArrayPolicy], scenario: Scenario, seed: int) -> ArrayPolicy:
+    """A rival wins if it leads the holder by over a standard error, on the same customers."""
+    holder, test = next(rivals), trial(scenario, seed, _VISITS, days=140)
+    held: np.ndarray | None = None
+    for rival in rivals:
+        held = test.totals(holder)[0] if held is None else held
+        totals = test.totals(rival)[0]
+        if (totals - held).mean() > (totals - held).std(ddof=1) / len(held) ** 0.5:
+            holder, held = rival, totals
+    return holder

@@ -1,9 +1,9 @@
 """Policies that are worked out for a scenario: exactly, or by tuning where that does not fit."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
-from policies.effort import Approximation, Effort, better, smaller_store
+from policies.effort import Approximation, Effort, last_to_win, smaller_store
 from policies.fixed import FixedRule
 from policies.restriction import Restriction, Rule
 from policies.saved import Record, load_or_find
@@ -48,7 +48,7 @@ class Planned(ArrayPolicy):
         elif self.solves_exactly(scenario):
             self.plan = self._solved(scenario)
         else:
-            self.plan = self._approximate(scenario)
+            self.plan = last_to_win(self._rivals(scenario), scenario, self.seed)
 
     def within(self, **restriction: Any) -> "Planned":
         return Planned(self.solver, self.seed, **restriction)
@@ -110,18 +110,14 @@ class Planned(ArrayPolicy):
             lambda record: unpack(scenario, self.solver, self.restriction, record),
         )
 
-    def _approximate(self, scenario: Scenario) -> ArrayPolicy:
-        """Each level of effort adds one rival, so a higher one has all that a lower one has."""
-        best = self._tuned(scenario, 1)
+    def _rivals(self, scenario: Scenario) -> Iterator[ArrayPolicy]:
+        """Each level of effort adds one, so a higher level has all that a lower one has."""
+        yield self._tuned(scenario, 1)
         for effort in range(2, self.effort + 1):
-            smaller = smaller_store(scenario, self.solver, self.restriction, effort)
-            rival = (
-                Approximation(self._solved(smaller))
-                if smaller
-                else self._tuned(scenario, 2 ** (effort - 1))
-            )
-            best = better(best, rival, scenario, self.seed)
-        return best
+            if smaller := smaller_store(scenario, self.solver, self.restriction, effort):
+                yield Approximation(self._solved(smaller))
+            else:
+                yield self._tuned(scenario, 2 ** (effort - 1))
 
     def _tuned(self, scenario: Scenario, length: int) -> ArrayPolicy:
         from policies.tuned import METHOD_VERSION, TunedPolicy, tune

@@ -1,9 +1,13 @@
+import gc
 import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from sim.cli.main import RARE_COLLECTIONS
+
+gc.set_threshold(RARE_COLLECTIONS)
 settings.register_profile(
     "seeded",
     derandomize=True,

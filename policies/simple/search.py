@@ -68,7 +68,7 @@ class Search:
             quarters = [counted if band[-1] < lead_time else QUARTERS for band in bands(scenario)]
             levels = [0] * WEEK
             for day in range(WEEK):
-                gap = next(n for n in range(1, WEEK + 1) if schedule.usual(day + n).order_limit)
+                gap = schedule.days_to_next_order(day, dated=False)
                 served = np.arange(lead_time + min(gap, life))[0 if counted else lead_time :]
                 levels[schedule.weekday(day)] = round(
                     scale * sales.take(day + served, mode="wrap").sum()

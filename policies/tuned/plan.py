@@ -138,8 +138,7 @@ def _days(scenario: Scenario, means: np.ndarray, keenest: float, dispersion: flo
     rest_of_day = np.cumsum(means[:, ::-1], axis=1)[:, ::-1]
     ahead = np.zeros((*means.shape, coming.shape[1] + 1))
     ahead[..., 1], ahead[..., 2:] = rest_of_day, rest_of_day[coming[:, 1:], 0][:, None]
-    can_order = calendar.order_limits[coming[:, 1 : life + WEEK + 1]] > 0
-    gaps = np.where(can_order.any(axis=1), can_order.argmax(axis=1) + 1, life + WEEK)
+    gaps = np.array([calendar.days_to_next_order(day, life + WEEK) for day in days.tolist()])
     limits = calendar.order_limits
     if dispersion is not None:
         peak = keenest * means.sum(axis=1)[coming].max(axis=1)

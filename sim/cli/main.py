@@ -1,5 +1,6 @@
 """The `sellby` command. It imports nothing heavy until it knows what to run."""
 
+import gc
 import io
 import os
 import sys
@@ -9,6 +10,9 @@ from sim import __version__
 from sim.cli.commands import COMMANDS
 from sim.model.errors import InputError, shown, suggestion
 
+# Imports, the compiler and SimPy make objects by the million. At Python's 700 to a collection,
+# looking for garbage takes a fifth of their time.
+RARE_COLLECTIONS = 50_000
 _OPTIONS = """Options:
   -m, --multirun     Sweep over values: -m costs.waste=0,0.5,1
   --cfg job          Print the resolved config and stop
@@ -20,6 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0 when done, 1 if a sweep's point failed, 2 for bad input, 130 after Ctrl-C."""
     arguments = list(sys.argv[1:] if argv is None else argv)
     if argv is None:
+        gc.set_threshold(RARE_COLLECTIONS)
         for stream in (sys.stdout, sys.stderr):  # A console that lacks a letter must not end a run.
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")

@@ -26,7 +26,7 @@ def ample_capacity(scenario: Scenario) -> int:
     schedule, supply, life = scenario.schedule, scenario.supply, scenario.product.shelf_life
     share, busiest = fresh_buyers(scenario.product, scenario.customers), 0.0
     for day in range(schedule.dated_days + WEEK):
-        gap = next((n for n in range(1, life) if schedule.order_limit(day + n)), life)
+        gap = schedule.days_to_next_order(day, life)
         # A charge for each delivery can make it pay to order for the whole shelf life at once.
         served = range(life if scenario.costs.delivery else gap)
         crowd = sum(schedule.on(day + supply.lead_time + later).customers for later in served)

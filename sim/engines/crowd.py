@@ -39,15 +39,16 @@ class Crowd:
             self._curves[mean] = [np.cumsum(pmf) for pmf in self.schedule.counts(mean)]
         return self._curves[mean][part]
 
-    def arrivals(self, replication: int, day: int, part: int) -> list[list[float]]:
-        """A row for each customer, in order: their hour at the shelves, then `draws.customer`."""
-        rows = _draw(self.key, replication, day, part, self.curve(day, part), self.taste)
-        (start, end), (hours, arrived) = (
-            self.schedule.part_bounds[part : part + 2],
-            self.schedule.footfall,
-        )
-        rows[:, 0] = np.interp(start + (end - start) * np.sort(rows[:, 0]), arrived, hours)
-        return rows.tolist()
+    def arrivals(self, paths: range, day: int, part: int) -> tuple[np.ndarray, np.ndarray]:
+        """For each customer, path by path and in order of time: their place in `paths`, and a row
+        of their hour at the shelves, then `draws.customer`."""
+        luck = (self.key, paths.start, len(paths), day, part)
+        places, rows = _draw(luck, self.curve(day, part), self.taste)
+        start, end = self.schedule.part_bounds[part : part + 2]
+        hours, arrived = self.schedule.footfall
+        ranks = rows[np.lexsort((rows[:, 0], places)), 0]
+        rows[:, 0] = np.interp(start + (end - start) * ranks, arrived, hours)
+        return places, rows
 
     def visit(self, day: int, arrival: list[float], outcome: int, age: int, off: float) -> Visit:
         """`off` is the discount on the unit bought."""
@@ -58,13 +59,16 @@ class Crowd:
 
 
 @kernel
-def _draw(
-    key: np.uint64, replication: int, day: int, part: int, curve: np.ndarray, taste: Tastes
-) -> np.ndarray:
-    stream = draws.part_stream(key, replication, day, part)
-    rows = np.empty((draws.customer_count(stream, curve), 5))
-    for index in range(len(rows)):
-        row = rows[index]
-        row[0] = draws.uniform(stream, index, draws.TIME)
-        row[1], row[2], row[3], row[4] = draws.customer(stream, index, taste)
-    return rows
+def _draw(luck: tuple, curve: np.ndarray, taste: Tastes) -> tuple[np.ndarray, np.ndarray]:
+    key, first_path, paths, day, part = luck
+    total = 0
+    for path in range(first_path, first_path + paths):
+        total += draws.customer_count(draws.part_stream(key, path, day, part), curve)
+    places, rows, at = np.empty(total, np.int64), np.empty((total, 5)), 0
+    for place in range(paths):
+        stream = draws.part_stream(key, first_path + place, day, part)
+        for index in range(draws.customer_count(stream, curve)):
+            places[at], row, at = place, rows[at], at + 1
+            row[0] = draws.uniform(stream, index, draws.TIME)
+            row[1], row[2], row[3], row[4] = draws.customer(stream, index, taste)
+    return places, rows

@@ -43,7 +43,12 @@ def uniform(stream: np.uint64, customer: int, source: int) -> float:
 
 @register_jitable
 def customer_count(stream: np.uint64, curve: np.ndarray) -> int:
-    return min(int(np.searchsorted(curve, uniform(stream, 0, COUNT))), len(curve) - 1)
+    # A search of our own: numba takes a second to compile numpy's.
+    rank, low, high = uniform(stream, 0, COUNT), 0, len(curve) - 1
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if curve[middle] < rank else (low, middle)
+    return low
 
 
 @register_jitable

@@ -1,6 +1,7 @@
 """Run cases on the same customers, with any engine."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import closing
 from functools import partial
 from itertools import islice
 
@@ -15,12 +16,14 @@ from sim.model.policy import Case, DecidesMany
 from sim.model.settings import RunSettings
 from sim.runtime import progress
 from sim.runtime.threads import cores, in_threads
+from sim.runtime.workers import in_processes
 
 ENGINES = ("simpy", "fast", "exact")
 _BLOCK_CELLS = 2**21
 _BLOCK_PATHS = 1280
 # SimPy's work, in customers, below which starting worker processes costs more than it saves.
 _WORTH_PROCESSES = 400_000
+_VISITS_A_PIECE = 36_000
 _VISITS_A_MINUTE = 5_000_000  # On one core, roughly.
 
 
@@ -105,24 +108,29 @@ def _simpy_blocks(
         progress.notice(
             f"SimPy may take about {minutes:,.0f} min. engine=fast gives the same, far sooner."
         )
-    for paths in _blocks(cases, run):
-        blocks = []
-        for case, per_path in zip(cases, visits, strict=True):
-            pieces = min(len(paths), workers * max(1, int(per_path * len(paths) / workers / 1e5)))
-            chunks = list(_split(paths, -(-len(paths) // pieces)))
-            days = case.scenario.days(run)[1]
-            work = partial(store.simulate, case, key, days=days, processes=processes)
-            ledgers = []
-            for chunk, ledger in zip(chunks, _in_processes(work, chunks, workers), strict=True):
-                ledgers.append(ledger)
-                advance(len(chunk))
-            blocks.append(digest(case, Ledger.joined(ledgers), paths, run))
-        yield blocks
+
+    def one(job: tuple[int, range]) -> Ledger:
+        case, paths = cases[job[0]], job[1]
+        return store.simulate(case, key, paths, case.scenario.days(run)[1], processes)
+
+    def pieces(paths: range, index: int) -> list[tuple[int, range]]:
+        size = min(int(_VISITS_A_PIECE / visits[index]) + 1, -(-len(paths) // workers))
+        return [(index, piece) for piece in _split(paths, size)]
+
+    indices = range(len(cases))
+    jobs = (job for paths in _blocks(cases, run) for at in indices for job in pieces(paths, at))
+    with closing(_shared_out(one, jobs, workers)) as ledgers:
+        for paths in _blocks(cases, run):
+            blocks = []
+            for index, case in enumerate(cases):
+                parts = []
+                for _, piece in pieces(paths, index):
+                    parts.append(next(ledgers))
+                    advance(len(piece))
+                blocks.append(digest(case, Ledger.joined(parts), paths, run))
+            yield blocks
 
 
-def _in_processes(work: partial[Ledger], chunks: list[range], workers: int) -> Iterator[Ledger]:
-    if workers == 1:
-        return map(work, chunks)
-    from joblib import Parallel, delayed
-
-    return Parallel(workers, return_as="generator")(delayed(work)(chunk) for chunk in chunks)
+def _shared_out(work: Callable, jobs: Iterator, workers: int) -> Generator[Ledger, None, None]:
+    yield work(next(jobs))  # Workers then start with the kernels loaded.
+    yield from in_processes(work, jobs, workers) if workers > 1 else map(work, jobs)

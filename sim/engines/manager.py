@@ -12,7 +12,6 @@ from sim.model.errors import IllegalDecision, InputError
 from sim.model.policy import DecidesMany, Decisions, Observations, Policy, encode
 
 Ask = Callable[[Observations], Decisions]
-_MOST_REMEMBERED = 20_000
 
 
 def one_by_one(policies: Sequence[Policy]) -> Ask:
@@ -36,21 +35,6 @@ def for_paths(policy: Policy, paths: int) -> Ask:
 def for_one_path(policy: Policy) -> Ask:
     """Always through `decide`, so that comparing engines checks it against `decide_many`."""
     return one_by_one([policy if isinstance(policy, DecidesMany) else deepcopy(policy)])
-
-
-def remembering(ask: Ask) -> Ask:
-    """For one store at a time and a policy without memory: ask about each state only once."""
-    answers: dict[tuple, Decisions] = {}
-
-    def remembered(seen: Observations) -> Decisions:
-        state = (*seen[:2], *(column.tobytes() for column in (*seen[3:], seen.discounts)))
-        if state not in answers:
-            if len(answers) == _MOST_REMEMBERED:
-                answers.clear()
-            answers[state] = ask(seen)
-        return answers[state]
-
-    return remembered
 
 
 class Manager:

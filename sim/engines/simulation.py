@@ -124,7 +124,8 @@ class Simulation:
         day, part = shops.day, shops.review
         ledger.record_decision(0, shops, decide(shops))
         decided, priced = next(shops.observe().rows()), shops.stores.repeated(1)
-        arrivals = crowd.arrivals(self._till.first_path, day, part)
+        path = range(self._till.first_path, self._till.first_path + 1)
+        arrivals = crowd.arrivals(path, day, part)[1].tolist()
         log = np.empty((len(arrivals), 2), np.int64)
         ledger.record_trading(0, part, *shops.trade(lambda each: self._till.serve(each, log)))
         visits = [
@@ -189,11 +190,12 @@ def trace(
     )
     days, visits = scenario.days(run)[1], list[Visit]()
     if processes:
-        from sim.engines.store import SimPyStore
+        from sim.engines.store import Chain
 
-        store = SimPyStore(case, Crowd(scenario, seed_key(run.seed)), replication, days)
-        store.visits = visits
-        store.run(processes)
+        path = range(replication, replication + 1)
+        chain = Chain(case, Crowd(scenario, seed_key(run.seed)), path, days)
+        chain.stores[0].visits = visits
+        chain.run(processes)
     else:
         simulation = Simulation(scenario, seed=run.seed, replication=replication)
         visits = [each for step in simulation.follow(case.policy, days) for each in step.visits]

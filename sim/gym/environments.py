@@ -18,7 +18,7 @@ from sim.engines.ledger import Ledger
 from sim.engines.simulation import Simulation
 from sim.gym.encoding import Encoding
 from sim.model.accounts import objective_weights
-from sim.model.policy import NO_DISCOUNT, Decision, Decisions, Observations, encode
+from sim.model.policy import Decision, Observations, decode, encode
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.model.stock import opening_stores
@@ -74,7 +74,7 @@ class SellbyEnv(gymnasium.Env):
 
     def step(self, action: Any) -> tuple:
         before = self.simulation.observation.as_rows()
-        seen, happened = self.simulation.step(_as_decision(self.encoding.decisions(before, action)))
+        seen, happened = self.simulation.step(decode(self.encoding.decisions(before, action)))
         reward = _reward(self.scenario, happened.totals, before.day, closed=seen.day > before.day)
         features, info = self._look()
         return features, float(reward), *self._episodes.ends(seen.day), info | happened.totals
@@ -148,11 +148,3 @@ def _reward(scenario: Scenario, totals: Mapping[str, Any], day: int, closed: boo
     discount, is_last = scenario.objective.discount, closed and day + 1 == scenario.horizon
     charge = is_last * discount * objective_weights(scenario).left_at_end * totals["units_left"]
     return discount**day * (totals["objective"] - charge)
-
-
-def _as_decision(decided: Decisions) -> Decision:
-    order, marks, discount = (column.item() for column in decided)
-    ages = [age for age in range(marks.bit_length()) if marks >> age & 1]
-    if decided.discounts.size:
-        return Decision(order, ages, {age: decided.discounts[0, age] for age in ages})
-    return Decision(order, ages, None if discount == NO_DISCOUNT else discount)

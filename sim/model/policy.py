@@ -232,11 +232,7 @@ class ArrayPolicy:
         raise NotImplementedError
 
     def decide(self, observation: Observation) -> Decision:
-        answer = self.decide_many(observation.as_rows())
-        order, mark, discount = (column.item() for column in answer)
-        ages = tuple(age for age in range(len(observation.stock)) if mark >> age & 1)
-        own = {age: it for age, it in enumerate(answer.discounts[0].tolist()) if it != NO_DISCOUNT}
-        return Decision(order, ages, own or _or_none(discount))
+        return decode(self.decide_many(observation.as_rows()))
 
 
 def prepared(policy: Policy, scenario: Scenario) -> Policy:
@@ -291,6 +287,14 @@ def encode(decisions: Iterable[Decision], shelf_life: int) -> Decisions:
         answer.having(discounts=np.full((len(orders), shelf_life), NO_DISCOUNT))
         answer.discounts[tuple(zip(*own, strict=True))] = list(own.values())
     return answer
+
+
+def decode(decided: Decisions) -> Decision:
+    """The decision of a lone store."""
+    order, mark, discount = (column.item() for column in decided)
+    ages = tuple(age for age in range(mark.bit_length()) if mark >> age & 1)
+    own = {age: it for age, it in enumerate(decided.discounts[0].tolist()) if it != NO_DISCOUNT}
+    return Decision(order, ages, own or _or_none(discount))
 
 
 def _as_mask(ages: Any, shelf_life: int) -> int:

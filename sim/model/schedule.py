@@ -94,6 +94,11 @@ class Schedule:
         """The most that may be ordered that morning, if `supply.max_stock` leaves the room."""
         return self.on(day).order_limit
 
+    def days_to_next_order(self, day: int, most: int = WEEK, dated: bool = True) -> int:
+        """From `day` to the next on which an order may be placed, or `most` if that is sooner."""
+        conditions = self.on if dated else self.usual
+        return next((gap for gap in range(1, most) if conditions(day + gap).order_limit), most)
+
     def is_open(self, day: int) -> bool:
         return self.on(day).is_open
 

@@ -1,5 +1,6 @@
 """One function over many items: here, in this machine's other processes, or on Ray."""
 
+import gc
 import multiprocessing
 import os
 import signal
@@ -25,18 +26,19 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 
 # A forked worker has the imports and kernels already, which take a fresh one seconds to load.
-_FORKS = sys.platform == "linux"
+FORKS = sys.platform == "linux"
 # In seconds: the work that must remain for workers to pay, how long to time items to find out,
 # and how much to send a worker at once.
-_WORTH_WORKERS = 1.0 if _FORKS else 12.0
+_WORTH_WORKERS = 1.0 if FORKS else 12.0
 _TRIAL = 0.2
 _BATCH = 0.1
 _RAY_BATCH = 4
 _WATCH_SECONDS = 0.25
 _WORKER_DIED = (
     "A worker process was stopped from outside, as happens when memory runs out. Run the command "
-    "again; parallel.workers=1 needs the least memory."
+    "again; one worker (parallel.workers=1, or run.workers=1) needs the least memory."
 )
+_own_work: Callable  # In a worker.
 
 
 class Parallel(Settings):
@@ -84,32 +86,47 @@ def _on_this_machine(work: Callable, tasks: Iterator, count: int, parallel: Para
         if each * done > _TRIAL and each * (count - 1 - done) > _WORTH_WORKERS:
             size = int(_BATCH / each) + 1
             break
-    pool = _pool(workers)
+    yield from in_processes(work, tasks, workers, size)
+
+
+def in_processes(
+    work: Callable[[Task], Result], tasks: Iterator[Task], workers: int, size: int = 1
+) -> Iterator[Result]:
+    """Results in order. Each worker is given `work` once, and then `size` tasks at a time."""
+    pool = _pool(workers, work)
     try:
-        yield from _in_batches(partial(pool.submit, _batch, work), tasks, size, 8 * workers)
+        yield from _in_batches(partial(pool.submit, _own_batch), tasks, size, 8 * workers)
     except BrokenExecutor:
         raise InputError(_WORKER_DIED) from None
     finally:
         pool.shutdown()
 
 
-def _pool(workers: int) -> Any:
-    if _FORKS:
+def _pool(workers: int, work: Callable) -> Any:
+    given = (os.getpid(), work)
+    if FORKS:
         fork = multiprocessing.get_context("fork")
-        return ProcessPoolExecutor(workers, fork, _start_worker, (os.getpid(),))
+        return ProcessPoolExecutor(workers, fork, _start_worker, given)
     from joblib.externals import loky  # Unlike spawn, it needs no guard in the caller's script.
 
-    return loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(),))
+    return loky.ProcessPoolExecutor(workers, initializer=_start_worker, initargs=given)
 
 
-def _start_worker(parent: int) -> None:
+def _start_worker(parent: int, work: Callable) -> None:
+    global _own_work
+    _own_work = work
+    gc.freeze()  # A collection that visited the parent's objects would copy all their pages.
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker without a traceback.
     threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
 
 
+def _own_batch(tasks: list) -> list:
+    return _batch(_own_work, tasks)
+
+
 def _end_with(parent: int) -> None:
     """A parent that is killed cannot stop its workers, and they would wait for work for ever."""
-    started_by = parent if _FORKS else os.getppid()
+    started_by = parent if FORKS else os.getppid()
     while os.getppid() == started_by:
         time.sleep(_WATCH_SECONDS)
     os._exit(1)

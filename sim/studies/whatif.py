@@ -19,6 +19,7 @@ from sim.studies.paired import Measuring, against, prepare_named, widened, with_
 from sim.studies.whatif_changes import changed, differences
 
 BASELINE, KEPT, ADAPTED = CASES = ("baseline", "policy_kept", "policy_adapted")
+_IN_A_NOTE = {BASELINE: "today's policy", KEPT: "the kept policy", ADAPTED: "the adapted policy"}
 ASSUMPTIONS = (
     "customers.arrivals",
     "product.price",
@@ -160,7 +161,12 @@ class _Today:
                     f"The policy found for the changed scenario scores {loss:.3g} less than "
                     "today's over the days counted, so adapting keeps today's."
                 )
-        return table, [*notes, *results.notes]
+        return table, [*notes, *map(self._in_plain_words, results.notes)]
+
+    def _in_plain_words(self, note: str) -> str:
+        for case, name in self.names.items():
+            note = note.replace(name, _IN_A_NOTE[case])
+        return note
 
     def rows(self, results: Results, reason: str = "") -> pd.DataFrame:
         """The cases in their order. The kept policy always has a row."""

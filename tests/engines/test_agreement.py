@@ -1,7 +1,5 @@
 """Engine against engine, on scenarios that mix every option."""
 
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +9,7 @@ import policies
 from sim import Case, Decision, RunSettings, Scenario, evaluate
 from sim.model.accounts import METRICS
 from sim.model.policy import prepared
+from tests.memory import peak_bytes
 from tests.strategies import scenarios
 
 FIVE = {
@@ -132,8 +131,6 @@ def test_intervals_are_the_paired_t_intervals_of_the_daily_rows():
 def test_memory_does_not_grow_with_the_replications():
     early, peaks = cases(Scenario(), {"early": policies.Early}), []
     for paths in (100, 12_000, 60_000):
-        tracemalloc.start()
-        evaluate(early, "fast", RunSettings(replications=paths, keep_paths=0, workers=1))
-        peaks.append(tracemalloc.get_traced_memory()[1])
-        tracemalloc.stop()
+        run = RunSettings(replications=paths, keep_paths=0, workers=1)
+        peaks.append(peak_bytes(evaluate, early, "fast", run))
     assert peaks[2] < 1.1 * peaks[1]

@@ -1,6 +1,5 @@
 """Tables over only the states within a limit on stock, against the full box."""
 
-import tracemalloc
 from itertools import product
 
 import numpy as np
@@ -16,6 +15,7 @@ from policies.solver.bounded.backup import BoundedBackups
 from policies.solver.bounded.space import Space, count_cells
 from policies.solver.shapes import Shape
 from sim import Case, Observation, Scenario, Simulation, evaluate, prepared
+from tests.memory import peak_bytes
 from tests.strategies import scenarios
 
 ROOMY = Scenario().replace({"supply.capacity": 30, "customers.arrivals": 5, "horizon": 6})
@@ -92,12 +92,7 @@ def test_a_stock_beyond_the_bound_gets_a_sound_decision():
 def test_the_memory_estimate_is_between_the_peak_and_three_times_it(changes):
     scenario, solver = Scenario().replace(changes | {"supply.max_stock": 20}), {"threads": 1}
     solve(ROOMY.replace({"supply.max_stock": 4}))  # Loading kernels is not table memory.
-    tracemalloc.start()
-    try:
-        solve(scenario, solver)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    peak = peak_bytes(solve, scenario, solver)
     assert peak <= estimate(scenario, solver).memory_gb * 2**30 <= 3 * peak
 
 

@@ -1,5 +1,3 @@
-import tracemalloc
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,6 +9,7 @@ from policies import Restriction, estimate, solve
 from policies.solver import trading
 from sim import Case, IllegalDecision, Observation, RunSettings, Scenario, TooLarge, evaluate
 from sim.runtime import progress as reporting
+from tests.memory import peak_bytes
 from tests.naive import Naive
 from tests.strategies import ladders, scenarios
 
@@ -213,10 +212,5 @@ LARGER = [
 def test_memory_estimate_is_between_the_peak_and_twice_it(changes, pruning):
     scenario, solver = PAPER.replace(changes), {"pruning": pruning, "threads": 1}
     solve(PAPER.replace({"horizon": 5}))  # Loading kernels is not table memory.
-    tracemalloc.start()
-    try:
-        solve(scenario, solver)
-        peak = tracemalloc.get_traced_memory()[1]
-    finally:
-        tracemalloc.stop()
+    peak = peak_bytes(solve, scenario, solver)
     assert peak <= estimate(scenario, solver).memory_gb * 2**30 <= 2 * peak

@@ -33,10 +33,7 @@ def bounded(scenario: Scenario, limit: int) -> Scenario:
 def limits(scenario: Scenario) -> Iterator[int]:
     """From a guess at what a good policy holds, ever wider, up to all that the store could."""
     schedule, supply, life = scenario.schedule, scenario.supply, scenario.product.shelf_life
-    gaps = (
-        next(n for n in range(1, WEEK + 1) if schedule.usual(day + n).order_limit)
-        for day in range(WEEK)
-    )
+    gaps = (schedule.days_to_next_order(day, dated=False) for day in range(WEEK))
     days = supply.lead_time + (life if scenario.costs.delivery else min(max(gaps), life))
     sales = days * schedule.means.max() * fresh_buyers(scenario.product, scenario.customers)
     guess = sales + 3 * sqrt(sales * scenario.customers.dispersion) + life

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from itertools import islice, product
 from pathlib import Path
+from textwrap import fill
 from typing import Any
 
 import pandas as pd
@@ -11,7 +12,7 @@ from matplotlib.colors import ListedColormap
 
 from sim.report.kit.figures import legend_below
 from sim.report.kit.page import Page
-from sim.report.kit.style import RULE, digits_for, number, palette
+from sim.report.kit.style import RULE, digits_for, label, number, palette, plain_name
 from sim.report.sweep.words import TIE, Sweep
 
 _MAX_FACETS = 12
@@ -31,9 +32,11 @@ def build(folder: Path) -> Path:
         _one_key(page, found, found.keys[0])
     elif found.plottable and found.keys:
         _several_keys(page, found)
-    table = found.table()
+    table = found.table().rename(columns=label)
     page.section("Every point")
-    caption = f"Each point's {found.metric if found.plottable else 'status'}."
+    caption = f"Each point's {found.noun if found.plottable else 'status'}."
+    if found.plottable and found.noun != "objective" and found.run.scenario.horizon:
+        caption += " It is net of a charge for stock left at the end."
     caption += f" These are the first {_MAX_ROWS}." if len(table) > _MAX_ROWS else ""
     page.table(table.head(_MAX_ROWS), caption + " summary.csv has all.", folded=len(table) > 40)
     if "scenario" in found.run.config:
@@ -47,14 +50,14 @@ def _one_key(page: Page, found: Sweep, key: str) -> None:
     rows, metric = found.rows, found.metric
     page.section(f"As {key} changes")
     sampled = f"{metric}_se" in rows and bool(rows[f"{metric}_se"].gt(0).any())
-    caption = f"The {metric} at each point" + (", with 95% intervals." if sampled else ".")
+    caption = f"The {found.noun} at each point" + (", with 95% intervals." if sampled else ".")
     with page.figure("sweep_objective", caption) as ax:
         _lines(ax, found, rows, key, metric)
-        ax.set_ylabel(metric.capitalize())
+        ax.set_ylabel(found.noun.capitalize())
         legend_below(ax)
     panels = {"waste_rate": "Waste, % of units ordered"} if "waste_rate" in rows else {}
     if found.ranked and "objective_diff" in rows:
-        panels = {"objective_diff": f"Objective less that of {_baseline(found)}"} | panels
+        panels = {"objective_diff": f"Gain over {_baseline(found)}"} | panels
     if panels:
         caption = ". ".join(panels.values()) + "."
         caption += " Intervals of differences are paired." * (sampled and len(panels) > 1)
@@ -69,7 +72,7 @@ def _one_key(page: Page, found: Sweep, key: str) -> None:
 
 def _baseline(found: Sweep) -> str:
     names = found.rows["baseline"].unique()
-    return str(names[0]) if len(names) == 1 else "the baseline"
+    return plain_name(names[0]) if len(names) == 1 else "the baseline"
 
 
 def _lines(ax: Any, found: Sweep, rows: pd.DataFrame, key: str, column: str) -> None:
@@ -82,7 +85,7 @@ def _lines(ax: Any, found: Sweep, rows: pd.DataFrame, key: str, column: str) -> 
         line = rows[rows[found.series] == name].assign(x=lambda it: it[key].map(places))
         line = line.sort_values("x")
         x = line["x"] + (0 if numeric else 0.5 * (at + 0.5) / len(colours) - 0.25)
-        looks = {"color": colour, "linestyle": "-" if numeric else "", "label": name}
+        looks = {"color": colour, "linestyle": "-" if numeric else "", "label": label(name)}
         marker = _MARKERS[at % len(_MARKERS)] if len(levels) <= 40 or not numeric else ""
         ax.plot(x, line[column], marker=marker, markersize=5, **looks)
         if f"{column}_se" in line and line[f"{column}_se"].gt(0).any():
@@ -96,15 +99,15 @@ def _lines(ax: Any, found: Sweep, rows: pd.DataFrame, key: str, column: str) -> 
     ax.set_xlabel(key)
 
 
-def _short(label: str) -> str:
-    return label if len(label) <= 24 else f"{label[:8]}…{label[-15:]}"
+def _short(value: str) -> str:
+    return value if len(value) <= 24 else f"{value[:8]}…{value[-15:]}"
 
 
 def _several_keys(page: Page, found: Sweep) -> None:
     # The two keys with the most values make the axes, and the rest make the facets.
     across, down, *rest = sorted(found.keys, key=lambda key: -len(found.levels(key)))
     frame, metric = (down, across), found.metric
-    winners, whose = found.winners(), "The best policy's" if found.ranked else "The"
+    winners, whose = found.winners(), "The winner's" if found.ranked else "The"
 
     def facets(rows: pd.DataFrame) -> Facets:
         combos = islice(product(*map(found.levels, rest)), _MAX_FACETS)
@@ -125,16 +128,17 @@ def _several_keys(page: Page, found: Sweep) -> None:
                 _winner_maps(page, found, facets(rows), frame, f"{title}: the best at each point.")
         else:
             _winner_maps(page, found, list(races.items()), frame, "The best at each point.")
-    page.section(f"The {metric} across the grid")
+    page.section(f"The {found.noun} across the grid")
     if rest and len(found.points.drop_duplicates(rest)) > _MAX_FACETS:
         page.text(f"The first {_MAX_FACETS} facets are drawn; the table has every point.")
     if rest:
-        _heat_maps(page, found, facets(winners), frame, metric, f"{whose} {metric}.")
+        _heat_maps(page, found, facets(winners), frame, metric, f"{whose} {found.noun}.")
     else:
-        each = list(found.rows.groupby(found.series, sort=False))[:_MAX_FACETS]
-        _heat_maps(page, found, each, frame, metric, f"The {metric}, on one colour scale.")
+        each = list(found.rows.groupby(found.rows[found.series].map(label), sort=False))
+        caption = f"The {found.noun}, on one colour scale."
+        _heat_maps(page, found, each[:_MAX_FACETS], frame, metric, caption)
     if found.ranked and "objective_diff" in winners:
-        caption = f"The best policy's gain over {_baseline(found)}."
+        caption = f"The winner's gain over {_baseline(found)}."
         _heat_maps(page, found, facets(winners), frame, "objective_diff", caption)
     if "waste_rate" in winners:
         waste = facets(winners.assign(waste_rate=100 * winners["waste_rate"]))
@@ -183,19 +187,20 @@ def _winner_maps(
     colours = palette(found.rows["policy"]) | {TIE: RULE}
     layout = _layout(found, len(facets), frame)
     names = list(colours)
+    shown = [fill(label(name), 11, max_lines=3, placeholder="…") for name in names]
     scale = {"cmap": ListedColormap(list(colours.values())), "vmin": -0.5, "vmax": len(names) - 0.5}
     with page.figure("sweep_winner", caption, **layout) as axes:
         for ax, (title, rows) in zip(axes.flat, facets, strict=False):
             grid = _grid(found, rows.assign(at=rows["winner"].map(names.index)), frame, "at")
             fits = grid.shape[1] * layout["ncols"] <= 9 and len(grid) <= 14
-            text = grid.map(lambda at: names[int(at)][:12], na_action="ignore") if fits else False
-            looks = {"annot": text, "fmt": "", "annot_kws": {"size": 8}, "linewidths": 0.5}
+            text = grid.map(lambda at: shown[int(at)], na_action="ignore") if fits else False
+            looks = {"annot": text, "fmt": "", "annot_kws": {"size": 7}, "linewidths": 0.5}
             sns.heatmap(grid, cbar=False, ax=ax, **looks, **scale)
             _tidy(ax, title)
         for ax in axes.flat[len(facets) :]:
             ax.remove()
         won = {name for _, rows in facets for name in rows["winner"]}
-        legend_below(axes[0, 0], {name: colours[name] for name in names if name in won})
+        legend_below(axes[0, 0], {label(name): colours[name] for name in names if name in won})
 
 
 def _tidy(ax: Any, title: str) -> None:

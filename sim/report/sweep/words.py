@@ -11,9 +11,9 @@ from typing import Self
 import pandas as pd
 
 from sim.model.errors import InputError
-from sim.report.kit.assumptions import count, listed
+from sim.report.kit.assumptions import count, listed, objective_name
 from sim.report.kit.folder import Run, read_run, read_table
-from sim.report.kit.style import digits_for, number
+from sim.report.kit.style import digits_for, label, number, plain_name
 from sim.studies.doubts import CHECK, IDLE_WASTE_COST
 
 # For each command: the column that names its rows, and the one to plot.
@@ -54,6 +54,16 @@ class Sweep:
     @property
     def metric(self) -> str:
         return _PLOTTED.get(self.run.command, ("", ""))[1]
+
+    @property
+    def _aim_varies(self) -> bool:
+        aims = ("objective", "scenario", "change")
+        return any(key.startswith(aims) for key in self.run.facts["sweep"])
+
+    @property
+    def noun(self) -> str:
+        """The metric in a shop's words, where all points measure the same money."""
+        return "objective" if self._aim_varies else objective_name(self.run.scenario)
 
     @cached_property
     def plottable(self) -> bool:
@@ -147,9 +157,8 @@ class Sweep:
         if "costs.waste" not in swept or not self.plottable:
             return []
         objective = self.run.scenario.objective
-        varies = any(key.startswith(("objective", "scenario", "change")) for key in swept)
         weighed = objective.name == "net_profit" or objective.alpha != 1
-        return [] if varies or weighed else [IDLE_WASTE_COST]
+        return [] if self._aim_varies or weighed else [IDLE_WASTE_COST]
 
     def conclusion(self) -> list[str]:
         done, failed = len(self.points) - len(self.failed), len(self.failed)
@@ -175,23 +184,25 @@ class Sweep:
         everywhere = " at every point" if len(winners) > 1 else ""
         if wins.empty:
             return f"{lead}{'no' if lead else 'No'} policy is ahead: two or more tie{everywhere}."
+        text = f"{(plain_name if lead else label)(wins.index[0])} comes first"
         if wins.iloc[0] == len(winners):
-            text = f"{wins.index[0]} does best{everywhere}"
+            text += everywhere
         else:
-            first = f"{wins.index[0]} does best at {wins.iloc[0]:,} of {len(winners):,} points"
-            text = listed([first, *(f"{name} at {n:,}" for name, n in wins.iloc[1:].items())])
+            others = (f"{plain_name(name)} at {n:,}" for name, n in wins.iloc[1:].items())
+            text = listed([f"{text} at {wins.iloc[0]:,} of {len(winners):,} points", *others])
         if matched := int(clear["matched"].sum()):
             text += ", though another policy does as well" + f" at {matched:,}" * bool(everywhere)
         return lead + text + (f"; two or more tie at {ties:,}." if ties else ".")
 
     def _range(self, winners: pd.DataFrame) -> str:
         values, digits = winners[self.metric], digits_for(winners[self.metric])
-        whose = "The best" if self.ranked else f"With {winners[self.series].iloc[0]}, the"
+        first = plain_name(winners[self.series].iloc[0])
+        whose = "The highest" if self.ranked else f"With {first}, the"
         low, high = (number(value, digits) for value in (values.min(), values.max()))
         if low == high:
-            return f"{whose} {self.metric} is {low}{' at every point' if self.keys else ''}."
+            return f"{whose} {self.noun} is {low}{' at every point' if self.keys else ''}."
         at_low, at_high = (
             ", ".join(f"{key}={winners.loc[row, key]}" for key in self.keys)
             for row in (values.idxmin(), values.idxmax())
         )
-        return f"{whose} {self.metric} runs from {low} ({at_low}) to {high} ({at_high})."
+        return f"{whose} {self.noun} runs from {low} ({at_low}) to {high} ({at_high})."

@@ -62,7 +62,7 @@ def mine(sellby):
 
 def test_the_table_equals_the_librarys_and_points_draw_nothing(sellby, ran_jobs, no_figures):
     ran = sellby(f"{TWO} costs.order=0.5,1 objective=profit,cost")
-    assert ran.code == 0 and "kcdp does best at every point" in ran.out
+    assert ran.code == 0 and "The best policy comes first at every point" in ran.out
     scenario = load_scenario("paper", {"supply.capacity": 3, "customers.arrivals": 4, "horizon": 3})
     axes = {"costs.order": [0.5, 1], "objective": ["profit", "cost"]}
     policies = {"kcdp": KCDP(), "no_markdown": NoMarkdown()}
@@ -172,7 +172,7 @@ SHAPES = {
         "(costs.order=0.3)",
     ),
     "compare policies=[early] markdown.discounts=[],[0.1,0.2]": ("sweep_objective", "[0.1,0.2]"),
-    "run policy=early,delayed horizon=2,3": ("sweep_objective", "early does best"),
+    "run policy=early,delayed horizon=2,3": ("sweep_objective", "Marking from day two comes first"),
     "run costs.order=1,2 horizon=2,3 run.seed=0,1": ("sweep_waste_rate", "at 8 points"),
     "whatif engine=auto +change.costs.order=1,2": ("sweep_waste", "With policy_adapted"),
     "solve solver.pruning=none,certified": ("sweep_objective", "at every point"),
@@ -231,7 +231,10 @@ def test_a_stopped_sweep_resumes_to_the_same_table(sellby, mine, ran_jobs, no_re
 def test_a_tie_is_not_a_win_for_whichever_comes_first(sellby, ran_jobs, no_figures):
     line = f"compare -m {SMALL} engine=exact policies=[kcdp,no_markdown,early] hydra.sweep.dir=out"
     said = " ".join(sellby(f"{line} markdown.discounts=[],[0.1] costs.waste=0,1").out.split())
-    assert "kcdp does best at every point, though another policy does as well at 2." in said
-    assert "early does best at 2 of 4 points; two or more tie at 2." in said
+    assert (
+        "The best policy comes first at every point, though another policy does as well at 2."
+        in said
+    )
+    assert "marking from day two comes first at 2 of 4 points; two or more tie at 2." in said
     assert "leaves out costs.waste" in said and "simulated means" not in said
     assert "At markdown.discounts=[], costs.waste=0: supply.capacity binds" in said
