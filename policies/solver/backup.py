@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from policies.solver.deciding import CHUNK, change_bounds, decide, largest
-from policies.solver.problem import Problem
+from policies.solver.deciding import CHUNK, decide
+from policies.solver.problem import LOST_CUSTOMERS, Problem
 from policies.solver.published import decide_as_published
+from policies.solver.spans import change_bounds, largest
 from policies.solver.trading import TradingStep, trade
 from sim.model.choice import CHANCE_ERROR
 from sim.runtime.threads import in_threads
@@ -20,6 +21,8 @@ TIE = 1e-12
 # In cell passes: the least work worth a thread, and the most before Ctrl-C gets its turn.
 _LEAST_BATCH, _MOST_BATCH = 400_000, 1_000_000_000
 _PASSES_PER_DECISION = 4
+# Customers that a rough day may leave out. Fewer would save too little to risk one more sweep.
+_LEAST_LEFT_OUT, _MOST_LEFT_OUT = 1e-9, 1e-2
 
 
 class SolvedDay(NamedTuple):
@@ -35,6 +38,11 @@ class Days(ABC):
         self.problem, self.threads = problem, threads
         self.evaluations = self.cell_passes = 0
         self.lost_customers = 0.0  # The most on any day.
+        self.left_out = 0.0  # Mean customers that trading may leave out of each part, beyond those.
+
+    def aim_within(self, money: float) -> bool:
+        """Let the coming days err by about this much, if that saves time. Returns if they will."""
+        return False
 
     @abstractmethod
     def day(self, day: int, tomorrow: np.ndarray, follow: np.ndarray | None = None) -> SolvedDay:
@@ -44,8 +52,7 @@ class Days(ABC):
         """No customer can move a value by more than this."""
         problem, weights = self.problem, self.problem.weights
         scale = 2 * largest(tomorrow) + weights.short * sum(len(part.pmf) for part in parts)
-        a_unit = sum(map(abs, weights[1:])) + problem.prices.max()
-        return scale + a_unit * sum(problem.shapes.on(day).stock)
+        return scale + problem.at_stake * sum(problem.shapes.on(day).stock)
 
     def _error(self, day: int, scale: float) -> float:
         problem = self.problem
@@ -53,6 +60,7 @@ class Days(ABC):
         self.lost_customers = max(self.lost_customers, lost)
         misjudged = CHANCE_ERROR * problem.schedule.on(day).customers
         ties = len(problem.schedule.hours) * problem.layouts.longest_chain
+        lost += self.left_out * len(problem.schedule.hours)
         return scale * (lost + misjudged + TIE * ties)
 
 
@@ -61,7 +69,7 @@ class Backups(Days):
 
     def __init__(self, problem: Problem, pruning: str, threads: int, days: range) -> None:
         super().__init__(problem, threads)
-        self.pruning = pruning
+        self.pruning, self.left_out = pruning, LOST_CUSTOMERS
         shapes, reviews = set(map(problem.shapes.on, days)), len(problem.schedule.hours) - 1
         self._layouts = layouts = problem.layouts.count
         self._post = np.empty(layouts * max(shape.cells for shape in shapes))
@@ -70,19 +78,26 @@ class Backups(Days):
         self._stop = np.zeros(1, np.bool_)
         self._stages: dict[tuple, _Stage] = {}
 
+    def aim_within(self, money: float) -> bool:
+        customers = money / (self.problem.at_stake or 1) if self.pruning != "published" else 0
+        is_rough = customers > _LEAST_LEFT_OUT
+        self.left_out = min(customers, _MOST_LEFT_OUT) if is_rough else LOST_CUSTOMERS
+        return bool(is_rough)
+
     def day(self, day: int, tomorrow: np.ndarray, follow: np.ndarray | None = None) -> SolvedDay:
         stage = self._stage(day)
         scale = self._scale(day, tomorrow, stage.trading)
+        error = self._error(day, scale)
         post, values, actions = self._table(self._post, stage.shape.cells), tomorrow, []
         for review in reversed(range(len(stage.trading))):
             orders = stage.orders_to_try(review, tomorrow, TIE * scale)
             self._trade(stage, review, orders, post, values)
-            values, chosen = self._decide(stage, review, orders, post, TIE * scale)
+            values, chosen = self._decide(stage, review, orders, post, (TIE * scale, error))
             codes = self._layouts * stage.shape.seen_at(review).orders
             actions.append(chosen.astype(np.min_scalar_type(codes - 1)))
         if follow is not None:
             actions[-1], values = follow, stage.values_of(follow, post, values)
-        return SolvedDay(values, actions[::-1], self._error(day, scale))
+        return SolvedDay(values, actions[::-1], error)
 
     def _stage(self, day: int) -> "_Stage":
         schedule, key = self.problem.schedule, self.problem.shapes.stage(day)
@@ -101,12 +116,14 @@ class Backups(Days):
         step, work, odds = stage.trading[review], stage.work(review, orders), self.problem.odds
         post[stage.partial[review]] = -np.inf
         passes = int(work[:, 1:].prod(axis=1).sum()) * len(step.pmf)
-        self.cell_passes += passes
-        self._share(lambda *share: trade((post, ends), step, odds, work, share, self._stop), passes)
+        limits = self.left_out, self._stop
+        done = self._share(lambda *it: trade((post, ends), step, odds, work, it, limits), passes)
+        self.cell_passes += sum(done)
 
     def _decide(
-        self, stage: "_Stage", review: int, orders: np.ndarray, post: np.ndarray, tie: float
+        self, stage: "_Stage", review: int, orders: np.ndarray, post: np.ndarray, margins: tuple
     ) -> tuple[np.ndarray, np.ndarray]:
+        tie, error = margins
         step, seen, layouts = (
             stage.deciding[review],
             stage.shape.seen_at(review),
@@ -129,7 +146,7 @@ class Backups(Days):
         pairs, gaps = zip(*self._share(batch, passes, -(-seen.cells // CHUNK)), strict=True)
         self.evaluations += sum(pairs)
         if certify:
-            stage.renew(orders, np.minimum.reduce(gaps))
+            stage.renew(orders, np.minimum.reduce(gaps) - 4 * error)
         return values, actions
 
     def _share(self, batch: Callable, passes: int, most: int = 1 << 30) -> list:

@@ -7,7 +7,6 @@ is stored as one number: cases ordered x layouts + the layout chosen.
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
 from sim.runtime.kernels import hot_loop, kernel
 
@@ -41,14 +40,15 @@ def decide(tables: tuple, step: DecisionStep, orders: np.ndarray, tie: float, sh
     (post, values, actions, gaps), (batch, batches) = tables, share
     states, pairs = values.shape[1], 0
     pattern, cost = np.empty(CHUNK, np.int64), np.zeros(CHUNK)
+    tried, own = np.empty(CHUNK, np.int64), np.empty(CHUNK)
     for start in range(batch * CHUNK, states, batches * CHUNK):
         end = min(start + CHUNK, states)
         for state in range(start, end):
             pattern[state - start] = step.pattern[state % len(step.pattern)]
         for layout in range(len(values) - 1, -1, -1):
             found = values[layout, start:end], actions[layout, start:end]
-            tried = _best_order(post, found, step, (layout, orders[layout], start), tie)
-            for state in range(len(tried)):
+            _best_order(post, (*found, tried, own), step, (layout, orders[layout], start), tie)
+            for state in range(end - start):
                 pairs += tried[state] * step.choosers[layout, np.uint64(pattern[state])]
             for move, other in enumerate(step.moves[layout]):
                 if other >= 0:
@@ -57,8 +57,8 @@ def decide(tables: tuple, step: DecisionStep, orders: np.ndarray, tie: float, sh
                     _keep_better(found, values[other, start:], actions[other, start:], cost, tie)
         lapse_marks(values, actions, step.lapsed, pattern, start, end)
         for layout in range(len(gaps)):
-            own = post[layout], values[layout], step.order_costs[layout]
-            _narrow(gaps[layout, : orders[layout]], own, step, start, end)
+            rows = post[layout], values[layout, start:end], step.order_costs[layout]
+            _narrow(gaps[layout, : orders[layout]], rows, step, start, own)
     return pairs
 
 
@@ -76,27 +76,37 @@ def is_allowed(allowed: np.ndarray, state: int, cases: int) -> bool:
     return len(allowed) == 0 or allowed[state, 0] <= cases <= allowed[state, 1]
 
 
-@register_jitable
+@hot_loop
+def _gather(table: np.ndarray, step: DecisionStep, start: int, cases: int, own: np.ndarray) -> None:
+    """One order's values, side by side, so that the loops over them fill vectors."""
+    first = step.held + start * step.state_step + cases * step.order_step
+    if step.state_step == 1:
+        for state in range(len(own)):
+            own[state] = table[np.uint64(first + state)]
+    else:
+        for state in range(len(own)):
+            own[state] = table[np.uint64(first + state * step.state_step)]
+
+
+@hot_loop
 def _best_order(
     post: np.ndarray, found: tuple, step: DecisionStep, task: tuple, tie: float
-) -> np.ndarray:
-    """Ties go to the smaller order. Returns how many orders were legal in each state."""
-    (best, action), (layout, orders, start) = found, task
-    tried, table = np.zeros(len(best), np.int64), post[layout]
-    best[:], action[:] = -np.inf, layout
-    allowed, stride = step.allowed, step.state_step
+) -> None:
+    """Ties go to the smaller order. Counts in `tried` the orders that were legal in each state."""
+    (best, action, tried, own), (layout, orders, start) = found, task
+    for state in range(len(best)):
+        best[state], action[state], tried[state] = -np.inf, layout, 0
     for cases in range(orders):
-        first = step.held + start * stride + cases * step.order_step
+        _gather(post[layout], step, start, cases, own[: len(best)])
+        for state in range(len(best) if len(step.allowed) else 0):
+            if not is_allowed(step.allowed, start + state, cases):
+                own[state] = -np.inf
         cost, code = step.order_costs[layout, cases], cases * len(post) + layout
         for state in range(len(best)):
-            value = table[np.uint64(first + state * stride)] - cost
-            if not is_allowed(allowed, start + state, cases):
-                value = -np.inf
-            better = value > best[state] + tie
-            best[state] = value if better else best[state]
-            action[state] = code if better else action[state]
+            value, held, taken = own[state] - cost, best[state], action[state]
+            better = value > held + tie
+            best[state], action[state] = value if better else held, code if better else taken
             tried[state] += value > -np.inf
-    return tried
 
 
 @hot_loop
@@ -105,10 +115,14 @@ def _keep_better(
 ) -> None:
     best, action = found
     for state in range(len(best)):
-        value = values[state] - cost[state]
-        better = value > best[state] + tie
-        best[state] = value if better else best[state]
-        action[state] = codes[state] if better else action[state]
+        value, held, code, taken = (
+            values[state] - cost[state],
+            best[state],
+            codes[state],
+            action[state],
+        )
+        better = value > held + tie
+        best[state], action[state] = value if better else held, code if better else taken
 
 
 @hot_loop
@@ -130,36 +144,16 @@ def lapse_marks(
 
 
 @hot_loop
-def _narrow(gaps: np.ndarray, own: tuple, step: DecisionStep, start: int, end: int) -> None:
+def _narrow(gaps: np.ndarray, rows: tuple, step: DecisionStep, start: int, own: np.ndarray) -> None:
     # Of the states that can choose a layout, the one already in it loses least by doing so.
     # docs/solver.md has the proof.
-    table, values, order_costs = own
-    for state in range(start, end):
-        first, value = step.held + state * step.state_step, values[state]
-        for cases in range(len(gaps)):
-            gap = value + order_costs[cases] - table[np.uint64(first + cases * step.order_step)]
-            gaps[cases] = gap if gap < gaps[cases] else gaps[cases]
-
-
-@kernel
-def change_bounds(new: np.ndarray, old: np.ndarray) -> np.ndarray:
-    """The least and the greatest of new - old in each layout, over states that have a value."""
-    bounds = np.empty((len(new), 2))
-    for layout in range(len(new)):
-        low, high = np.inf, -np.inf
-        for state in range(new.shape[1]):
-            change = new[layout, state] - old[layout, state]
-            if abs(change) < np.inf:
-                low, high = min(low, change), max(high, change)
-        bounds[layout, 0], bounds[layout, 1] = low, high
-    return bounds
-
-
-@kernel
-def largest(values: np.ndarray) -> float:
-    """The greatest magnitude among states that have a value."""
-    most = 0.0
-    for value in values.ravel():
-        if most < abs(value) < np.inf:
-            most = abs(value)
-    return most
+    table, values, order_costs = rows
+    for cases in range(len(gaps)):
+        _gather(table, step, start, cases, own[: len(values)])
+        least, cost, narrower = gaps[cases], order_costs[cases], False
+        for state in range(len(values)):  # Unlike a running minimum, this test fills vectors.
+            narrower |= values[state] + cost - own[state] < least
+        for state in range(len(values) if narrower else 0):
+            gap = values[state] + cost - own[state]
+            least = gap if gap < least else least
+        gaps[cases] = least

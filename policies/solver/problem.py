@@ -11,7 +11,7 @@ from policies.solver.layouts import UNMARKED, against_rule, layouts_of
 from policies.solver.shapes import Shape, shapes_of
 from policies.solver.trading import TradingStep
 from sim.model.accounts import objective_weights
-from sim.model.arrivals import chances_of_more, cut_tail
+from sim.model.arrivals import cut_tail
 from sim.model.choice import odds_of
 from sim.model.decisions import Rules, largest_order, order_up_to, rules
 from sim.model.scenario import Scenario
@@ -35,6 +35,7 @@ class Problem:
         self.prices = (
             self.weights.revenue * scenario.product.price * (1 - self.discounts * is_marked)
         )
+        self.at_stake = sum(map(abs, self.weights[1:])) + self.prices.max()  # In one unit.
         self.moves = layouts.moves(leaps=self.weights.stickered > 0)
         self._counts = lru_cache(32)(
             lambda mean: [cut_tail(pmf, LOST_CUSTOMERS) for pmf in scenario.schedule.counts(mean)]
@@ -70,7 +71,6 @@ class Problem:
             np.column_stack([layouts.marks, layouts.needs_stock, barred]),
             self.counts(day)[review][0],
         )
-        shortage_costs = self.weights.short * chances_of_more(pmf)
         return TradingStep(
             strides,
             prod(shape.stock),
@@ -79,7 +79,7 @@ class Problem:
             self.discounts,
             self.prices,
             pmf,
-            shortage_costs,
+            self.weights.short,
         )
 
     def _overnight(

@@ -1,7 +1,8 @@
 """The steady state, by value iteration over the daily or weekly cycle.
 
 Whatever values a sweep starts from, the least and the greatest change that it makes bracket the
-optimum (MacQueen's bounds). So the start can be shifted or damped without harm to the proof.
+optimum (MacQueen's bounds). So the start can be shifted or damped without harm to the proof, and
+all sweeps but the last can be rough.
 """
 
 from functools import partial
@@ -12,13 +13,15 @@ import numpy as np
 from policies.saved import Record
 from policies.solver.backup import Days, SolvedDay
 from policies.solver.checkpoints import Checkpoint
-from policies.solver.deciding import change_bounds, largest
+from policies.solver.spans import change_bounds, largest
 from sim.runtime import progress
 
 # A sweep that leaves more of the span than this is taken to be going round a periodic chain.
 _STALLED = 0.9
 _DAMPING = 0.3
 _ROUNDING = 2e-14
+_DAILY_FALL = 0.3  # What a day is taken to leave of the span, until two sweeps have shown it.
+_HARMLESS = 0.01
 
 
 class Cycle(NamedTuple):
@@ -49,6 +52,7 @@ def settle(
     values, span, damped = problem.closing_values(start), np.inf, False
     if record := checkpoint and checkpoint.load():
         values = record.arrays["values"]
+    is_rough = backups.aim_within(0 if record else np.inf)
     # Until an order has had time to arrive and expire, a slow fall means nothing.
     unsettled_days = 3 * (problem.layouts.life + problem.scenario.supply.lead_time)
     with progress.task("Solving", None) as advance:
@@ -56,10 +60,13 @@ def settle(
             days = _sweep(backups, start, values, follow)
             low, high, lows = _bracket(backups, days, values)
             close_enough = max(tolerance / reach, _ROUNDING * largest(values))
-            converged = high - low <= close_enough
+            converged = high - low <= close_enough and not is_rough
             if converged or iteration == max_iterations:
                 break
             damped |= iteration * length > unsettled_days and high - low > _STALLED * span
+            if is_rough:
+                fall = min((high - low) / span, 1) if 0 < span < np.inf else _DAILY_FALL**length
+                is_rough = backups.aim_within(_harmless_error(high - low, fall, close_enough))
             span, latest = high - low, days[0].values
             days = []  # Frees the tables before the next sweep.
             values = latest + _DAMPING * _finite(values - latest) if damped else latest
@@ -67,6 +74,7 @@ def settle(
             if checkpoint:
                 checkpoint.offer(partial(Record, {}, {"values": values}))
             advance(1)
+    backups.aim_within(0)
     error = (high - low) / 2 * reach
     error += sum(day.error for day in days) * (reach if discount == 1 else reach + 1)
     if discount < 1:
@@ -76,6 +84,11 @@ def settle(
         level + 1 for level, it in lows.items() if it >= min(low, high - close_enough)
     )
     return Cycle(days, (low + high) / 2 * reach, error, iteration, converged, best_levels)
+
+
+def _harmless_error(span: float, fall: float, close_enough: float) -> float:
+    """Far less than the next sweep will still be wrong by, or 0 if it may be the last."""
+    return 0.0 if span * fall < 3 * close_enough else _HARMLESS * span * fall**2
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
@@ -126,5 +139,5 @@ def handover(backups: Days, cycle: Cycle, first_days: int) -> np.ndarray:
     units = (
         max(sum(shape.stock) for shape in problem.shapes.first) + 2 * problem.schedule.means.max()
     )
-    at_stake = (sum(map(abs, problem.weights[1:])) + problem.prices.max()) * units
+    at_stake = problem.at_stake * units
     return values - (2 * largest(values) + 2 * first_days * at_stake) * trapped[:, None]

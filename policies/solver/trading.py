@@ -2,7 +2,7 @@
 
 With T the effect of one customer, the part is the sum of P(N = k) T^k on the values at its end: a
 pass for each k, in Horner's form. Revenue needs no term in a pass, as it is the price of the stock
-at the start less that of the stock at the end.
+at the start less that of the stock at the end. Customers who would buy from no shelf need no pass.
 """
 
 from typing import NamedTuple
@@ -10,8 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
+from policies.solver.buyers import buyers
 from policies.solver.vector import blend
-from sim.engines.boxes import USUAL_SALES, WIDTH, Box, Runs, find_runs, lay_out, row_sums
+from sim.engines.boxes import ALL, ANY, USUAL_SALES, WIDTH, Box, Runs, find_runs, lay_out, row_sums
 from sim.model.choice import Odds
 from sim.runtime.kernels import hot_loop, kernel
 
@@ -38,23 +39,29 @@ class TradingStep(NamedTuple):
     discounts: np.ndarray  # [layout, age]
     prices: np.ndarray  # [layout, age], as the objective weighs them.
     pmf: np.ndarray
-    shortage_costs: np.ndarray  # Weighted by the chance that each customer comes.
+    shortage_cost: float
 
 
 @kernel
 def trade(
-    tables: tuple, part: TradingStep, odds: Odds, work: np.ndarray, share: tuple, stop: np.ndarray
-) -> None:
+    tables: tuple, part: TradingStep, odds: Odds, work: np.ndarray, share: tuple, limits: tuple
+) -> int:
     """From the values at the end of the part, fill batch number `share`[0] of `share`[1] of the
     post-decision values [layout, cell]; -inf where no decision leads.
 
-    A row of `work` is a layout, its number of lanes, then its axis lengths by age.
+    A row of `work` is a layout, its number of lanes, then its axis lengths by age. `limits` are the
+    mean customers that may be left out, and a flag to stop. Returns the cell passes.
     """
-    (post, ends), (batch, batches) = tables, share
-    task, scratch, bits = 0, np.zeros(0), 1 << np.arange(len(part.strides))
+    (post, ends), (batch, batches), (lost, stop) = tables, share, limits
+    task, passes, scratch, bits = 0, 0, np.zeros(0), np.empty(len(part.strides), np.int64)
+    for age in range(len(bits)):
+        bits[age] = 1 << age
     for item in range(len(work)):
         layout, lanes, sizes = work[item, 0], work[item, 1], work[item, 2:]
-        width = max(1, min(lanes, LANE_CELLS // sizes.prod()))
+        stock_cells = 1
+        for size in sizes:
+            stock_cells *= size
+        width = max(1, min(lanes, LANE_CELLS // stock_cells))
         first, task = (batch - task) % batches * width, task + -(-lanes // width)
         if first >= lanes:
             continue
@@ -62,20 +69,23 @@ def trade(
         box = lay_out(sizes, marked, odds.taste.freshest_share, width)
         runs = find_runs(box, sizes, marked, part.discounts[layout], odds)
         cells = box.slabs * box.slab_cells
+        pmf, customers = buyers(part.pmf, runs.chances, lost, stock_cells * lanes)
         if len(scratch) < 3 * cells + WIDTH:
             scratch = np.zeros(3 * cells + WIDTH)
         aligned = scratch[np.int64(scratch.ctypes.data) // -8 % WIDTH :]
         prices = part.prices[layout]
         reading = _rows(box, sizes, part.end_strides, prices + part.end_charges)
-        writing, stocked = _rows(box, sizes, part.strides, prices), row_sums(box, sizes, bits, 1)
+        writing, stocked = _rows(box, sizes, part.strides, prices), row_sums(box, sizes, bits, ANY)
         for lane in range(first, lanes, batches * width):
             used, end = min(width, lanes - lane), ends[part.end_layouts[layout]]
             for slot in range(used):
                 _read(aligned, slot, end, part.end_lanes[lane + slot], part.end_weight, reading)
-            result = _serve(aligned, box, runs, part.pmf, part.shortage_costs, stop)
+            result = _serve(aligned, box, runs, (pmf, customers, part.shortage_cost), stop)
+            passes += used * stock_cells * len(pmf)
             for slot in range(used):
                 start = (lane + slot) * part.lane_cells
                 _write(aligned[result + slot :], post[layout, start:], writing, stocked, rule)
+    return passes
 
 
 class Rows(NamedTuple):
@@ -93,10 +103,10 @@ class Rows(NamedTuple):
 
 @register_jitable
 def _rows(box: Box, sizes: np.ndarray, strides: np.ndarray, prices: np.ndarray) -> Rows:
-    age, all_units = box.axes[-1], 1 << 62
-    in_box = row_sums(box, sizes, box.strides, all_units)
-    in_table = row_sums(box, sizes, strides, all_units)
-    worth = row_sums(box, sizes, prices, all_units)
+    age = box.axes[-1]
+    in_box = row_sums(box, sizes, box.strides, ALL)
+    in_table = row_sums(box, sizes, strides, ALL)
+    worth = row_sums(box, sizes, prices, ALL)
     return Rows(in_box, in_table, worth, age, sizes[age], box.lanes, strides[age], prices[age])
 
 
@@ -129,10 +139,9 @@ def _write(
 
 
 @hot_loop
-def _serve(
-    cells: np.ndarray, box: Box, runs: Runs, pmf: np.ndarray, costs: np.ndarray, stop: np.ndarray
-) -> int:
+def _serve(cells: np.ndarray, box: Box, runs: Runs, crowd: tuple, stop: np.ndarray) -> int:
     """`cells` holds the end values, then two buffers. Returns where the result starts."""
+    pmf, customers, cost = crowd
     size, passes = box.slabs * box.slab_cells, len(pmf) - 1
     for at in range(0, size, WIDTH):
         blend(cells, at, size, 0.0, (0 * size,), (pmf[passes],))
@@ -145,7 +154,7 @@ def _serve(
                 step = done + behind
                 source, target = (1 + step % 2) * size, (2 - step % 2) * size
                 served, slab = passes - 1 - step, front - behind
-                _pass(cells, runs, slab, (source, target), (pmf[served], costs[served]))
+                _pass(cells, runs, slab, (source, target), (pmf[served], cost * customers[served]))
         if stop[0]:
             break
     return (1 + passes % 2) * size

@@ -5,7 +5,7 @@ fixed offset in the flat box. The batches that sell first get the slowest axes, 
 their chances stay the same over long runs of cells.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import register_jitable
@@ -14,6 +14,9 @@ from sim.model.choice import Odds, sale_chances
 from sim.model.shelves import NO_AGE, reach
 
 WIDTH = 8  # Cells in one vector instruction.
+# For `row_sums`. Numba would compile it again for each plain number.
+ANY: Any = np.int64(1)
+ALL: Any = np.int64(1 << 62)
 USUAL_SALES = 4  # The oldest and the freshest batch of each shelf. More prices bring more.
 
 
@@ -68,7 +71,8 @@ def row_sums(box: Box, sizes: np.ndarray, steps: np.ndarray, most: int) -> np.nd
     rows = 1
     for age in box.axes[:-1]:
         rows *= sizes[age]
-    sums, done = np.zeros(rows, steps.dtype), 1
+    sums, done = np.empty(rows, steps.dtype), 1
+    sums[0] = 0
     for axis in range(len(box.axes) - 2, -1, -1):
         age = box.axes[axis]
         for units in range(1, sizes[age]):
@@ -84,7 +88,7 @@ def find_runs(box: Box, sizes: np.ndarray, marked: int, discounts: np.ndarray, o
     bits = np.zeros(len(sizes), np.int64)
     for axis in range(len(box.axes)):
         bits[box.axes[axis]] = 1 << axis
-    starts, patterns = row_sums(box, sizes, box.strides, 1 << 62), row_sums(box, sizes, bits, 1)
+    starts, patterns = row_sums(box, sizes, box.strides, ALL), row_sums(box, sizes, bits, ANY)
     inner = box.axes[-1]
     spans, count = np.empty((2 * len(starts), 3), np.int64), 0
     first_of_slab, slab = np.zeros(box.slabs + 1, np.int64), 0
@@ -112,7 +116,7 @@ def _effects(
     """The distinct effects of a customer, and which belongs to each pattern of stocked axes."""
     patterns, slots = 1 << len(box.axes), max(len(box.axes), USUAL_SALES) + 1
     effect_of, shortage = np.empty(patterns, np.int64), np.empty(patterns)
-    sale, offsets = np.zeros((patterns, slots)), np.zeros((patterns, slots), np.int64)
+    sale, offsets = np.empty((patterns, slots)), np.empty((patterns, slots), np.int64)
     by_age, count = np.empty(len(box.strides)), 0
     for pattern in range(patterns):
         stocked = 0

@@ -27,6 +27,7 @@ CHANCE_ERROR = 1e-13
 _NODES = 12
 _PANEL = 3.0  # At most this much change in a utility over mu, near a crossing.
 _MOST_EVEN_PANELS = 800
+_NO_OPTION = -1e30  # As a utility.
 _FRESH: Any = np.int64(0)  # For a plain 0, numba would compile the callee a second time.
 
 
@@ -78,6 +79,19 @@ def choice_chances(taste: Tastes, discounts: Sequence[float]) -> np.ndarray:
     return chances
 
 
+def chances_of(taste: Tastes, offers: Sequence[tuple[int, int, float]]) -> np.ndarray:
+    """[offer, shelf]: some entries of `choice_chances`, by regular age, markdown age, discount."""
+    if is_sharp(taste):
+        return np.array([_by_panels(taste, *each) for each in offers])
+    panels = _even_panels(taste)
+    theta, weights = _nodes(taste, np.arange(panels + 1), panels)
+    full, marked, discount = (np.array(column)[:, None] for column in zip(*offers, strict=True))
+    utilities = _utilities(taste, (full, marked, discount), theta)
+    for utility, ages in zip(utilities, (full, marked), strict=True):
+        utility[ages[:, 0] == NO_AGE] = _NO_OPTION
+    return (np.array(_shares(*utilities, 1 - taste.similarity)) @ weights).T
+
+
 def _even_panels(taste: Tastes) -> float:
     steepest = taste.quality.max() * max(taste.appeal, 1) / (taste.mu * (1 - taste.similarity))
     return 2 * np.ceil(steepest / (2 * _PANEL)) + 2
@@ -123,7 +137,7 @@ def _shares(regular: Any, reduced: Any, nest: float) -> tuple[Any, Any]:
 
 
 @register_jitable
-def _utilities(taste: Tastes, units: tuple[int, int, float], theta: Any) -> tuple[Any, Any]:
+def _utilities(taste: Tastes, units: tuple, theta: Any) -> tuple[Any, Any]:
     """Over mu, for the regular age, the markdown age and its discount."""
     regular = regular_utility(taste, theta, units[0]) / taste.mu
     return regular, markdown_utility(taste, theta, units[1], units[2]) / taste.mu

@@ -104,11 +104,13 @@ def trade(tables: tuple, part: TradingStep, odds: Odds, links: Links, task: tupl
             end[cell] = part.end_weight * ends[place] - charged[cell]
             values[cell] = part.pmf[-1] * end[cell]
         room = np.searchsorted(links.space.within[0], count)
+        more = 0.0  # The chance that more than `served` come.
         for served in range(len(part.pmf) - 2, -1, -1):
+            more += part.pmf[served + 1]
             # Where every customer buys, no more than this is left once so many have been served.
             reach = links.space.within[0, max(room - served, 0)] if always_buy else count
             for pattern in range(len(chances)):
-                chances[pattern, 0] = -part.shortage_costs[served] * shortage[pattern]
+                chances[pattern, 0] = -part.shortage_cost * more * shortage[pattern]
             _pass(values[:reach], end, (links.stocked, sources), chances, part.pmf[served])
             passes += reach
         for cell in range(count):
