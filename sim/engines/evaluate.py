@@ -23,7 +23,7 @@ _BLOCK_CELLS = 2**21
 _BLOCK_PATHS = 1280
 # SimPy's work, in customers, below which starting worker processes costs more than it saves.
 _WORTH_PROCESSES = 400_000
-_VISITS_A_PIECE = 36_000
+_VISITS_A_PIECE = 18_000
 _VISITS_A_MINUTE = 5_000_000  # On one core, roughly.
 
 
@@ -101,36 +101,43 @@ def _simpy_blocks(
     advance: progress.Advance,
 ) -> Iterator[list[Block]]:
     key = seed_key(run.seed)
-    visits = [(np.mean(s.customers.weekday_means) + 10) * s.days(run)[1] for _, s, _ in cases]
-    all_visits = sum(visits) * run.replications
+    all_visits = sum(_visits(case, run) for case in cases) * run.replications
     workers = cores(run.workers) if run.workers or all_visits > _WORTH_PROCESSES else 1
     if (minutes := all_visits / workers / _VISITS_A_MINUTE) > 1.5:
         progress.notice(
             f"SimPy may take about {minutes:,.0f} min. engine=fast gives the same, far sooner."
         )
 
-    def one(job: tuple[int, range]) -> Ledger:
-        case, paths = cases[job[0]], job[1]
-        return store.simulate(case, key, paths, case.scenario.days(run)[1], processes)
+    companies = store.companies(cases, processes)
+
+    def one(job: tuple[int, range]) -> list[Ledger]:
+        company, paths = companies[job[0]], job[1]
+        return store.simulate(company, key, paths, company[0].scenario.days(run)[1], processes)
 
     def pieces(paths: range, index: int) -> list[tuple[int, range]]:
-        size = min(int(_VISITS_A_PIECE / visits[index]) + 1, -(-len(paths) // workers))
-        return [(index, piece) for piece in _split(paths, size)]
+        size = int(_VISITS_A_PIECE / _visits(companies[index][0], run)) + 1
+        return [(index, piece) for piece in _split(paths, min(size, -(-len(paths) // workers)))]
 
-    indices = range(len(cases))
+    indices = range(len(companies))
     jobs = (job for paths in _blocks(cases, run) for at in indices for job in pieces(paths, at))
-    with closing(_shared_out(one, jobs, workers)) as ledgers:
+    with closing(_shared_out(one, jobs, workers)) as done:
         for paths in _blocks(cases, run):
             blocks = []
-            for index, case in enumerate(cases):
-                parts = []
+            for index, company in enumerate(companies):
+                ledgers = []
                 for _, piece in pieces(paths, index):
-                    parts.append(next(ledgers))
-                    advance(len(piece))
-                blocks.append(digest(case, Ledger.joined(parts), paths, run))
+                    ledgers.append(next(done))
+                    advance(len(piece) * len(company))
+                for case, *parts in zip(company, *ledgers, strict=True):
+                    blocks.append(digest(case, Ledger.joined(parts), paths, run))
             yield blocks
 
 
-def _shared_out(work: Callable, jobs: Iterator, workers: int) -> Generator[Ledger, None, None]:
+def _visits(case: Case, run: RunSettings) -> float:
+    """A path's work, in customers."""
+    return float(np.mean(case.scenario.customers.weekday_means) + 10) * case.scenario.days(run)[1]
+
+
+def _shared_out(work: Callable, jobs: Iterator, workers: int) -> Generator:
     yield work(next(jobs))  # Workers then start with the kernels loaded.
-    yield from in_processes(work, jobs, workers) if workers > 1 else map(work, jobs)
+    yield from in_processes(work, jobs, workers)

@@ -193,7 +193,7 @@ def trace(
         from sim.engines.store import Chain
 
         path = range(replication, replication + 1)
-        chain = Chain(case, Crowd(scenario, seed_key(run.seed)), path, days)
+        chain = Chain([case], Crowd(scenario, seed_key(run.seed)), path, days)
         chain.stores[0].visits = visits
         chain.run(processes)
     else:

@@ -48,7 +48,7 @@ class Erratic:
 @settings(max_examples=40)
 @given(scenarios() | scenarios(most_cells=130, steady=True))
 def test_fast_and_simpy_ledgers_are_equal_and_conserve_units_and_money(scenario):
-    both = cases(scenario, {"erratic": Erratic, "delayed": policies.Delayed})
+    both = cases(scenario, {"erratic": Erratic, "delayed": policies.Delayed, "kcdp": policies.KCDP})
     run = RunSettings(replications=6, days=12, warmup=3, seed=7)
     simpy, fast = (evaluate(both, engine, run) for engine in ("simpy", "fast"))
     pd.testing.assert_frame_equal(simpy.daily, fast.daily, check_exact=True)
