@@ -24,7 +24,8 @@ def test_a_built_wheel_runs_a_users_file_from_an_unrelated_folder(tmp_path):
     )
     script = f"import sim.cli.main as m; assert m.__file__.startswith({str(site)!r}); m.main()"
     words = ["solve", "scenario=mine.yaml", "hydra.run.dir=out"]
-    environment = os.environ | {"PYTHONPATH": str(site)}
+    environment = os.environ | {"PYTHONPATH": str(site), "SELLBY_CACHE": str(tmp_path / "cache")}
+    environment |= {"NUMBA_OPT": "0", "NUMBA_NUM_THREADS": "1"}  # These kernels are used once.
     subprocess.run(
         [sys.executable, "-c", script, *words], cwd=tmp_path, env=environment, check=True
     )

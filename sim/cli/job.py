@@ -123,7 +123,7 @@ class Job:
     def _compiling(self) -> AbstractContextManager:
         if self.in_sweep or "scenario" not in self.config:
             return nullcontext()
-        from sim.engines.warm_up import compiling_aside  # Only now, as it loads numba.
+        from sim.cli.warm_up import compiling_aside  # Only now, as it loads numba.
 
         return compiling_aside(self.engine)
 

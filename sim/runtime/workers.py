@@ -76,11 +76,8 @@ def _quietly(work: Callable[[Task], Result], task: Task) -> Result:
 def _on_this_machine(work: Callable, tasks: Iterator, count: int, parallel: Parallel) -> Iterator:
     workers, size = min(cores(parallel.workers), count - 1), 1
     yield from map(work, islice(tasks, 1))  # It pays for imports and kernels, so it is not timed.
-    if workers <= 1:
-        yield from map(work, tasks)
-        return
     start = time.monotonic()
-    for done, task in enumerate(tasks if parallel.workers is None else (), 1):
+    for done, task in enumerate(tasks if parallel.workers is None and workers > 1 else (), 1):
         yield work(task)
         each = (time.monotonic() - start) / done
         if each * done > _TRIAL and each * (count - 1 - done) > _WORTH_WORKERS:
@@ -93,6 +90,9 @@ def in_processes(
     work: Callable[[Task], Result], tasks: Iterator[Task], workers: int, size: int = 1
 ) -> Iterator[Result]:
     """Results in order. Each worker is given `work` once, and then `size` tasks at a time."""
+    if workers <= 1:
+        yield from map(work, tasks)
+        return
     pool = _pool(workers, work)
     try:
         yield from _in_batches(partial(pool.submit, _own_batch), tasks, size, 8 * workers)

@@ -35,6 +35,7 @@ def sellby(tmp_path, monkeypatch, capsys):
 def no_figures(monkeypatch):
     """Skip the rendering of figures, which takes most of a small run's time."""
     monkeypatch.setattr("sim.report.kit.page._png", lambda figure: b"")
+    monkeypatch.setattr("sim.report.kit.page.FORKS", False)
 
 
 @pytest.fixture

@@ -97,6 +97,7 @@ def test_figures_name_policies_as_they_were_typed(sellby, monkeypatch, command):
         return b""
 
     monkeypatch.setattr("sim.report.kit.page._png", draw)
+    monkeypatch.setattr("sim.report.kit.page.FORKS", False)  # A worker would keep what it saw.
     policies = "policies=[{policy:early,name:_mine},{policy:delayed,name:'=1+1'},complete]"
     line = LINES.get(command, f"{LINES['compare']} -m costs.order=1,2")
     assert sellby(line, policies).code == 0

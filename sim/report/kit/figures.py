@@ -2,11 +2,13 @@
 
 import io
 import re
-from collections.abc import Mapping
-from contextlib import suppress
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from functools import cache
 from typing import Any
 
+import matplotlib
 import seaborn as sns
 from cycler import cycler
 from matplotlib import font_manager
@@ -19,6 +21,7 @@ from matplotlib.ticker import LogFormatterMathtext, NullFormatter, StrMethodForm
 from sim.report.kit.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RULE, SKY, VERMILION
 
 DPI = 130
+_HARMLESS = "Glyph .* missing|constrained_layout not applied|No artists with labels"
 _UNLABELLED = re.compile(r"|_nolegend_|_(child|container)\d+")
 _CJK_FONTS = (
     *(f"Noto Sans CJK {region}" for region in ("SC", "JP", "TC")),
@@ -47,6 +50,13 @@ def settings() -> dict[Any, Any]:
         "grid.color": "#eceff2",
         "legend.frameon": False,
     }
+
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    with matplotlib.rc_context(settings()), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", _HARMLESS)
+        yield
 
 
 def legend_below(ax: Any, colours: Mapping[str, str] | None = None) -> None:
@@ -122,5 +132,6 @@ def png(figure: Figure) -> bytes:
         if isinstance(axis.get_minor_formatter(), LogFormatterMathtext):
             axis.set_minor_formatter(NullFormatter())
     image = io.BytesIO()
-    figure.savefig(image, format="png", dpi=DPI, metadata={"Software": None})
+    with drawing():
+        figure.savefig(image, format="png", dpi=DPI, metadata={"Software": None})
     return image.getvalue()

@@ -15,7 +15,6 @@ same bytes.
 
 import base64
 import re
-import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -31,14 +30,13 @@ from sim.report.kit.folder import remove_report
 from sim.report.kit.terminal import cells
 from sim.runtime import progress
 from sim.runtime.files import whole_file, write_text
+from sim.runtime.threads import cores
+from sim.runtime.workers import FORKS, in_processes
 from sim.studies.doubts import CHECK
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
-
-
-_HARMLESS = "Glyph .* missing|constrained_layout not applied|No artists with labels"
 
 
 class Page:
@@ -125,23 +123,18 @@ class Page:
         sharey=True` yields two axes. Pass `ax=` to seaborn and leave pyplot alone. Inside the
         block `$` is plain text, so write α, not TeX.
         """
-        import matplotlib
         from matplotlib.backends.backend_agg import FigureCanvasAgg
         from matplotlib.figure import Figure
 
         from sim.report.kit import figures
 
-        with matplotlib.rc_context(figures.settings()), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", _HARMLESS)
+        with figures.drawing():
             figure = Figure(size, figures.DPI, layout="constrained")
             FigureCanvasAgg(figure)
             yield figure.subplots(**grid)
             boxes = figures.add_fonts(figure)
-            image = _png(figure)
-        with whole_file(self.folder / "figures" / f"{self._file_name(name)}.png") as scratch:
-            scratch.write_bytes(image)
-        data, width = base64.b64encode(image).decode(), round(size[0] * 104)
-        self._add("figure", file=self._file_name(name), caption=caption, data=data, width=width)
+        shown = {"caption": caption, "width": round(size[0] * 104), "figure": figure}
+        self._add("figure", file=self._file_name(name), **shown)
         if boxes and not self._lacks_a_font:
             self._lacks_a_font = True
             note = (
@@ -159,6 +152,7 @@ class Page:
             self.facts({**assumptions(scenario), **(more or {})})
 
     def write(self, name: str = "report.html") -> Path:
+        self._render_figures()
         environment = Environment(
             loader=FileSystemLoader(Path(__file__).with_name("templates")),
             autoescape=True,
@@ -172,6 +166,17 @@ class Page:
         remove_report(self.folder, name, keep=drawn)
         write_text(self.folder / name, html + "\n")
         return self.folder / name
+
+    def _render_figures(self) -> None:
+        """Most of a page's time, so it is shared out where workers can inherit the figures."""
+        blocks = [block for block in self._blocks if "figure" in block]
+        drawn = [block.pop("figure") for block in blocks]
+        workers = min(cores(), len(drawn)) if FORKS else 1
+        images = in_processes(lambda at: _png(drawn[at]), iter(range(len(drawn))), workers)
+        for block, image in zip(blocks, list(images), strict=True):
+            with whole_file(self.folder / "figures" / f"{block['file']}.png") as scratch:
+                scratch.write_bytes(image)
+            block["data"] = base64.b64encode(image).decode()
 
     def _add(self, kind: str, **content: Any) -> None:
         self._blocks.append({"kind": kind, **content})

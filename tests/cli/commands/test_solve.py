@@ -31,7 +31,7 @@ def test_de_moors_orders_reach_policy_csv(sellby, no_report, shared):
 
 def test_a_rule_is_solved_but_not_called_optimal(sellby, no_figures):
     ran = sellby(f"solve policy=delayed {SMALL}")
-    assert "best policy that delayed allows" in ran.out and not solution()["optimal"]
+    assert "with the best choices that it leaves open" in ran.out and not solution()["optimal"]
     assert "optimal" not in Path("out/report.html").read_text()
     assert set(pd.read_csv("out/policy.csv")["mark"]) == {0, 0b100}
 
