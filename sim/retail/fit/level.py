@@ -76,7 +76,10 @@ def beforehand(days: Days, level: Level) -> tuple[np.ndarray, np.ndarray]:
     """The mean and the gamma scale of demand [part, ..., day], given all earlier sales."""
     scales, carry = _scales(days, level)
     later = level.expected + carry * (days.sold[0] - level.expected * days.exposure[0])
-    both = np.stack(np.broadcast_arrays(level.expected, later, *scales))
+    rows = (level.expected, later, *scales)
+    both = np.empty((len(rows), *np.broadcast(*rows).shape))
+    for at, row in enumerate(rows):
+        both[at] = row
     return both[: len(scales)], both[2:]
 
 
@@ -166,18 +169,20 @@ def refit(days: Days, level: Level, open_days: np.ndarray) -> Level:
 def _smooth(day: np.ndarray, sold: np.ndarray, exposure: np.ndarray) -> tuple:
     """For each half-life, the level before each day and after the last; and the last's error."""
     paths, errors = np.empty((len(HALF_LIVES), len(day) + 1)), np.empty(len(HALF_LIVES))
-    opening = (sold[:_FIRST_DAYS].sum() + 0.01 * sold.mean()) / (
-        exposure[:_FIRST_DAYS].sum() + 0.01 * exposure.mean()
+    usual_sold, usual_room = sold.mean(), exposure.mean()
+    opening = (sold[:_FIRST_DAYS].sum() + 0.01 * usual_sold) / (
+        exposure[:_FIRST_DAYS].sum() + 0.01 * usual_room
     )
     for row, half_life in enumerate(HALF_LIVES):
         # The first days set the starting point, with the weight of two.
-        room = 2 * exposure.mean()
+        room, overnight = 2 * usual_room, 0.5 ** (1 / half_life)
         units, squares = opening * room, room
         for at in range(len(day)):
-            paths[row, at] = max(units / room, 1e-3 * sold.mean() / exposure.mean())
-            keep = 0.5 ** (min((day[at] - day[max(at - 1, 0)]) / half_life, 5.0))
+            paths[row, at] = max(units / room, 1e-3 * usual_sold / usual_room)
+            gap = day[at] - day[max(at - 1, 0)]
+            keep = overnight if gap == 1 else 0.5 ** min(gap / half_life, 5.0)
             # A day with nothing on the shelf teaches nothing, so it must not empty the memory.
-            keep = max(keep, min(0.1 * exposure.mean() / room, 1.0))
+            keep = max(keep, min(0.1 * usual_room / room, 1.0))
             units, room = keep * units + sold[at], keep * room + exposure[at]
             squares = keep**2 * squares + exposure[at]
         paths[row, -1] = units / room

@@ -6,11 +6,12 @@ settle what is left open, and the crowd is then as large as the sales require.
 """
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sim.model.choice import choice_chances
+from sim.model.choice import chances_of
 from sim.model.scenario import Customers
 from sim.model.shelves import NO_AGE, Tastes
 from sim.retail.fit.shelf_states import Shelves, Trade
@@ -79,12 +80,10 @@ class Response(NamedTuple):
             freshest,
             True,
         )
-        table = choice_chances(taste, depths.tolist())
-        only_marked = table[:, NO_AGE, 0 if self.whole_price else 2]
-        found = np.vstack([table[0, 0, NO_AGE], table[:, 1, 2], only_marked, table[0, 3, NO_AGE]])
-        return found + 1e-9 * np.vstack(
-            [(1, 0), *[(1, 1)] * len(depths), *[(0, 1)] * len(depths), (1, 0)]
-        )
+        only_marked = 0 if self.whole_price else 2
+        offers = [(*ages, off) for ages in ((1, 2), (NO_AGE, only_marked)) for off in depths]
+        offers = [(0, NO_AGE, 0.0), *offers, (3, NO_AGE, 0.0)]
+        return chances_of(taste, offers) + 1e-9 * (np.array(offers)[:, :2] != NO_AGE)
 
     def rates(self, x: np.ndarray, depths: np.ndarray) -> np.ndarray:
         """Sales relative to those of the regular shelf alone."""
@@ -97,6 +96,7 @@ class Response(NamedTuple):
         return np.log((nudged + 1e-300) / (rates[..., None] + 1e-300)) / _NUDGE
 
 
+@cache
 def _usual_ages(shelf_life: int) -> tuple[float, float]:
     """How far through its life a unit from the regular shelf is, alone and beside marked stock.
 

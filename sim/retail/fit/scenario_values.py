@@ -247,7 +247,7 @@ def _capacity(scenario: Scenario) -> int:
     buys = chances[0, 0 if life == 1 and scenario.markdown.discounts else NO_AGE].sum()
     schedule, loads = scenario.schedule, []
     for day in filter(schedule.order_limit, range(WEEK)):
-        gap = next(k for k in range(1, WEEK + 1) if schedule.order_limit(day + k))
+        gap = schedule.days_to_next_order(day)
         selling = range(day + supply.lead_time, day + supply.lead_time + min(gap, life))
         loads.append(sum(schedule.on(each).customers for each in selling))
     mean = buys * max(loads, default=0)

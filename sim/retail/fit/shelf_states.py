@@ -9,9 +9,8 @@ stocked. That is what separates a markdown's effect from the evening crowd that 
 from typing import NamedTuple
 
 import numpy as np
-from numba.extending import register_jitable
 
-from sim.runtime.kernels import kernel
+from sim.runtime.kernels import hot_loop, kernel
 
 # STALE is the regular shelf alone, with a last-day batch in front.
 REGULAR_ONLY, BOTH, MARKDOWN_ONLY, STALE, EMPTY = range(5)
@@ -83,7 +82,9 @@ def follow(
     found = Shelves(np.zeros((*trade.by_hour.shape, len(rates))), 0 * rates, 0 * chances)
     evened, sold = (trade.parts @ each.T + trade.basket for each in (trade.evened, trade.by_hour))
     crowd = (demand * evened / sold).T @ trade.parts * footfall / trade.basket
-    _forward_backward(trade.steps, chances, rates, np.ascontiguousarray(crowd), weights, found)
+    with np.errstate(divide="ignore"):
+        paces = rates.sum(axis=1), np.log(rates)
+    _forward_backward(trade.steps, chances, paces, np.ascontiguousarray(crowd), weights, found)
     return found._replace(sales=found.sales * trade.basket)
 
 
@@ -91,89 +92,88 @@ def follow(
 def _forward_backward(
     steps: Steps,
     chances: np.ndarray,
-    rates: np.ndarray,
+    rates: tuple,
     crowd: np.ndarray,
     weights: np.ndarray,
     found: Shelves,
 ) -> None:
-    longest = np.diff(steps.starts).max()
+    longest = 0
+    for day in range(len(crowd)):
+        longest = max(longest, steps.starts[day + 1] - steps.starts[day])
     # For each step: the chance of each state given the day so far, and of the step in each state.
     ahead, fits = np.empty((longest, STATES)), np.empty((longest, STATES))
+    one, other = np.empty(STATES), np.empty(STATES)
     for day in range(len(crowd)):
-        first, last = steps.starts[day], steps.starts[day + 1]
-        _forward(steps, first, last, chances, rates, crowd[day], ahead, fits)
-        _backward(steps, day, chances, weights[day], ahead, fits, found)
+        _forward(steps, day, chances, rates, crowd[day], (ahead, fits, one))
+        _backward(steps, day, chances, weights[day], (ahead, fits, one, other), found)
 
 
-@register_jitable
+@hot_loop
 def _cell(state: int, depth: int, cells: int) -> int:
-    if state in (BOTH, MARKDOWN_ONLY):
+    if BOTH <= state <= MARKDOWN_ONLY:
         return 1 + (state - 1) * (cells // 2 - 1) + depth
     return 0 if state == REGULAR_ONLY else cells - 1
 
 
-@register_jitable
+@hot_loop
 def _forward(
-    steps: Steps,
-    first: int,
-    last: int,
-    chances: np.ndarray,
-    rates: np.ndarray,
-    crowd: np.ndarray,
-    ahead: np.ndarray,
-    fits: np.ndarray,
+    steps: Steps, day: int, chances: np.ndarray, rates: tuple, crowd: np.ndarray, tables: tuple
 ) -> None:
-    belief = np.zeros(STATES)
-    belief[REGULAR_ONLY] = 1.0
-    for row, step in enumerate(range(first, last)):
+    (either_shelf, log_rates), (ahead, fits, belief) = rates, tables
+    for state in range(STATES):
+        belief[state] = state == REGULAR_ONLY
+    for row in range(steps.starts[day + 1] - steps.starts[day]):
+        step = np.uint64(steps.starts[day] + row)
         kind, count, total = steps.kind[step], steps.size[step], 0.0
         due = min(crowd[steps.hour[step]] * steps.length[step], 1e6)
         # In logs and relative to the best state: a busy hour's chances underflow.
         fits[row, EMPTY] = best = 0.0 if kind == WAIT else -np.inf
         for state in range(EMPTY):
-            cell = _cell(state, steps.depth[step], len(rates))
-            fits[row, state] = -due * (rates[cell, 0] + rates[cell, 1])
+            cell = _cell(state, steps.depth[step], len(log_rates))
+            fits[row, state] = -due * either_shelf[cell]
             if kind != WAIT:
-                fits[row, state] += count * np.log(rates[cell, kind - 1])
+                fits[row, state] += count * log_rates[cell, kind - 1]
             best = max(best, fits[row, state])
         for state in range(STATES):
-            if fits[row, state] > -np.inf:
-                fits[row, state] = max(fits[row, state] - best, -40.0)
-            fits[row, state] = np.exp(fits[row, state])
+            fit = fits[row, state]
+            if fit == best or fit == -np.inf:  # Two of the five need no exponential.
+                fits[row, state] = fit > -np.inf
+            else:
+                fits[row, state] = np.exp(max(fit - best, -40.0))
             # A sale that no state can reach, such as one of each kind at once, restarts the chain.
             ahead[row, state] = (belief[state] + 1e-60) * fits[row, state]
             total += ahead[row, state]
-        belief[:] = 0.0
+        moves = chances[steps.move[step]]
         for state in range(STATES):
             ahead[row, state] /= total
-            for then in range(STATES):
-                belief[then] += ahead[row, state] * chances[steps.move[step], state, then]
+        for then in range(STATES):
+            chance = 0.0
+            for state in range(STATES):
+                chance += ahead[row, state] * moves[state, then]
+            belief[then] = chance
 
 
-@register_jitable
+@hot_loop
 def _backward(
-    steps: Steps,
-    day: int,
-    chances: np.ndarray,
-    weight: float,
-    ahead: np.ndarray,
-    fits: np.ndarray,
-    found: Shelves,
+    steps: Steps, day: int, chances: np.ndarray, weight: float, tables: tuple, found: Shelves
 ) -> None:
-    first, behind, onward = steps.starts[day], np.ones(STATES), np.empty(STATES)
+    (ahead, fits, behind, onward), first = tables, steps.starts[day]
+    for state in range(STATES):
+        behind[state] = 1.0
     for step in range(steps.starts[day + 1] - 1, first - 1, -1):
         row, move, kind, total, scale = step - first, steps.move[step], steps.kind[step], 0.0, 0.0
+        moves, counted = chances[move], found.moves[move]
         for state in range(STATES):
-            onward[state] = 0.0
+            chance = 0.0
             for then in range(STATES):
-                onward[state] += chances[move, state, then] * behind[then]
+                chance += moves[state, then] * behind[then]
+            onward[state] = chance
             total += ahead[row, state] * onward[state]
             scale += fits[row, state] * onward[state]
         for state in range(STATES):
             share = ahead[row, state] / total
             for then in range(STATES):
-                moved = share * chances[move, state, then] * behind[then]
-                found.moves[move, state, then] += weight * moved
+                counted[state, then] += weight * (share * moves[state, then] * behind[then])
             if state != EMPTY:
                 cell, chance = (
                     _cell(state, steps.depth[step], len(found.sales)),
