@@ -10,10 +10,12 @@ from statistics import NormalDist
 import numpy as np
 
 from sim.engines.evaluate import evaluate
+from sim.model.decisions import largest_order, order_up_to, rules
 from sim.model.errors import TooLarge
 from sim.model.policy import ArrayPolicy, Case, Decisions, Observations
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
+from sim.model.validation import WEEK
 from sim.studies.doubts import buying_share, doubts
 
 _PATHS = 1000
@@ -24,9 +26,9 @@ class _Lean(ArrayPolicy):
     """Marks nothing, and orders as if whatever is left at the next delivery were wasted."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.supply = scenario.supply
+        self.supply, self.schedule, self.rules = scenario.supply, scenario.schedule, rules(scenario)
         sales = buying_share(scenario) * np.mean(scenario.customers.weekday_means)
-        gap = 7 / len(self.supply.order_days or range(7))
+        gap = WEEK / sum(day.order_limit > 0 for day in self.schedule.week)
         wanted = sales * (self.supply.lead_time + min(gap, scenario.product.shelf_life))
         gain, costs = _gain_on_a_sale(scenario), scenario.costs
         loss = costs.order + costs.holding + costs.waste + scenario.objective.waste_penalty
@@ -34,10 +36,11 @@ class _Lean(ArrayPolicy):
         self.level = int(wanted + safety * (wanted * scenario.customers.dispersion) ** 0.5)
 
     def decide_many(self, seen: Observations) -> Decisions:
-        short = self.level - seen.stock.sum(axis=1) - seen.in_transit.sum(axis=1)
-        order = -(-short // self.supply.case_size) * self.supply.case_size
-        limit = 0 if seen.review else self.supply.order_limit(seen.day)
-        return Decisions(order.clip(0, limit), seen.marked, seen.discount)
+        limit, orders = 0 if seen.review else self.schedule.order_limit(seen.day), []
+        for held in (seen.stock.sum(axis=1) + seen.in_transit.sum(axis=1)).tolist():
+            most = largest_order(self.rules, limit, held)
+            orders.append(order_up_to(self.level, held, self.supply.case_size, most))
+        return Decisions(np.array(orders), seen.marked, seen.discount)
 
 
 def _gain_on_a_sale(scenario: Scenario) -> float:

@@ -18,6 +18,7 @@ from sim.engines.results import keeping_what_fits
 from sim.report.kit.policy_views import review_table
 from sim.studies.compare import compare
 from sim.studies.compare_decisions import decisions
+from sim.studies.exact_size import check_exact_size
 from sim.studies.paired import Measuring
 from sim.studies.sweep import sweep
 
@@ -168,3 +169,16 @@ def test_the_exact_engine_is_refused_after_one_tuning_and_only_if_it_must_be():
     assert tunings == [150]
     found = compare(large, {"first": Slow(0), "second": Slow(1)}, "exact", max_memory_gb=1e-4)
     assert found.summary["units_ordered"].tolist() == pytest.approx([0, 6])
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"calendar.closed": [6]},
+        {"calendar.start": "2026-12-23", "supply.order_days": [0, 3]},
+        {"supply.max_stock": 40},
+    ],
+)
+def test_the_trial_of_the_exact_engines_size_orders_only_what_is_allowed(changes):
+    with pytest.raises(TooLarge, match="engine=fast"):
+        check_exact_size(load_scenario("milk", changes), RunSettings(), 1e-6)
