@@ -2,7 +2,9 @@
 PYTHON ?= python3
 EXTRAS ?= dev
 BIN := .venv/bin
-INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check
+INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile
+# Most of pip's time goes on bytecode, which it makes on one core and for the libraries' tests too.
+BYTECODE ?= $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 
 .PHONY: app run test lint benchmark
 
@@ -29,8 +31,10 @@ benchmark: .venv/installed
 
 .venv/installed: pyproject.toml .venv/created
 	$(INSTALL) --editable .
+	@$(BYTECODE)
 	@touch $@
 
 .venv/installed-%: pyproject.toml .venv/created
 	$(INSTALL) --editable '.[$*]'
+	@$(BYTECODE)
 	@touch $@ .venv/installed
