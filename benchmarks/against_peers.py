@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
@@ -84,7 +85,13 @@ def mdpax() -> None:
             return answer["seconds"]
 
         print(f"mdpax's compilation: {compiling:.1f} s")
-        side_by_side("De Moor, mdpax against us", theirs, lambda: afresh(scenario), 3, "400")
+        side_by_side(
+            "De Moor, mdpax against us",
+            theirs,
+            lambda: median(afresh(scenario) for _ in range(5)),
+            1,
+            "400",
+        )
 
 
 if __name__ == "__main__":

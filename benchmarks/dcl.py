@@ -1,6 +1,8 @@
 """Exact optima for the cases of Deep Controlled Learning (DCL), and our tuned policy beside them.
 
-    python -m benchmarks.dcl [optima] [tuned] [--every N] [--effort E]
+    python -m benchmarks.dcl [optima] [--every N] [--effort E]
+
+Each case gets one core, and as many run at once as there are cores. `optima` leaves out the tuning.
 
 dcl.csv has the mean daily costs that Temizoz, Imdahl, Dijkman, Lamghari-Idrissi and van
 Jaarsveld logged in the repository tarkantemizoz/DynaPlex: their learner's, and any known optimum.
@@ -8,8 +10,9 @@ Jaarsveld logged in the repository tarkantemizoz/DynaPlex: their learner's, and 
 
 import argparse
 import time
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -18,6 +21,8 @@ from scipy import stats
 
 import policies
 from sim import Case, RunSettings, Scenario, evaluate, prepared
+from sim.runtime.threads import cores
+from sim.runtime.workers import in_processes
 
 MEAN, CAPACITY = 4, 30
 CASES = Path(__file__).with_suffix(".csv")
@@ -53,63 +58,59 @@ def scenario_of(case: Any) -> Scenario:
     )
 
 
-def optimum(case: Any) -> dict[str, Any]:
-    solution = policies.solve(scenario_of(case), {"max_seconds": 2})
-    facts = solution.facts()
+def optimum(best: policies.Solution) -> dict[str, Any]:
     return {
-        "ours": -solution.value,
-        "error_bound": solution.error_bound,
-        "stock_bound": facts.get("stock_bound"),
-        "bound_check": facts.get("bound_check", "no bound"),
-        "seconds": solution.seconds,
+        "ours": -best.value,
+        "error_bound": best.error_bound,
+        "stock_bound": best.facts().get("stock_bound"),
+        "bound_check": best.facts().get("bound_check", "no bound"),
+        "seconds": best.seconds,
     }
 
 
-def tuned(case: Any, effort: int) -> dict[str, Any]:
+def tuned(scenario: Scenario, best: policies.Solution, effort: int) -> dict[str, Any]:
     """Simulated beside the optimum on the same customers, which cancels most of the luck."""
-    scenario, started = scenario_of(case), time.perf_counter()
+    started = time.perf_counter()
     ours = prepared(policies.Tuned(effort=effort), scenario)
-    seconds, best = time.perf_counter() - started, policies.solve(scenario, {"max_seconds": 2})
+    seconds = time.perf_counter() - started
     run = RunSettings(replications=1000, days=700, warmup=50, keep_paths=0)
     results = evaluate([Case("tuned", scenario, ours), Case("best", scenario, best)], "fast", run)
-    gap = (
-        100
-        * results.comparison("best").iloc[0].filter(like="objective_diff")
-        / run.days
-        / best.value
-    )
+    loss, percent = results.comparison("best").iloc[0], 100 / run.days / best.value
     return {
-        "tuned_gap": gap["objective_diff"],
-        "gap_se": abs(gap["objective_diff_se"]),
-        "dcl_gap": 100 * (case.dcl_cost / -best.value - 1),
+        "tuned_gap": percent * loss.objective_diff,
+        "gap_se": abs(percent * loss.objective_diff_se),
         "tuning_seconds": seconds,
     }
 
 
+def measured(case: dict[str, Any], effort: int | None) -> dict[str, Any]:
+    scenario = scenario_of(SimpleNamespace(**case))
+    best = policies.solve(scenario, {"max_seconds": 2})
+    row = case | optimum(best) | {"dcl_gap": 100 * (case["dcl_cost"] / -best.value - 1)}
+    return row | (tuned(scenario, best, effort) if effort else {})
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description="Optima and tuned policies for DCL's cases.")
-    parser.add_argument("parts", nargs="*", default=["optima", "tuned"])
+    parser.add_argument("only", nargs="?", choices=["optima"])
     parser.add_argument("--every", type=int, default=1, help="take every Nth case")
     parser.add_argument("--effort", type=int, default=2)
     asked = parser.parse_args()
-    policies.solve(Scenario().replace({"supply.max_stock": 4}))  # Compiles.
-    for part in asked.parts:
-        rows = []
-        for case in pd.read_csv(CASES).iloc[:: asked.every].itertuples(index=False):
-            found = optimum(case) if part == "optima" else tuned(case, asked.effort)
-            rows.append(case._asdict() | found)
-            if len(rows) == 1:
-                print("|", " | ".join(rows[0]), "|")
-            print(
-                "|",
-                " | ".join(
-                    f"{it:.7g}" if isinstance(it, float) else str(it) for it in rows[-1].values()
-                ),
-                "|",
-                flush=True,
-            )
-        totals = pd.DataFrame(rows).filter(regex="gap$|seconds|error_bound")
-        print(totals.agg(["mean", "max", "sum"]).to_string())
+    work = partial(measured, effort=None if asked.only else asked.effort)
+    cases = pd.read_csv(CASES).iloc[:: asked.every].to_dict("records")
+    # The kernels are compiled before any clock starts.
+    policies.solve(Scenario().replace({"supply.max_stock": 4}))
+    work(cases[0])
+    started, rows = time.perf_counter(), []
+    for row in in_processes(work, reversed(cases), cores()):  # The longest first.
+        if not rows:
+            print("|", " | ".join(row), "|")
+        cells = (f"{it:.7g}" if isinstance(it, float) else str(it) for it in row.values())
+        print("|", " | ".join(cells), "|", flush=True)
+        rows.append(row)
+    totals = pd.DataFrame(rows).filter(regex="gap$|seconds|error_bound")
+    print(totals.agg(["mean", "max", "sum"]).to_string())
+    print(f"All of it: {(time.perf_counter() - started) / 60:.1f} min")
 
 
 if __name__ == "__main__":

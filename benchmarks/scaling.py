@@ -54,11 +54,12 @@ def growth() -> None:
             scenario = Scenario().replace({key: value})
             needs, took, peak = estimate(scenario), "refused", "-"
             if needs.memory_gb <= 4:
-                took = f"{min(afresh(scenario) for _ in range(3 if needs.seconds < 5 else 1)):.3g}"
                 tracemalloc.start()
-                solve(scenario)
+                once = afresh(scenario)
                 peak = f"{tracemalloc.get_traced_memory()[1] / 2**20:,.1f}"
                 tracemalloc.stop()
+                # Tracing slows only a short solve.
+                took = f"{min(afresh(scenario) for _ in range(3)) if once < 5 else once:.3g}"
             megabytes = needs.memory_gb * 1024
             print(f"| {key}={value} | {needs.states:,} | {took} | {peak} | {megabytes:,.1f} |")
 

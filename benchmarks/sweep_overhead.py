@@ -1,6 +1,6 @@
 """A sweep through the command line, beside the bare solves and evaluations of its points.
 
-    python -m benchmarks.sweep_overhead [--points 200] [--rounds 3] [key=value ...]
+    python -m benchmarks.sweep_overhead [--points 200] [--rounds 1] [key=value ...]
 
 The sweep should take at most 1.5 times those, plus one start-up and report, which is timed as a
 sweep of two points less their bare work. Memory is the peak of the largest process, set beside
@@ -67,7 +67,7 @@ def bare(costs: list[float], keys: list[str]) -> tuple[float, list[float]]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", type=int, default=200)
-    parser.add_argument("--rounds", type=int, default=3)
+    parser.add_argument("--rounds", type=int, default=1)
     parser.add_argument("keys", nargs="*", help="changes to the paper's scenario")
     options = parser.parse_args()
     costs = np.linspace(0.5, 1.5, options.points).round(6).tolist()

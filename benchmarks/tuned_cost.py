@@ -1,6 +1,6 @@
 """What tuning costs: against SimPy, in memory, and with ten times the customers.
 
-    python -m benchmarks.tuned_cost [--scenario milk] [--paths 1000]
+    python -m benchmarks.tuned_cost [--scenario milk] [--paths 100]
 
 Each figure comes from a process of its own, on one core, with kernels already loaded.
 """
@@ -38,7 +38,7 @@ def timed_simpy(case: Case, paths: int) -> float:
 def main() -> None:
     parser = argparse.ArgumentParser(description="Time and memory of tuning.")
     parser.add_argument("--scenario", default="milk")
-    parser.add_argument("--paths", type=int, default=1000, help="year-long SimPy paths")
+    parser.add_argument("--paths", type=int, default=100, help="year-long SimPy paths")
     asked = parser.parse_args()
     scenario = load_scenario(asked.scenario)
     crowds = [10 * mean for mean in scenario.customers.weekday_means]

@@ -16,7 +16,8 @@ from sim.model.scenario import Scenario
 from sim.model.settings import SolverSettings
 from sim.model.validation import Settings, Whole
 
-_SECONDS_AT_TWO = 60  # Estimated on one core. Each further level of effort doubles it.
+_SECONDS_AT_TWO = 25  # Estimated on one core. Each further level of effort doubles it.
+_TIGHTEST = 0.7  # Of the solver's first guess at a bound on stock, which is generous.
 _VISITS = 1_500_000
 
 
@@ -41,7 +42,10 @@ def smaller_store(
 ) -> Scenario | None:
     """The same product with the most room for stock that this effort can solve, if any."""
     budget = solver.model_copy(update={"max_seconds": _SECONDS_AT_TWO * 2 ** (effort - 2)})
-    for limit in reversed([*islice(sizing.limits(scenario), effort)]):
+    wider = [*islice(sizing.limits(scenario), effort)]
+    tighter = np.unique(np.ceil(np.linspace(_TIGHTEST, 1, 10, endpoint=False) * wider[0]))
+    least = max(scenario.supply.case_size, sum(scenario.opening))
+    for limit in reversed([*(int(it) for it in tighter if it >= least), *wider]):
         smaller = sizing.bounded(scenario, limit)
         if is_bounded(smaller, solver, restriction) and estimate(smaller, solver, restriction).fits(
             budget
