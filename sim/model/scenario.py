@@ -52,7 +52,7 @@ _schedule = lru_cache(maxsize=64)(Schedule)
 class Scenario(Settings):
     """Everything that defines the model. docs/model.md explains each key."""
 
-    name: str = Field("paper", coerce_numbers_to_str=True)
+    name: str = Field(default="paper", coerce_numbers_to_str=True)
     description: str = ""
     product: Product = Product()
     supply: Supply = Supply()

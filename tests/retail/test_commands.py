@@ -1,12 +1,8 @@
 import html
-import importlib.util
-import os
 import re
 import shlex
-import shutil
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +17,7 @@ from sim.report.shop import common as shop
 from sim.retail import synthetic
 from sim.retail.calibrate.calibration import calibrate
 from sim.retail.read.labels import Label
+from tests.offline_ray import needs_ray, offline
 
 HOSTILE = ["=1+1", "<script>", "${oc.env:HOME}", "$5 deal$", "../x", "云南生菜"]
 
@@ -164,29 +161,13 @@ ray.shutdown()
 """
 
 
-def loopback_only():
-    """A command prefix for a network namespace, so that Ray can reach nothing but itself."""
-    raise_loopback = (
-        "import fcntl, os, socket, struct, sys;"
-        "fcntl.ioctl(socket.socket(), 0x8914, struct.pack('16sH14x', b'lo', 0x41));"
-        "os.execvp(sys.argv[1], sys.argv[1:])"
-    )
-    prefixes = [["unshare", flags, sys.executable, "-c", raise_loopback] for flags in ("-n", "-rn")]
-    for prefix in prefixes if shutil.which("unshare") else ():
-        if not subprocess.run([*prefix, "true"], capture_output=True).returncode:
-            return prefix
-    pytest.skip("no network namespace can be made here")
-
-
-@pytest.mark.skipif(not importlib.util.find_spec("ray"), reason="the ray extra is not installed")
+@needs_ray
 def test_ray_gives_the_same_results(till):
     till.to_csv("sales.csv", index=False)
     Path("stock.csv").write_text("item,expiry,units\n00123,2025-07-07,9\n")
-    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as home:
-        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
-        quiet = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
-        command = [*loopback_only(), sys.executable, "-c", ON_RAY, home]
-        subprocess.run(command, env=os.environ | quiet | {"HOME": home}, check=True, timeout=300)
+    with offline() as (prefix, variables):
+        command = [*prefix, sys.executable, "-c", ON_RAY, variables["HOME"]]
+        subprocess.run(command, env=variables, check=True, timeout=300)
     assert pd.read_csv("ray/orders.csv")["status"].tolist() == ["ok", "ok"]
     for name in ("items.csv", "orders.csv", "markdowns.csv", "scenarios/00123.yaml"):
         assert Path("ray", name).read_bytes() == Path("local", name).read_bytes()

@@ -1,14 +1,11 @@
-import importlib.util
 import os
-import shutil
 import subprocess
 import sys
-import tempfile
-from pathlib import Path
 
 import pytest
 
 from sim.cli.main import main
+from tests.offline_ray import needs_ray, offline
 
 GRID = (
     "compare -m supply.capacity=3 horizon=3 run.replications=10 policies=[kcdp,early,mine.yaml] "
@@ -65,15 +62,6 @@ def test_joblib_gives_the_same_table_without_crowding_the_cores(tmp_path, basic)
     assert cores and max(cores) <= max(1, os.cpu_count() // 2)
 
 
-def offline():
-    """A prefix that runs a command with loopback alone: Ray would otherwise probe the network."""
-    inside = ["sh", "-c", 'ip link set lo up && exec "$@"', "sh"]
-    for flags in ("-n", "-rn") if shutil.which("unshare") else ():
-        if subprocess.run(["unshare", flags, *inside, "true"], capture_output=True).returncode == 0:
-            return ["unshare", flags, *inside]
-    pytest.skip("no network namespace can be made here")
-
-
 # Starts Ray, and runs the command that follows as another process, which joins it.
 CLUSTER = """
 import os, subprocess, sys, ray
@@ -85,13 +73,11 @@ sys.exit(code)
 """
 
 
-@pytest.mark.skipif(not importlib.util.find_spec("ray"), reason="the ray extra is not installed")
+@needs_ray
 @pytest.mark.parametrize("launcher", ["ray", "ray_cluster"])
 def test_ray_gives_the_same_table_with_a_thread_a_point(tmp_path, basic, launcher):
-    prefix = offline()
-    with tempfile.TemporaryDirectory(dir="/tmp", ignore_cleanup_errors=True) as home:
-        Path(home, "ray_bootstrap_config.yaml").write_text("{}")
-        switches = {"RAY_ENABLE_WINDOWS_OR_OSX_CLUSTER": "0", "RAY_USAGE_STATS_ENABLED": "0"}
+    with offline() as (prefix, variables):
+        home = variables["HOME"]
         command = [sys.executable, "-c", SCRIPT, *prepare(tmp_path), f"launcher={launcher}"]
         if launcher == "ray":
             command += [
@@ -99,5 +85,5 @@ def test_ray_gives_the_same_table_with_a_thread_a_point(tmp_path, basic, launche
             ]
         else:
             command = [sys.executable, "-c", CLUSTER, *command]
-        cores = check(tmp_path, [*prefix, *command], os.environ | switches | {"HOME": home}, basic)
+        cores = check(tmp_path, [*prefix, *command], variables, basic)
     assert set(cores) == {1}
