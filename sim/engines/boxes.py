@@ -139,4 +139,4 @@ def _effects(
                 break
         effect_of[pattern] = effect
         count += effect == count
-    return effect_of, shortage, sale, offsets
+    return effect_of, shortage[:count], sale[:count], offsets[:count]

@@ -164,6 +164,12 @@ def test_threads_and_cache_blocking_change_nothing(freshest):
     assert exact(scenario, one).objective == pytest.approx(one.value, abs=1e-8)
 
 
+def test_a_solve_repeats_to_the_last_digit_when_idle_customers_are_left_out():
+    busy = {"supply.capacity": 20, "customers.arrivals": 20, "customers.max_arrivals": 60}
+    solutions = [solve(PAPER.replace(busy), {"threads": count}) for count in (1, 1, 2, 2, 3)]
+    assert len({(each.value, each.cell_passes) for each in solutions}) == 1
+
+
 def test_tables_list_every_state_once_with_its_decision():
     scenario = PAPER.replace({"horizon": None, "supply.capacity": 5, "customers.arrivals": 4})
     solution = solve(scenario)
