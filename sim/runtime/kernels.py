@@ -1,6 +1,7 @@
 """Compiling kernels once, into a cache that every install can write."""
 
 import hashlib
+import os
 import re
 import sys
 from collections.abc import Callable
@@ -64,7 +65,8 @@ def _folder(module: Path) -> Path:
 
 
 @cache
-def _lock(folder: Path) -> FileLock:
+def _lock(folder: Path, process: int) -> FileLock:
+    """One for each process, as a forked worker may not use its parent's."""
     return FileLock(folder / "compile.lock")
 
 
@@ -99,7 +101,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     def in_turn(signature: Any) -> Any:
         # Workers that meet a cold cache queue up: the first compiles and the rest load.
         announcing = event.install_listener("numba:compile", _ANNOUNCER)
-        with global_compiler_lock, _lock(folder), announcing:
+        with global_compiler_lock, _lock(folder, os.getpid()), announcing:
             return load_or_compile(signature)
 
     dispatcher.compile = in_turn

@@ -6,6 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from sim.runtime.kernels import kernel
+from sim.runtime.workers import in_processes
+
 ROOT = Path(__file__).parents[2]
 KERNEL = """
 from sim.model.policy import NO_DISCOUNT
@@ -45,3 +48,12 @@ def test_a_truncated_cache_mends_itself(run, tmp_path):
         (stored,) = (tmp_path / "cache").rglob(pattern)
         stored.write_bytes(stored.read_bytes()[:40])
         assert run() == 9 and stored.stat().st_size > 40
+
+
+def test_a_worker_compiles_for_new_types_a_kernel_that_its_parent_has_used():
+    @kernel
+    def twice(number):
+        return 2 * number
+
+    assert twice(1) == 2
+    assert list(in_processes(twice, iter([0.5, 1.5]), workers=2)) == [1.0, 3.0]
