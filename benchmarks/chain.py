@@ -49,7 +49,8 @@ def as_daily_totals(lines: pd.DataFrame) -> pd.DataFrame:
 
 def write_chain(folder: Path, count: int, sales: list[pd.DataFrame], daily: bool = False) -> None:
     folder.mkdir()
-    kinds = [0, 1, 3] if daily else range(len(RANGE))
+    # Only stores in the count are advised, so each begins with an item that has stock.
+    kinds = [1, 0, 3] if daily else range(len(RANGE))[::-1]
     random, stock = np.random.default_rng(count), {day: [] for day in (0, 1)}
     for number in range(count):
         store, item = number // len(kinds), kinds[number % len(kinds)]
