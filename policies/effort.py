@@ -18,7 +18,8 @@ from sim.model.validation import Settings, Whole
 
 _SECONDS_AT_TWO = 25  # Estimated on one core. Each further level of effort doubles it.
 _TIGHTEST = 0.7  # Of the solver's first guess at a bound on stock, which is generous.
-_VISITS = 1_500_000
+_VISITS, _MOST_HEATS = 1_500_000, 8
+_DECISIVE = 3  # Standard errors.
 
 
 class Effort(Settings):
@@ -54,13 +55,21 @@ def smaller_store(
     return None
 
 
+def _beats(rival: ArrayPolicy, holder: ArrayPolicy, scenario: Scenario, seed: int) -> bool:
+    """Whether it leads by over a standard error. A close trial goes on, with new customers."""
+    leads = np.empty(0)
+    for heat in range(_MOST_HEATS):
+        test = trial(scenario, seed + heat, _VISITS, days=140)
+        leads = np.append(leads, test.totals(rival)[0] - test.totals(holder)[0])
+        error = leads.std(ddof=1) / len(leads) ** 0.5
+        if abs(leads.mean()) >= _DECISIVE * error:
+            break
+    return bool(leads.mean() > error)
+
+
 def last_to_win(rivals: Iterator[ArrayPolicy], scenario: Scenario, seed: int) -> ArrayPolicy:
-    """A rival wins if it leads the holder by over a standard error, on the same customers."""
-    holder, test = next(rivals), trial(scenario, seed, _VISITS, days=140)
-    held: np.ndarray | None = None
+    holder = next(rivals)
     for rival in rivals:
-        held = test.totals(holder)[0] if held is None else held
-        totals = test.totals(rival)[0]
-        if (totals - held).mean() > (totals - held).std(ddof=1) / len(held) ** 0.5:
-            holder, held = rival, totals
+        if _beats(rival, holder, scenario, seed):
+            holder = rival
     return holder

@@ -6,7 +6,8 @@ import pytest
 from scipy.stats import nbinom
 
 import policies
-from policies import Restriction
+from policies import Restriction, effort
+from policies.fixed import FixedRule, trial
 from policies.tuned import TunedPolicy, tune, tuning
 from sim import Case, IllegalDecision, Observation, RunSettings, Scenario, evaluate
 from sim.config.scenario_files import load_scenario
@@ -153,10 +154,24 @@ def test_more_effort_closes_the_gap_to_a_published_optimum():
         changes | {"costs": {"order": 0, "holding": 0, "shortage": 100, "waste": 100}}
     )
     cases = [
-        Case(str(effort), scenario, prepared(policies.Tuned(effort=effort), scenario))
-        for effort in (1, 2)
+        Case(str(level), scenario, prepared(policies.Tuned(effort=level), scenario))
+        for level in (1, 2)
     ]
     summary = evaluate(cases, "exact", RunSettings(warmup=200, days=100)).summary
     quick, thorough = -summary.objective / 100
     assert thorough <= quick and thorough == pytest.approx(75.8469, rel=0.002)  # DCL's optimum.
     assert set(summary.solved_by) == {"tuned"}
+
+
+def test_a_close_trial_goes_on_until_it_finds_the_better_policy(monkeypatch):
+    monkeypatch.setattr(effort, "_VISITS", 8000)  # Too few for one heat to tell them apart.
+    changes = {"horizon": None, "markdown.discounts": [], "customers.arrivals": 8}
+    scenario = Scenario().replace(changes)
+    worse, better = (
+        FixedRule(scenario, Restriction(base_stock=level, rule="no_markdown")) for level in (6, 5)
+    )
+    exactly = trial(scenario, 0, visits=0)
+    assert 1 < exactly.score(better)[0] / exactly.score(worse)[0] < 1.02
+    for seed in range(0, 50, 10):
+        for rivals in ([worse, better], [better, worse]):
+            assert effort.last_to_win(iter(rivals), scenario, seed) is better
