@@ -148,14 +148,15 @@ def _with_a_rule(scenario: Scenario, rivals: Mapping[str, Policy]) -> ui.Tag:
 
 def _less_waste(points: pd.DataFrame, found: Findings, cut: float) -> ui.TagList:
     points = points[(points["waste_cut"] < 0.99) | (points["waste_cut"].rank() == 1)]
-    meets = points["waste_cut"] >= cut - 1e-9
+    meets = points["waste_cut"] >= cut - 1e-9 if cut else points["reference"]
     chosen = points["profit"].where(meets).idxmax() if meets.any() else points["waste_cut"].idxmax()
     point, today = points.loc[chosen], points[points["reference"]].iloc[0]
+    loss = today["profit"] - point["profit"]  # Simulated, so a slight loss can seem a gain.
+    cost = f"{found.yearly(loss)} a year" if loss > 0 else "next to nothing"
     said = (
-        f"Cutting waste by {percent(point['waste_cut'], 0)} costs "
-        f"{found.yearly(today['profit'] - point['profit'])} a year against the best policy. Order "
-        f"{number(point['units_ordered'] / found.days)} units a day on average. Availability is "
-        f"then {percent(point['fill_rate'])}."
+        f"Cutting waste by {percent(point['waste_cut'], 0)} costs {cost} against the best policy. "
+        f"Order {number(point['units_ordered'] / found.days)} units a day on average. "
+        f"Availability is then {percent(point['fill_rate'])}."
     )
     if point["reference"]:
         said = "Move the slider to see what less waste costs." if not cut else "No cut was found."
