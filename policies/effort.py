@@ -1,6 +1,7 @@
 """What `policy.effort` buys: rivals to the tuned policy, each kept only if it wins a trial."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import islice
 from typing import Annotated
 
@@ -20,6 +21,8 @@ _SECONDS_AT_TWO = 25  # Estimated on one core. Each further level of effort doub
 _TIGHTEST = 0.7  # Of the solver's first guess at a bound on stock, which is generous.
 _VISITS, _MOST_HEATS = 1_500_000, 8
 _DECISIVE = 3  # Standard errors.
+
+Heats = Callable[[int], np.ndarray]  # A policy's objective on each path of a heat.
 
 
 class Effort(Settings):
@@ -55,12 +58,16 @@ def smaller_store(
     return None
 
 
-def _beats(rival: ArrayPolicy, holder: ArrayPolicy, scenario: Scenario, seed: int) -> bool:
-    """Whether it leads by over a standard error. A close trial goes on, with new customers."""
+def _heats(policy: ArrayPolicy, scenario: Scenario, seed: int) -> Heats:
+    """Each heat has its own customers, and is simulated once however many rivals it meets."""
+    return cache(lambda heat: trial(scenario, seed + heat, _VISITS, days=140).totals(policy)[0])
+
+
+def _beats(rival: Heats, holder: Heats) -> bool:
+    """Whether it leads by over a standard error. A close trial goes on to another heat."""
     leads = np.empty(0)
     for heat in range(_MOST_HEATS):
-        test = trial(scenario, seed + heat, _VISITS, days=140)
-        leads = np.append(leads, test.totals(rival)[0] - test.totals(holder)[0])
+        leads = np.append(leads, rival(heat) - holder(heat))
         error = leads.std(ddof=1) / len(leads) ** 0.5
         if abs(leads.mean()) >= _DECISIVE * error:
             break
@@ -69,7 +76,9 @@ def _beats(rival: ArrayPolicy, holder: ArrayPolicy, scenario: Scenario, seed: in
 
 def last_to_win(rivals: Iterator[ArrayPolicy], scenario: Scenario, seed: int) -> ArrayPolicy:
     holder = next(rivals)
+    held = _heats(holder, scenario, seed)
     for rival in rivals:
-        if _beats(rival, holder, scenario, seed):
-            holder = rival
+        heats = _heats(rival, scenario, seed)
+        if _beats(heats, held):
+            holder, held = rival, heats
     return holder
