@@ -15,7 +15,7 @@ events_columns: {}  # date, end, event, kind, closed, factor, uplift, store, ite
 
 # Name the columns that are not recognised, as in columns.units=Menge; `none` ignores one.
 # date, time, store, item, name, units, price, regular_price, revenue, markdown, discount,
-# stockout, stock, type, returned, variant, void, status
+# stockout, hours_out, stock, type, returned, variant, void, status
 columns: {}
 # store, item, name, shelf_life, unit_cost, lead_time, case_size, order_days, capacity, price,
 # waste_cost, holding_cost, shortage_cost, discounts, review_hours, price_ending
@@ -27,6 +27,8 @@ read:
   decimal: null  # point or comma, where the numbers do not settle it
   sheet: null  # of a workbook with several
   discount: null  # flag, multiplier, fraction, percent or amount
+  timezone: null  # the shop's, such as Europe/Paris, for sales that are stamped in UTC
+  first_date: null  # of sales whose days are numbered, as in d_1, d_2
   period: null  # day, if rows a week apart are single days and not totals
 
 only:

@@ -12,7 +12,7 @@ catalogue: null  # a file of items' names and shelf lives, which help to read th
 
 # Name the columns that are not recognised, as in columns.units=Menge; `none` ignores one.
 # date, time, store, item, name, units, price, regular_price, revenue, markdown, discount,
-# stockout, stock, type, returned
+# stockout, hours_out, stock, type, returned, variant, void, status
 columns: {}
 # store, item, name, shelf_life, unit_cost, lead_time, case_size, order_days, capacity, price,
 # waste_cost, holding_cost, shortage_cost, discounts, review_hours
@@ -24,6 +24,8 @@ read:
   decimal: null  # point or comma, where the numbers do not settle it
   sheet: null  # of a workbook with several
   discount: null  # flag, multiplier, fraction, percent or amount
+  timezone: null  # the shop's, such as Europe/Paris, for sales that are stamped in UTC
+  first_date: null  # of sales whose days are numbered, as in d_1, d_2
 
 only:
   item: null  # a code or a name, or a list of them

@@ -24,6 +24,8 @@ read:
   decimal: null  # point or comma, where the numbers do not settle it
   sheet: null  # of a workbook with several
   discount: null  # flag, multiplier, fraction, percent or amount
+  timezone: null  # the shop's, such as Europe/Paris, for sales that are stamped in UTC
+  first_date: null  # of sales whose days are numbered, as in d_1, d_2
 
 only:
   item: null  # a code or a name, or a list of them

@@ -27,6 +27,8 @@ class Reading(Settings):
     sheet: Name = None
     discount: Literal["flag", "multiplier", "fraction", "percent", "amount"] | None = None
     period: Literal["day"] | None = None  # Rows a week apart are single days, not weeks' totals.
+    timezone: Name = None  # The shop's, for times that are written in UTC.
+    first_date: Name = None  # Of day 1, where days are numbered.
 
 
 class Only(Settings):
