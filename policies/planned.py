@@ -7,10 +7,11 @@ from policies.effort import Approximation, Effort, last_to_win, smaller_store
 from policies.fixed import FixedRule
 from policies.restriction import Restriction, Rule
 from policies.saved import Record, load_or_find
+from policies.solver import checkpoints
 from policies.solver.cost import Solver, check_size, estimate, solver_settings
 from policies.solver.packing import TABLES_VERSION, pack, unpack
 from policies.solver.solution import Solution
-from policies.solver.solve import solve
+from policies.solver.solve import solve_leaving
 from sim.model.errors import IllegalDecision
 from sim.model.policy import ArrayPolicy, Decisions, Observations, notes_of, solved_by, weekly_from
 from sim.model.scenario import Scenario
@@ -94,20 +95,23 @@ class Planned(ArrayPolicy):
         find: Callable[[], Found],
         pack: Callable[[Found], Record],
         unpack: Callable[[Record], Found],
+        once_saved: Callable[[], None] = lambda: None,
     ) -> Found:
         key = {"scenario": scenario.fingerprint(), **self.restriction.key(), **method}
         folder = self.solver.policy_dir
-        found, self.loaded = load_or_find(folder, key, find, pack, unpack, self.refresh)
+        found, self.loaded = load_or_find(folder, key, find, pack, unpack, once_saved, self.refresh)
         return found
 
     def _solved(self, scenario: Scenario) -> Solution:
         method = self.solver.model_dump(include={"pruning", "tolerance", "max_iterations"})
+        spent: list[checkpoints.Checkpoint] = []
         return self._saved(
             scenario,
             {"exact": TABLES_VERSION, **method},
-            lambda: solve(scenario, self.solver, self.restriction),
+            lambda: solve_leaving(spent, scenario, self.solver, self.restriction),
             pack,
             lambda record: unpack(scenario, self.solver, self.restriction, record),
+            lambda: checkpoints.clear(spent),
         )
 
     def _rivals(self, scenario: Scenario) -> Iterator[ArrayPolicy]:

@@ -6,8 +6,8 @@ damage, and the header's copy of the hash reveals a file that belongs to somethi
 
 import hashlib
 import json
-from collections.abc import Callable, Mapping
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -56,8 +56,30 @@ class Slot(NamedTuple):
         header = {"format_version": FORMAT_VERSION, "digest": self.digest, "key": self.key}
         text = json.dumps(header | {"facts": record.facts}).encode()
         arrays: dict[str, Any] = {"header": np.frombuffer(text, np.uint8), **record.arrays}
-        with whole_file(self.path) as scratch, open(scratch, "wb") as file:
-            (np.savez_compressed if compress else np.savez)(file, **arrays)
+        clear_abandoned(self.path.parent)
+        with ExitStack() as writing, whole_file(self.path) as scratch:
+            writing.enter_context(_claim(scratch))
+            with open(scratch, "wb") as file:
+                (np.savez_compressed if compress else np.savez)(file, **arrays)
+
+
+@contextmanager
+def _claim(scratch: Path) -> Iterator[None]:
+    """A lock that dies with its process. Raises Timeout, an OSError, while another holds it."""
+    lock = scratch.with_suffix(".lock")
+    with FileLock(lock, timeout=0):
+        try:
+            yield
+        finally:
+            with suppress(OSError):
+                lock.unlink()
+
+
+def clear_abandoned(folder: Path) -> None:
+    """Delete the half-written files of processes that were killed, and of no others."""
+    for scratch in folder.glob(".*.part"):
+        with suppress(OSError), _claim(scratch):
+            scratch.unlink()
 
 
 def folder_of(policy_dir: str) -> Path:
@@ -70,6 +92,7 @@ def load_or_find(
     find: Callable[[], Found],
     pack: Callable[[Found], Record],
     unpack: Callable[[Record], Found],
+    once_saved: Callable[[], None],
     refresh: bool = False,
 ) -> tuple[Found, bool]:
     """The policy, and whether it was loaded. Of workers that want the same one, one finds it."""
@@ -94,6 +117,7 @@ def load_or_find(
         found = find()
         try:
             slot.write(pack(found))
+            once_saved()
         except OSError as error:
             progress.notice(f"The policy could not be saved in {folder}: {error.strerror}.")
     return found, False

@@ -2,6 +2,7 @@
 
 from hypothesis import strategies as st
 
+from policies import Restriction
 from sim import Scenario
 
 
@@ -79,3 +80,22 @@ def ladders(draw, scenario):
         "discount": st.sampled_from([0.1, 0.5] if two_prices else [0.5]),
     }
     return draw(st.lists(st.fixed_dictionaries(step), min_size=1, max_size=3))
+
+
+@st.composite
+def ruled(draw, scenarios):
+    """A fixed rule, and one of `scenarios` with all that the rule needs."""
+    scenario = draw(scenarios)
+    rule = draw(
+        st.sampled_from(["ladder", "evening", "delayed", "early", "complete", "no_markdown"])
+    )
+    if rule == "evening" and not scenario.markdown.review_hours:
+        crowd = {"customers.max_arrivals": None, "customers.arrivals_pmf": None}
+        scenario = scenario.replace(crowd | {"markdown.review_hours": [19]})
+    keys = {"rule": rule, "base_stock": draw(st.sampled_from([None, None, None, 3]))}
+    if rule == "ladder":
+        keys["steps"] = draw(ladders(scenario))
+    else:
+        keys["discount"] = draw(st.sampled_from([None, *scenario.markdown.discounts[-1:]]))
+    restriction = Restriction(**keys)
+    return restriction.widen(scenario), restriction

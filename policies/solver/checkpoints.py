@@ -16,6 +16,7 @@ import numpy as np
 from policies import saved
 from policies.restriction import Restriction
 from policies.saved import Record
+from policies.solver.layouts import rules_out_a_layout
 from sim.model.scenario import Scenario
 from sim.model.settings import SolverSettings
 from sim.runtime import progress
@@ -43,6 +44,9 @@ class Checkpoint:
             self._stage: CHECKPOINT_VERSION,
         }
         key |= settings.model_dump(include={"pruning", "tolerance"})
+        bounded = self._stage == "widening" or scenario.supply.max_stock is not None
+        if bounded and rules_out_a_layout(scenario, restriction):
+            key["mended"] = True  # An unmarked checkpoint may hold days that break the rule.
         return saved.Slot.of(saved.folder_of(settings.policy_dir) / "unfinished", key)
 
     def load(self) -> Record | None:
@@ -67,6 +71,12 @@ class Checkpoint:
         with suppress(OSError):
             if slot := self._slot():
                 slot.path.unlink(missing_ok=True)
+                saved.clear_abandoned(slot.path.parent)
+
+
+def clear(spent: list[Checkpoint]) -> None:
+    while spent:
+        spent.pop().clear()
 
 
 class Squeezed(Sequence[np.ndarray]):

@@ -105,6 +105,14 @@ def check_size(scenario: Scenario, settings: SolverSettings, restriction: Restri
     return False
 
 
+def can_widen(
+    scenario: Scenario, settings: SolverSettings, restriction: Restriction, limit: int
+) -> bool:
+    """Whether the next bound on stock after `limit` fits in memory."""
+    wider = sizing.bounded(scenario, next(it for it in sizing.limits(scenario) if it > limit))
+    return estimate(wider, settings, restriction).memory_gb <= settings.max_memory_gb
+
+
 def _most_customers(scenario: Scenario) -> int:
     """About where the busiest day's counts are cut, without the cost of working them out."""
     customers, bounds = scenario.customers, scenario.schedule.part_bounds.tolist()

@@ -293,3 +293,11 @@ def against_rule(scenario: Scenario, restriction: Restriction, review: int) -> n
     if isinstance(layouts, LadderLayouts):
         return (layouts.by_age != layouts.due[review]) @ (1 << np.arange(layouts.life))
     return 0 * layouts.marks if ruled is None else layouts.marks ^ ruled
+
+
+def rules_out_a_layout(scenario: Scenario, restriction: Restriction) -> bool:
+    """Whether at some decision a layout breaks the rule whatever the stock, as by marking early."""
+    needed, reviews = layouts_of(scenario, restriction).needs_stock, scenario.schedule.hours
+    return any(
+        (needed & against_rule(scenario, restriction, at)).any() for at in range(len(reviews))
+    )

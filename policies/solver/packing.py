@@ -9,8 +9,9 @@ from policies.restriction import Restriction
 from policies.saved import Record
 from policies.solver import checkpoints
 from policies.solver.bounded import sizing
-from policies.solver.bounded.solution import BoundedSolution
-from policies.solver.layouts import layouts_of
+from policies.solver.bounded.solution import COVERS_ALL, UNSETTLED, BoundedSolution
+from policies.solver.cost import can_widen, check_size
+from policies.solver.layouts import layouts_of, rules_out_a_layout
 from policies.solver.shapes import shapes_of
 from policies.solver.solution import Solution
 from policies.solver.solve import solve
@@ -21,6 +22,7 @@ from sim.model.shelves import tastes
 
 # Raise this when the solver's tables change meaning, so that saved ones are not misread.
 TABLES_VERSION = 1
+_MENDED = {"mended": np.ones(1, bool)}
 
 
 class _ValuesOnDemand(Mapping[int, np.ndarray]):
@@ -44,13 +46,13 @@ class _ValuesOnDemand(Mapping[int, np.ndarray]):
 def pack(solution: Solution) -> Record:
     """All mornings in one array and all reviews in another: a zip member is slow to open."""
     if isinstance(solution, BoundedSolution):
-        return Record(solution.facts(), checkpoints.as_arrays(solution.actions))
+        return Record(solution.facts(), checkpoints.as_arrays(solution.actions) | _MENDED)
     mornings = [day[0].ravel() for day in solution.actions]
     reviews = [actions.ravel() for day in solution.actions for actions in day[1:]]
     arrays = {"mornings": np.concatenate(mornings)}
     arrays |= {"reviews": np.concatenate(reviews)} if reviews else {}
     if _was_solved_wrongly(solution.scenario, solution.restriction, np.inf):
-        arrays["mended"] = np.ones(1, bool)
+        arrays |= _MENDED
     return Record(solution.facts(), arrays)
 
 
@@ -81,13 +83,26 @@ def unpack(
 def _unpack_bounded(
     scenario: Scenario, solver: SolverSettings, restriction: Restriction, record: Record
 ) -> Solution:
+    if "mended" not in record.arrays and rules_out_a_layout(scenario, restriction):
+        raise ValueError("saved when bounded tables could break the rule")
     if limit := record.facts["stock_bound"]:
+        if _can_do_better(scenario, solver, restriction, limit, record.facts["bound_check"]):
+            raise ValueError("saved under tighter limits on the solver")
         scenario = sizing.bounded(scenario, limit)
     days = checkpoints.from_arrays(record.arrays, len(scenario.schedule.hours))
     # A steady state's few tables are asked for again and again.
     actions = days if scenario.horizon else list(map(list, days))
     values = _ValuesOnDemand(partial(solve, scenario, solver, restriction))
     return BoundedSolution(scenario, restriction, actions, values, **record.facts)
+
+
+def _can_do_better(
+    scenario: Scenario, solver: SolverSettings, restriction: Restriction, limit: int, check: str
+) -> bool:
+    """Whether a solve with these settings would go beyond the bound at which a saved one ended."""
+    if check != COVERS_ALL and not check_size(scenario, solver, restriction):
+        return True
+    return check == UNSETTLED and can_widen(scenario, solver, restriction, limit)
 
 
 def _was_solved_wrongly(scenario: Scenario, restriction: Restriction, slack: float) -> bool:

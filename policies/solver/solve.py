@@ -14,7 +14,14 @@ from policies.solver.bounded import sizing
 from policies.solver.bounded.backup import BoundedBackups, BoundedProblem
 from policies.solver.bounded.solution import COVERS_ALL, UNCHANGED, UNSETTLED, BoundedSolution
 from policies.solver.checkpoints import Checkpoint
-from policies.solver.cost import Solver, check_size, estimate, is_bounded, solver_settings
+from policies.solver.cost import (
+    Solver,
+    can_widen,
+    check_size,
+    estimate,
+    is_bounded,
+    solver_settings,
+)
 from policies.solver.problem import Problem
 from policies.solver.shapes import stock_limit
 from policies.solver.solution import Solution
@@ -44,53 +51,62 @@ def solve(
     scenario: Scenario, solver: Solver = None, restriction: Restriction | None = None
 ) -> Solution:
     """The best policy that the restriction allows. Raises TooLarge before allocating anything."""
+    spent: list[Checkpoint] = []
+    solution = solve_leaving(spent, scenario, solver_settings(solver), restriction or Restriction())
+    checkpoints.clear(spent)
+    return solution
+
+
+def solve_leaving(
+    spent: list[Checkpoint], scenario: Scenario, settings: SolverSettings, restriction: Restriction
+) -> Solution:
+    """`solve`, which leaves its checkpoints in `spent`, to be cleared once the policy is safe."""
     started = time.perf_counter()
-    settings, restriction = solver_settings(solver), restriction or Restriction()
     route = _widen if check_size(scenario, settings, restriction) else _solve
-    solution = route(scenario, settings, restriction)
+    solution = route(spent, scenario, settings, restriction)
     solution.seconds = time.perf_counter() - started
     if settings.pruning == "published":
-        optimum = solve(scenario, settings.model_copy(update={"pruning": "none"}), restriction)
+        unpruned = settings.model_copy(update={"pruning": "none"})
+        optimum = solve_leaving(spent, scenario, unpruned, restriction)
         solution.loss = max(optimum.value - solution.value, 0.0)
     if not solution.converged:
         progress.notice(solution.notes[0])
     return solution
 
 
-def _widen(scenario: Scenario, settings: SolverSettings, restriction: Restriction) -> Solution:
+def _widen(
+    spent: list[Checkpoint], scenario: Scenario, settings: SolverSettings, restriction: Restriction
+) -> Solution:
     """Solve within ever wider bounds on stock, until the bound makes no difference."""
     checkpoint = Checkpoint(scenario, settings, restriction, "widening")
     values = dict((checkpoint.load() or Record({}, {})).facts)
-    limits = (limit for limit in sizing.limits(scenario) if str(limit) not in values)
-    limit, evaluations = next(limits), 0
-    while True:
+    evaluations = 0
+    for limit in (limit for limit in sizing.limits(scenario) if str(limit) not in values):
         progress.notice(f"Solving for at most {limit:,} units on hand and on order.")
-        found = _solve(sizing.bounded(scenario, limit), settings, restriction)
+        found = _solve(spent, sizing.bounded(scenario, limit), settings, restriction)
         assert isinstance(found, BoundedSolution)
         found.stock_bound, found.evaluations = limit, found.evaluations + evaluations
         found.bound_change = found.value - max(values.values()) if values else None
-        wider, nothing = (
-            next(limits, limit),
-            max(2 * settings.tolerance, _NO_CHANGE * abs(found.value)),
-        )
+        nothing = max(2 * settings.tolerance, _NO_CHANGE * abs(found.value))
         if limit == stock_limit(scenario):
             found.bound_check = COVERS_ALL
         elif found.bound_change is not None and found.bound_change <= nothing:
             found.bound_check = UNCHANGED
-        elif (
-            estimate(sizing.bounded(scenario, wider), settings, restriction).memory_gb
-            > settings.max_memory_gb
-        ):
+        elif not can_widen(scenario, settings, restriction, limit):
             found.bound_check = UNSETTLED
         if found.bound_check:
-            checkpoint.clear()
+            spent.append(checkpoint)
             return found
-        values[str(limit)], limit, evaluations = found.value, wider, found.evaluations
+        values[str(limit)], evaluations = found.value, found.evaluations
         del found  # Frees the tables before the next are built.
         checkpoint.offer(lambda: Record(values, {}), now=True)
+        checkpoints.clear(spent)
+    raise AssertionError("The last limit covers all.")
 
 
-def _solve(scenario: Scenario, settings: SolverSettings, restriction: Restriction) -> Solution:
+def _solve(
+    spent: list[Checkpoint], scenario: Scenario, settings: SolverSettings, restriction: Restriction
+) -> Solution:
     needs, threads = estimate(scenario, settings, restriction), cores(settings.threads)
     if needs.seconds > _LONG_SECONDS:
         progress.notice(
@@ -111,7 +127,7 @@ def _solve(scenario: Scenario, settings: SolverSettings, restriction: Restrictio
     else:
         days = scenario.horizon
         found = _backwards(backups, days, backups.problem.closing_values(days), 0.0, checkpoint)
-    checkpoint.clear()
+    spent.append(checkpoint)
     return (BoundedSolution if bounded else Solution)(
         scenario,
         restriction,
@@ -130,6 +146,8 @@ def _backwards(
     problem, actions = backups.problem, list[Sequence[np.ndarray]]()
     if record := checkpoint and checkpoint.load():
         actions = checkpoints.from_arrays(record.arrays, len(problem.schedule.hours))
+        if not isinstance(backups, BoundedBackups):
+            actions = [list(day) for day in actions]
         values, error = record.arrays["values"], record.facts["error"]
 
     def so_far() -> Record:

@@ -89,12 +89,14 @@ def trade(tables: tuple, part: TradingStep, odds: Odds, links: Links, task: tupl
     `order_costs` [cases] is empty at a review, where each cell is its own state.
     """
     (ends, best, cases, order_costs), (layout, lanes, closes, tie) = tables, task
+    needed, barred = part.marks[layout, 1], part.marks[layout, 2]
+    if needed & barred:  # No stock is both there and absent, so the rule never leads here.
+        return 0
     starts, prices, passes = links.space.lane_starts, part.prices[layout], 0
     longest = starts[lanes[0] + 1] - starts[lanes[0]]
     ages, chances, always_buy = _effects(part.marks[layout, 0], part.discounts[layout], odds)
     sources, worth, charged = _by_cell(links, longest, ages, prices, part.end_charges)
     end, values, shortage = np.empty(longest), np.zeros(longest), chances[:, 0].copy()
-    needed, barred = part.marks[layout, 1], part.marks[layout, 2]
     for lane in lanes:
         first, count = starts[lane], starts[lane + 1] - starts[lane]
         if not count or (len(order_costs) and links.state[first] < 0 and len(starts) > 2):

@@ -103,8 +103,10 @@ def test_an_edited_file_is_a_different_point(sellby, mine, ran_jobs, no_report):
 def test_a_scenario_is_solved_once(sellby, ran_jobs, no_report, monkeypatch):
     import policies.planned
 
-    solves, solve = [], policies.planned.solve
-    monkeypatch.setattr("policies.planned.solve", lambda *it: solves.append(it) or solve(*it))
+    solves, solve = [], policies.planned.solve_leaving
+    monkeypatch.setattr(
+        "policies.planned.solve_leaving", lambda *it: solves.append(it) or solve(*it)
+    )
     sellby(f"{TWO} run.seed=1,2,3 solver.policy_dir=saved")
     assert len(ran_jobs) == 3 and len(solves) == 2
 
