@@ -11,6 +11,7 @@ from sim.engines import exact, fast, store
 from sim.engines.draws import seed_key
 from sim.engines.ledger import Ledger
 from sim.engines.results import Block, Results, Tally, digest, keeping_what_fits
+from sim.engines.shop_floor import with_luck
 from sim.model.errors import InputError, suggestion
 from sim.model.policy import Case, DecidesMany
 from sim.model.settings import RunSettings
@@ -108,6 +109,7 @@ def _simpy_blocks(
             f"SimPy may take about {minutes:,.0f} min. engine=fast gives the same, far sooner."
         )
 
+    processes = [partial(with_luck, each) for each in processes]
     companies = store.companies(cases, processes)
 
     def one(job: tuple[int, range]) -> list[Ledger]:

@@ -1,6 +1,6 @@
 """What the SimPy store's processes act on: the shelves, the tills and the books."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import lru_cache
 from typing import Any
 
@@ -33,6 +33,8 @@ def _offers(stocked: int, marked: int, substitute: bool, life: int) -> list[Offe
 class Shelves:
     """One store's stock, which customers and processes meet at."""
 
+    luck: np.random.Generator  # For spoiling. `with_luck` sets it.
+
     def __init__(self, floor: "ShopFloor", row: int) -> None:
         self._shops, self._taste, self._row = floor.shops, floor.taste, row
         self._spoiled = floor.ledger.spoiled[:, row]
@@ -47,12 +49,16 @@ class Shelves:
         return tuple(self._stock)
 
     def spoil(self, ages: Iterable[int] | None = None, share: float = 1.0) -> int:
-        """Throw away a share of these batches, or of all. Returns the units, which are waste."""
+        """Throw away a share of these batches, or of all. Returns the units, which are waste.
+
+        Part of a unit is lost with that chance, so the share is right on average on any shelf.
+        """
         life = len(self._stock)
         batches = set(range(life) if ages is None else ages)
         if not (0 <= share <= 1 and batches <= set(range(life))):
             raise InputError(f"spoil takes ages from 0 to {life - 1}, and a share from 0 to 1.")
-        lost = [round(share * units) * (age in batches) for age, units in enumerate(self.stock)]
+        shares = [share * units * (age in batches) for age, units in enumerate(self.stock)]
+        lost = np.diff(np.cumsum([self.luck.random(), *shares]).astype(int)).tolist()
         for age, units in enumerate(lost):
             self._stock[age] -= units
         self._spoiled[self._shops.day] += sum(lost)
@@ -84,6 +90,12 @@ class Shelves:
             if not self._stock[age]:
                 self._refresh()
         return outcome, age
+
+
+def with_luck(process: Callable[[Any], Any], store: Any) -> Any:
+    """Start a user's process, with a stream for spoiling that leaves `store.random` as it is."""
+    store.shelves.luck = np.random.Generator(store.random.bit_generator.jumped())
+    return process(store)
 
 
 class ShopFloor:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, Self
 
 import numpy as np
@@ -83,7 +84,7 @@ class Simulation:
             if marked and not any(abs((off or 0) - each) < SAME_DISCOUNT for each in listed):
                 raise InputError(f"Marked stock needs one of markdown.discounts, not {off}.")
         due = _counts(seen.in_transit, scenario.supply.lead_time, "in_transit")
-        rows = seen._replace(in_transit=tuple(due)).having(discounts=seen.discounts).as_rows()
+        rows = seen._replace(in_transit=tuple(due)).as_rows()
         shops = simulation._shops
         shops.stores, shops.review = stores_of(rows, scenario.markdown.per_batch), seen.review
         shops.lapse()
@@ -190,12 +191,13 @@ def trace(
     )
     days, visits = scenario.days(run)[1], list[Visit]()
     if processes:
+        from sim.engines.shop_floor import with_luck
         from sim.engines.store import Chain
 
         path = range(replication, replication + 1)
         chain = Chain([case], Crowd(scenario, seed_key(run.seed)), path, days)
         chain.stores[0].visits = visits
-        chain.run(processes)
+        chain.run([partial(with_luck, each) for each in processes])
     else:
         simulation = Simulation(scenario, seed=run.seed, replication=replication)
         visits = [each for step in simulation.follow(case.policy, days) for each in step.visits]

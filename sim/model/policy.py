@@ -11,6 +11,7 @@ import numpy as np
 from sim.model import schedule
 from sim.model.errors import IllegalDecision
 from sim.model.scenario import Scenario
+from sim.model.validation import WEEK
 
 NO_DISCOUNT = -1.0
 
@@ -23,6 +24,21 @@ class _Extended:
         vars(self).update(more)
         return self
 
+    def _replace(self, /, **changes: Any) -> Self:
+        """Keeps the weekday in step with the day, and each marked batch at its own discount.
+
+        A new `discount` applies to every marked batch.
+        """
+        old: Any = self
+        new = super()._replace(**changes)  # type: ignore[misc]
+        if "weekday" in vars(old):
+            new.having(weekday=(old.weekday + new.day - old.day) % WEEK)
+        if "discounts" in vars(old) and np.array_equal(new.discount, old.discount):
+            new.having(discounts=new._keeping(old.discounts))
+        return new
+
+    __replace__ = _replace
+
 
 class _Observation(NamedTuple):
     day: int
@@ -34,7 +50,7 @@ class _Observation(NamedTuple):
     in_transit: tuple[int, ...]  # Due in 1, 2... days. The last is today's order: 0 until placed.
 
 
-class Observation(_Observation, _Extended):
+class Observation(_Extended, _Observation):
     """What a policy sees. Stock and marks are by age, freshest first."""
 
     @cached_property
@@ -46,6 +62,14 @@ class Observation(_Observation, _Extended):
     def discounts(self) -> tuple[float | None, ...]:
         """Each batch's discount, or None."""
         return tuple(self.discount if marked else None for marked in self.marked)
+
+    def _keeping(self, own: Sequence[float | None]) -> tuple[float | None, ...]:
+        kept = {
+            age: it for age, it in enumerate(own) if it is not None and len(own) == len(self.marked)
+        }
+        return tuple(
+            it if it is None else kept.get(age, it) for age, it in enumerate(self.discounts)
+        )
 
     def as_rows(self) -> "Observations":
         """The same, as the only row of arrays."""
@@ -83,7 +107,7 @@ class _Observations(NamedTuple):
     in_transit: np.ndarray
 
 
-class Observations(_Observations, _Extended):
+class Observations(_Extended, _Observations):
     """Many stores at one moment, a row each. Marks are bit masks; NO_DISCOUNT stands for None."""
 
     @cached_property
@@ -95,6 +119,11 @@ class Observations(_Observations, _Extended):
         """[store, age]"""
         is_marked = self.marked[:, None] >> np.arange(self.stock.shape[1]) & 1
         return np.where(is_marked, self.discount[:, None], NO_DISCOUNT)
+
+    def _keeping(self, own: np.ndarray) -> np.ndarray:
+        if own.shape != self.discounts.shape:
+            return self.discounts
+        return np.where(np.minimum(own, self.discounts) == NO_DISCOUNT, self.discounts, own)
 
     def rows(self) -> Iterator[Observation]:
         ages, weekday = range(self.stock.shape[1]), self.weekday
@@ -117,13 +146,16 @@ class _Decisions(NamedTuple):
     discount: np.ndarray
 
 
-class Decisions(_Decisions, _Extended):
+class Decisions(_Extended, _Decisions):
     """A decision for each row of Observations, in the same encoding."""
 
     @cached_property
     def discounts(self) -> np.ndarray:
         """[store, age], for marked batches that get their own. No columns if none does."""
         return np.empty((len(self.order), 0))
+
+    def _keeping(self, own: np.ndarray) -> np.ndarray:
+        return np.where(self.mark[:, None] >> np.arange(own.shape[1]) & 1, own, NO_DISCOUNT)
 
 
 def _or_none(discount: float) -> float | None:

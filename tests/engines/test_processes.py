@@ -21,6 +21,28 @@ def test_the_cooler_example_loses_money_and_stock(capsys):
     assert less < profit - 10 and more > wasted + 5
 
 
+@pytest.mark.parametrize("share", [0.03, 0.5])
+def test_a_share_is_spoiled_on_average_however_small_the_shelf(share):
+    lost, draws = [], []
+
+    def leaks(store):
+        yield store.at(0, 8)
+        lost.append(store.shelves.spoil(share=share))
+        draws.append(store.random.random())
+
+    def sound(store):
+        yield store.at(0, 8)
+        draws.append(store.random.random())
+
+    day = SCENARIO.replace({"horizon": 1, "customers.arrivals": 0})
+    cases, run = [Case("rule", day, prepared(RULE, day))], RunSettings(replications=600, workers=1)
+    wasted = evaluate(cases, "simpy", run, processes=[leaks]).summary.units_wasted[0]
+    assert wasted == pytest.approx(13 * share, abs=0.07) == sum(lost) / 600
+    assert set(lost) == {int(13 * share), int(13 * share) + 1}
+    evaluate(cases, "simpy", run, processes=[sound])
+    assert draws[:600] == draws[600:]
+
+
 def test_nothing_sells_between_a_spoiling_and_the_next_delivery():
     def fails(store):
         yield store.at(1, 14)
