@@ -81,12 +81,13 @@ def _run(command: str, options: argparse.Namespace) -> int:
         key = _FOLDER_KEYS[typed & set(_FOLDER_KEYS) != {"hydra.run.dir"}]
         with _tidied(_folder(root, key, {}, ours, key in typed), key in typed) as folder:
             return sweep(composer, root, axes, folder)
-    config, changes = composer.resolve({key: values[0] for key, values in axes.items()})
+    config, changes, scenario = composer.resolve({key: values[0] for key, values in axes.items()})
     if options.cfg:
         return _show(config, root, options)
     key = "hydra.run.dir"
     with _tidied(_folder(root, key, config, ours, key in typed), key in typed) as folder:
-        return Job(command, config, changes, folder, folders).execute()
+        stated = scenario.statement if scenario else None
+        return Job(command, config, changes, folder, folders, statement=stated).execute()
 
 
 @contextmanager

@@ -25,6 +25,7 @@ from sim.model.errors import InputError
 from sim.model.policy import Policy
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings, SolverSettings
+from sim.model.statement import Statement
 from sim.report import PAGES
 from sim.report.kit.folder import Run, read_run, write_run
 from sim.report.kit.terminal import say
@@ -39,7 +40,8 @@ class Job:
     `config` is the resolved config as plain values; config/composer.py says how a primary config
     declares keys. `config["change"]` is always a dict: the nested `+change.*` keys, and under
     `_file_` the name or path from `change=`. `changes` holds the scenario keys that were typed
-    on the command line, dotted, with `objective=` as `objective.name`.
+    on the command line, dotted, with `objective=` as `objective.name`. `statement` is all that
+    was stated of the scenario, in its file too; run.json keeps it among the facts.
     """
 
     command: str
@@ -48,6 +50,7 @@ class Job:
     output: Path
     config_dirs: tuple[Path, ...] = ()
     in_sweep: bool = False
+    statement: Statement | None = None
     facts: dict[str, Any] = field(default_factory=dict)
     _recorded: bool = False
     _writing: ExitStack = field(default_factory=ExitStack)
@@ -55,7 +58,9 @@ class Job:
 
     @cached_property
     def scenario(self) -> Scenario:
-        return Run(self.command, self.config, {}).scenario
+        if self.statement is None:
+            return Run(self.command, self.config, {}).scenario
+        return Scenario.of(self.statement)
 
     @cached_property
     def run(self) -> RunSettings:
@@ -93,7 +98,8 @@ class Job:
     def record(self, **facts: Any) -> None:
         """Write run.json, with `facts` (JSON values) added to those recorded before."""
         self.facts, self._recorded = self.facts | facts, True
-        write_run(self.folder, self.command, self.config, self.facts)
+        stated = {"statement": self.statement._asdict()} if self.statement else {}
+        write_run(self.folder, self.command, self.config, self.facts | stated)
 
     def finish(self, **facts: Any) -> None:
         """Record, then build the report and print its path. A sweep's points draw nothing."""

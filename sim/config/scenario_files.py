@@ -10,12 +10,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from sim.config import grocery
 from sim.config.yaml_files import read_yaml
-from sim.model.errors import InputError, check_choice, key_hint, shown, suggestion
-from sim.model.groups import MAX_CAPACITY, Product
-from sim.model.scenario import Scenario, flatten
+from sim.model.errors import InputError, check_choice, key_hint, suggestion
+from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings, SolverSettings
+from sim.model.statement import Statement, flatten, nest, overlay
 
 __all__ = ["ScenarioFile", "built_in", "find", "load_scenario", "read_scenario", "read_yaml"]
 
@@ -24,7 +23,6 @@ SCENARIO_KEYS = tuple(Scenario.key_names())
 _GROUPS = {key.partition(".")[0] for key in SCENARIO_KEYS if "." in key}
 _SETTINGS = ("run", "solver", "engine", "policies", "baseline", "target")
 _TARGETS = ("target.fill_rate", "target.waste_cut")
-_PRICE, _SALES, _ARRIVALS = "product.price", "customers.daily_sales", "customers.arrivals"
 _SUFFIXES = (".yaml", ".yml")
 
 
@@ -39,30 +37,17 @@ class ScenarioFile(NamedTuple):
     def scenario(self, changes: Mapping[str, Any] | None = None) -> Scenario:
         """Validated after the changes, which may mend what the file alone gets wrong."""
         try:
-            return self._parsed(overlay(self.keys, changes or {}))
+            return self._parsed(changes or {})
         except InputError as error:
             in_file = changes is None or str(error) == self._own_fault()
             raise InputError(f"{self.path}: {error}" if in_file else str(error)) from None
 
-    def _parsed(self, keys: dict[str, Any]) -> Scenario:
-        """A price that replaces the file's is a what-if: the shoppers stay as the file has them."""
-        usual = self.keys.get(_PRICE, keys.get(_PRICE, Product().price))
-        if self.is_grocery:
-            price = Product.parse({"price": usual}, "product.").price
-            keys = grocery.scaled_keys(price) | keys
-        sized = self.is_grocery and "supply.capacity" not in keys
-        held = {"supply.capacity": MAX_CAPACITY} if sized else {}
-        if keys.get(_SALES) is not None and keys[_SALES] == self.keys.get(_SALES):
-            held[_PRICE] = usual
-        scenario = Scenario.parse(nest(keys | held))
-        later = {_PRICE: keys.get(_PRICE, usual)}
-        if sized:
-            later["supply.capacity"] = grocery.ample_capacity(scenario.replace(later))
-        return scenario.replace(later) if held else scenario
+    def _parsed(self, changes: Mapping[str, Any]) -> Scenario:
+        return Scenario.of(Statement({}, self.is_grocery).changed(self.keys).changed(changes))
 
     def _own_fault(self) -> str | None:
         try:
-            self._parsed(self.keys)
+            self._parsed({})
         except InputError as error:
             return str(error)
         return None
@@ -145,37 +130,3 @@ def check_key(key: str, known: Sequence[str]) -> None:
     """Refuse a dotted key that is not known, with the one that was meant."""
     if key not in known:
         raise InputError(f"Unknown key {key}.{key_hint(key, known)}")
-
-
-def overlay(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Dotted keys with changes on top. Naming an objective drops the weights set beneath."""
-    merged, flat = dict(keys), flatten(changes)
-    for key, other in ((_SALES, _ARRIVALS), (_ARRIVALS, _SALES), (f"{_ARRIVALS}_pmf", _SALES)):
-        if flat.get(key) is not None:  # Each is another way to say how many come.
-            merged.pop(other, None)
-    for key, value in flat.items():
-        if key.startswith("calendar.demand."):  # One more date.
-            dates = merged.get("calendar.demand") or {}
-            key, value = "calendar.demand", {**dates, key.rpartition(".")[2]: value}
-        if key in ("objective", "objective.name"):
-            key = "objective.name"
-            merged.pop("objective.alpha", None)
-            merged.pop("objective.waste_penalty", None)
-        merged[key] = value
-    return merged
-
-
-def nest(keys: Mapping[str, Any]) -> dict[str, Any]:
-    """Dotted keys as nested groups."""
-    nested: dict[str, Any] = {}
-    for key, value in keys.items():
-        *groups, leaf = key.split(".")
-        home = nested
-        for group in groups:
-            home = home.setdefault(group, {})
-            if not isinstance(home, dict):
-                raise InputError(f"{group} is given both as one value and as a group, in {key}.")
-        if isinstance(home.get(leaf), dict):
-            raise InputError(f"{key} must be a group of keys (got {shown(value)}).")
-        home[leaf] = dict(value) if isinstance(value, dict) else value
-    return nested

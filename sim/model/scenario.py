@@ -2,17 +2,19 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import lru_cache
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
+from sim.model import grocery
 from sim.model.errors import InputError, key_hint, suggestion
 from sim.model.groups import (
     ALPHAS,
+    MAX_CAPACITY,
     MAX_CUSTOMERS,
     Calendar,
     Costs,
@@ -28,6 +30,18 @@ from sim.model.groups import (
 from sim.model.ladder import Practice, check_steps
 from sim.model.schedule import Schedule
 from sim.model.settings import MAX_DAYS, RunSettings
+from sim.model.statement import (
+    ARRIVALS,
+    CAPACITY,
+    DISCOUNTS,
+    PRICE,
+    SALES,
+    Origin,
+    Statement,
+    flatten,
+    nest,
+    overlay,
+)
 from sim.model.validation import OneOrMore, Settings, Whole
 
 # Saved policies are found by a fingerprint, so keys that the first format lacks count in it only
@@ -65,6 +79,7 @@ class Scenario(Settings):
     objective: Objective = Objective()
     horizon: Annotated[Whole, Field(ge=1, le=MAX_DAYS)] | None = 18
     opening_stock: Annotated[tuple[Units, ...], OneOrMore] = ()
+    _origin: Origin = PrivateAttr(default_factory=Origin)
 
     @model_validator(mode="before")
     @classmethod
@@ -94,18 +109,18 @@ class Scenario(Settings):
         }
         return {**values, "objective": preset | given}
 
-    @model_validator(mode="before")
+    @model_validator(mode="wrap")
     @classmethod
-    def _sales_into_arrivals(cls, values: Any) -> Any:
+    def _sales_into_arrivals(cls, values: Any, validate: Callable[[Any], Self]) -> Self:
         stated = values.get("customers") if isinstance(values, Mapping) else None
         stated = stated.model_dump(exclude_unset=True) if isinstance(stated, Customers) else stated
         if not isinstance(stated, Mapping) or stated.get("daily_sales") is None:
-            return values
+            return validate(values)
         try:
             product = Product.model_validate(values.get("product", {}))
             customers = Customers.model_validate(stated)
         except ValidationError:  # It is reported under its own key.
-            return values
+            return validate(values)
         for key in ("arrivals", "arrivals_pmf"):
             if stated.get(key) is not None:
                 raise ValueError(f"customers.daily_sales replaces customers.{key}. Keep one.")
@@ -117,7 +132,10 @@ class Scenario(Settings):
                 "whose shoppers' tastes follow the price."
             )
         crowd = {"arrivals": arrivals.tolist(), "daily_sales": None}
-        return {**values, "customers": {**stated, **crowd}}
+        scenario = validate({**values, "customers": {**stated, **crowd}})
+        scenario._origin.as_typed[SALES] = customers.daily_sales
+        scenario._origin.usual_price = product.price
+        return scenario
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -146,6 +164,8 @@ class Scenario(Settings):
     @model_validator(mode="after")
     def _prices_end_as_asked(self) -> Self:
         if self.markdown.price_ending is not None:
+            # Pydantic runs this again on a scenario that it is handed whole.
+            self._origin.as_typed.setdefault(DISCOUNTS, self.markdown.discounts)
             discounts = tuple(sorted(set(map(self.rounded, self.markdown.discounts))))
             vars(self)["markdown"] = self.markdown.model_copy(update={"discounts": discounts})
         return self
@@ -190,28 +210,61 @@ class Scenario(Settings):
             )
         return self
 
+    @classmethod
+    def of(cls, statement: Statement) -> "Scenario":
+        """The scenario with these keys, and with all that follows from them."""
+        keys, usual, as_typed = statement.keys, statement.usual_price, {}
+        price = Product.parse({} if usual is None else {"price": usual}, "product.").price
+        if statement.is_grocery:
+            keys = grocery.scaled_keys(price) | {CAPACITY: MAX_CAPACITY} | keys
+        if keys.get(SALES) is not None:
+            as_usual = cls.parse(nest(keys | {PRICE: price}))
+            as_typed[SALES] = as_usual._origin.as_typed[SALES]
+            keys = overlay(keys, {ARRIVALS: as_usual.customers.arrivals})
+        scenario = cls.parse(nest(keys))
+        if statement.is_grocery and CAPACITY not in statement.keys:
+            groups = scenario.product, scenario.supply, scenario.customers, scenario.costs
+            capacity = grocery.ample_capacity(*groups, scenario.schedule)
+            scenario = cls.parse(nest(keys | {CAPACITY: capacity}))
+        as_typed |= {key: None for key, value in statement.keys.items() if value is None}
+        scenario._origin = Origin(
+            as_typed | scenario._origin.as_typed,
+            frozenset(statement.keys),
+            statement.is_grocery,
+            None if usual is None else price,
+        )
+        return scenario
+
+    @property
+    def statement(self) -> Statement:
+        """What was stated, as JSON values. `Scenario.of` gives this scenario back from it."""
+        origin = self._origin
+        keys = overlay(flatten(self.model_dump(mode="json")), origin.as_typed)
+        if origin.stated is not None:
+            keys = {key: value for key, value in keys.items() if key in origin.stated}
+        elif (self.objective.name, self.objective.waste_penalty) == (
+            "net_profit",
+            self.costs.waste,
+        ):
+            del keys["objective.waste_penalty"]  # So that it keeps following costs.waste.
+        return Statement(keys, origin.is_grocery, origin.usual_price)
+
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
-        """A validated copy with changes, given as dotted keys or nested groups."""
-        values = self.model_dump()
-        objective = values["objective"]
-        if objective["name"] == "net_profit" and objective["waste_penalty"] == self.costs.waste:
-            del objective["waste_penalty"]  # So that it keeps following costs.waste.
-        if flatten(changes).get("customers.daily_sales") is not None:
-            del values["customers"]["arrivals"]
-        for key, value in flatten(changes).items():
-            if key in ("objective", "objective.name"):
-                values["objective"] = {"name": value, "discount": values["objective"]["discount"]}
-                continue
-            group, dot, leaf = key.partition(".")
-            if key.startswith("calendar.demand."):  # One more date.
-                values[group]["demand"] = {**values[group]["demand"], leaf.partition(".")[2]: value}
-            elif not dot:
-                values[key] = value
-            elif isinstance(values.get(group), dict):
-                values[group][leaf] = value
-            else:
+        """A validated copy with changes, given as dotted keys or nested groups.
+
+        What was stated stays, and what was derived is derived again.
+        """
+        for key in flatten(changes):
+            group, dot, _ = key.partition(".")
+            if dot and not isinstance(_DEFAULTS.get(group), dict):
                 raise InputError(f"Unknown key {key}.{key_hint(key, self.key_names())}")
-        return Scenario.parse(values)
+        return self.of(self.statement.changed(changes))
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Pydantic's unvalidated update overrules whatever the values were derived from."""
+        copy = super().model_copy(update=update, deep=deep)
+        copy._origin = Origin() if update else self._origin
+        return copy
 
     def fingerprint(self) -> str:
         """Equal for scenarios that pose the same problem, whatever they are called."""
@@ -252,17 +305,6 @@ class Scenario(Settings):
     @property
     def cycle(self) -> int:
         return self.schedule.cycle
-
-
-def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
-    """Nested groups as dotted keys. An objective's name comes first, as it resets the others."""
-    flat: dict[str, Any] = {}
-    for key, value in nested.items():
-        if isinstance(value, Mapping) and f"{prefix}{key}" != "calendar.demand":
-            flat |= flatten(value, f"{prefix}{key}.")
-        else:
-            flat[f"{prefix}{key}"] = value
-    return dict(sorted(flat.items(), key=lambda it: it[0] not in ("objective", "objective.name")))
 
 
 def _or_empty(values: Any) -> Any:

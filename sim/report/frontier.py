@@ -12,7 +12,16 @@ from sim.report.kit.figures import legend_below
 from sim.report.kit.folder import read_run, read_table
 from sim.report.kit.page import Page
 from sim.report.kit.style import number, percent
-from sim.report.kit.wording import LABELS, amount, caveats, difference, method, noun, period
+from sim.report.kit.wording import (
+    LABELS,
+    amount,
+    caveats,
+    difference,
+    direction,
+    method,
+    noun,
+    period,
+)
 from sim.studies.frontier import ALPHA, FILL, PRICE, RULE, why_flat
 
 _POINT = {
@@ -79,7 +88,7 @@ def conclusion(
     loss, saved = -target[f"{metric}_diff"], -target["units_wasted_diff"]
     size = amount(target, f"{metric}_diff", today)
     each = f", at {number(loss / saved, 2)} for each unit saved" if min(loss, saved) > 0 else ""
-    answer = f"{goal} {'costs' if loss >= 0 else 'gains'} {size} in {noun(metric)}."
+    answer = f"{goal} {direction(-loss, 'gains', 'costs')} {size} in {noun(metric)}."
     if target[f"{metric}_diff_low"] < 0 < target[f"{metric}_diff_high"]:
         change = difference(target, f"{metric}_diff")
         answer, each = f"{goal} has no clear cost: {noun(metric)} changes by {change}.", ""
@@ -99,7 +108,7 @@ def _for_availability(table: pd.DataFrame, metric: str, fill_rate: float) -> lis
     target = table[table["target"]].iloc[0]
     if target["reference"]:
         return [f"{goal} costs nothing: {_start(table)} serves {percent(today['fill_rate'])}."]
-    verb = "costs" if target[f"{metric}_diff"] <= 0 else "gains"
+    verb = direction(target[f"{metric}_diff"], "gains", "costs")
     return [
         f"{goal} {verb} {amount(target, f'{metric}_diff', today)} in {noun(metric)}.",
         f"{_action(today, target)} Waste goes from {percent(today['waste_rate'])} to "
@@ -110,7 +119,7 @@ def _for_availability(table: pd.DataFrame, metric: str, fill_rate: float) -> lis
 def _action(today: pd.Series, target: pd.Series) -> str:
     """What the target's policy does differently."""
     change = target["units_ordered"] / (today["units_ordered"] or 1) - 1
-    steps = [f"order {percent(abs(change))} {'more' if change > 0 else 'less'}"]
+    steps = [f"order {percent(abs(change))} {direction(change, 'more', 'less')}"]
     before, after = (
         percent(it["units_markdown"] / (it["units_markdown"] + it["units_regular"] or 1), 0)
         for it in (today, target)

@@ -62,6 +62,7 @@ class Comparison:
             *doubts(self.results.cases[0].scenario),
             *self.added,
             *self._missed,
+            *self._above_the_optimum,
             *self.results.notes,
         ]
 
@@ -104,6 +105,23 @@ class Comparison:
             )
             for name, served in zip(self.policies, self.summary["fill_rate"], strict=True)
             if served < (self.fill_rate or 0) and name != PRACTICE
+        ]
+
+    @property
+    def _above_the_optimum(self) -> list[str]:
+        """Why the table can show a policy ahead of one that is proved best."""
+        scores = self.summary.set_index("policy")["objective"]
+        proved, leader = next(iter(self.optimal), None), str(scores.idxmax())
+        if proved is None or (lead := scores[leader] - scores[proved]) <= 1e-6 * (
+            1 + abs(scores[proved])
+        ):
+            return []
+        reasons = ["the luck of these customers"] * (self.results.engine != "exact")
+        if self.results.cases[0].scenario.horizon is None:
+            reasons.append("the stock with which each policy enters and leaves the counted days")
+        return [
+            f"Ranking: {leader} scores {lead:.3g} more here than {proved}, which is proved best. "
+            f"That comes from {', or from '.join(reasons) or 'rounding'}."
         ]
 
     def level_with(self, rival: str) -> list[str]:

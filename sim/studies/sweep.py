@@ -1,6 +1,6 @@
 """A comparison at every point of a grid, in one process and without Hydra."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +9,8 @@ from sim.model.errors import InputError
 from sim.model.policy import Policy
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
+from sim.studies.derived import Derived
+from sim.studies.sweep_policies import Varied, is_setting
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +32,7 @@ def column_name(key: str) -> str:
 
 def sweep(
     scenario: Scenario,
-    policies: Mapping[str, Policy],
+    policies: Mapping[str, Policy | Callable[..., Policy]],
     axes: Mapping[str, Iterable[Any]],
     engine: str = "simpy",
     run: RunSettings | None = None,
@@ -38,8 +40,10 @@ def sweep(
 ) -> "pd.DataFrame":
     """A row for each point and policy: `job`, the keys of `axes`, then the summary's columns.
 
-    `axes` maps scenario keys to their values, as in {"costs.waste": [0, 0.5, 1]}. A point with
-    bad input raises a warning and has no rows; `attrs["failed"]` maps its job to the reason.
+    `axes` maps keys to their values: a scenario's, as in {"costs.waste": [0, 0.5, 1]}, or a
+    policy's, as in {"policies.early.discount": [0.1, 0.2]}. A policy may also be given as its class
+    or a function that builds it. A point with bad input raises a warning and has no rows;
+    `attrs["failed"]` maps its job to the reason. `attrs["notes"]` lists what else to know.
     """
     import warnings
 
@@ -48,17 +52,20 @@ def sweep(
     from sim.studies.compare import compare
 
     for key, values in axes.items():
-        check_key(key, SCENARIO_KEYS)
+        if not is_setting(key):
+            check_key(key, SCENARIO_KEYS)
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"The values of {key} must be a list (got {values!r}).")
     run = (run or RunSettings()).model_copy(update={"keep_paths": 0})
-    frames, failed = [], {}
+    frames, failed, derived, varied = [], {}, Derived(), Varied(policies, axes)
     for job, point in enumerate(grid(axes)):
         try:
-            found = compare(scenario.replace(point), policies, engine, run, baseline)
+            here = scenario.replace({k: v for k, v in point.items() if not is_setting(k)})
+            found = compare(here, varied.at(point), engine, run, baseline)
         except InputError as error:
             failed[job] = str(error)
             continue
+        derived.see(here)
         labels = {"job": job} | {column_name(key): value for key, value in point.items()}
         rows = pd.DataFrame([labels] * len(found.summary))
         frames.append(rows.join([found.summary, found.comparison[list(DIFFERENCES)]]))
@@ -67,5 +74,5 @@ def sweep(
     for job, reason in failed.items():
         warnings.warn(f"Point {job} of the sweep failed: {reason}", stacklevel=2)
     table = pd.concat(frames, ignore_index=True)
-    table.attrs["failed"] = failed
+    table.attrs |= {"failed": failed, "notes": derived.notes}
     return table

@@ -9,7 +9,8 @@ import numpy as np
 
 from sim.model.errors import InputError, key_hint, shown, suggestion
 from sim.model.groups import MAX_CUSTOMERS
-from sim.model.scenario import Scenario, flatten
+from sim.model.scenario import Scenario
+from sim.model.statement import PRICE, SALES, flatten
 
 WASTE_TAX = "waste_tax"
 _OPERATIONS = ("times", "plus")
@@ -27,10 +28,9 @@ def changed(scenario: Scenario, change: Mapping[str, Any]) -> Scenario:
     `waste_tax` charges each wasted unit an amount, or a percentage of the price, in the accounts
     and in full in the objective.
     """
-    present, tax = flatten(scenario.model_dump()), None
-    present["customers.daily_sales"] = (
-        scenario.daily_sales if scenario.cycle > 1 else scenario.daily_sales[0]
-    )
+    # Stating today's price makes any other meet today's shoppers.
+    scenario = scenario.replace({PRICE: scenario.product.price})
+    present, tax = present_values(scenario), None
     values: dict[str, Any] = {}
     for key, value in flatten(change).items():
         stem, _, operation = key.rpartition(".")
@@ -53,6 +53,15 @@ def changed(scenario: Scenario, change: Mapping[str, Any]) -> Scenario:
     if "customers.arrivals" in values and "customers.arrivals_pmf" not in values:
         after = _with_pmf_stretched(scenario, after, change)
     return after if tax is None else _taxed(after, tax)
+
+
+def present_values(scenario: Scenario) -> dict[str, Any]:
+    """Every key's value, with the daily sales as they would be stated: at the usual price."""
+    statement = scenario.statement
+    if (sales := statement.keys.get(SALES)) is None:
+        usual = scenario.replace({PRICE: statement.usual_price or scenario.product.price})
+        sales = usual.daily_sales if scenario.cycle > 1 else usual.daily_sales[0]
+    return flatten(scenario.model_dump()) | {SALES: sales}
 
 
 def merged(change: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """A conclusion claims no more than its numbers show."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from sim.report import frontier as frontier_report
 from sim.report.compare.findings import Findings
 from sim.report.compare.words import conclusion, shelf_or_price
 from sim.report.kit.wording import ONE_PATH
+from sim.report.sweep.words import Sweep
 from sim.report.whatif import page as whatif_report
 from sim.report.whatif import tornado as whatif_tornado
 from sim.studies.frontier import frontier
@@ -112,3 +114,33 @@ def test_a_flat_frontier_says_why():
     assert answer in table.attrs["notes"]
     table = frontier(SMALL, KCDP(), waste_cut=None, prices=[0, 8], alphas=[])
     assert "flat" not in " ".join(frontier_report.conclusion(table, SMALL, None))
+
+
+@pytest.mark.parametrize(
+    ("units", "rate", "said"),
+    [
+        (1, -0.01, "Waste rises by 73 units a year.* Its share of stock falls from"),
+        (-1, 0.01, "Waste falls by 73 units a year.* Its share of stock rises from"),
+        (-1, -0.01, "Waste falls from .* of stock: 73 units less a year"),
+        (0, -0.01, "About as many units are wasted, and their share of stock falls"),
+    ],
+)
+def test_the_word_for_waste_follows_the_units_that_it_quotes(compared, units, rate, said):
+    found = compared("engine=exact", "policies=[kcdp,no_markdown]")
+    summary = found.summary.assign(units_wasted=[3 + units, 3], waste_rate=[0.1 + rate, 0.1])
+    assert re.match(said, conclusion(replace(found, summary=summary)).more[0])
+
+
+def test_a_rule_that_leads_the_optimum_over_the_counted_days_is_named_and_explained(tmp_path):
+    # Over so few days, it pays to enter with more stock and to leave with less.
+    line = "engine=exact horizon=null objective.discount=0.9 run.days=1 run.warmup=1"
+    line += (
+        " supply.capacity=6 customers.arrivals=5 policies=[kcdp,early] policies.early.base_stock=6"
+    )
+    line += f" policies.early.discount=0.1 -m run.seed=0,1 hydra.sweep.dir={tmp_path}"
+    assert main(["compare", *line.split()]) == 0
+    swept = Sweep.read(tmp_path)
+    optimum, rule = swept.rows["objective"][:2]
+    assert rule > optimum + 0.001
+    assert swept.conclusion()[0].startswith("Marking from day two comes first at every point")
+    assert any("enters and leaves the counted days" in note for note in swept.notes(tmp_path))

@@ -5,7 +5,7 @@ from typing import Any
 from sim.cli.job import Job
 from sim.config.scenario_files import find, read_yaml
 from sim.model.errors import InputError
-from sim.model.scenario import flatten
+from sim.model.statement import flatten
 from sim.report.kit.terminal import print_notes, print_table, say
 from sim.report.whatif import page as report
 from sim.report.whatif import tornado as whatif_tornado

@@ -36,14 +36,13 @@ from sim.config.scenario_files import (
     SCENARIO_KEYS,
     check_key,
     find,
-    nest,
-    overlay,
     read_scenario,
     read_yaml,
 )
 from sim.model.errors import InputError, check_choice
-from sim.model.scenario import Scenario, flatten
+from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings, SolverSettings
+from sim.model.statement import flatten, nest, overlay
 
 TEXT_KEYS = (
     *("scenario", "name", "description", "baseline", "solver.policy_dir"),
@@ -114,8 +113,8 @@ class Composer:
         with hydra_errors():
             return self.loader.load_configuration(self.name, list(arguments), RunMode.RUN)
 
-    def resolve(self, changes: Changes) -> tuple[dict[str, Any], dict[str, Any]]:
-        """The resolved config, and the scenario keys among `changes`. Groups keep their `+`."""
+    def resolve(self, changes: Changes) -> tuple[dict[str, Any], dict[str, Any], Scenario | None]:
+        """The config, the scenario keys among `changes`, and the scenario. Groups keep a `+`."""
         typed = self._typed(changes)
         keys, file = overlay({}, self._own), None
         if "scenario" in keys:
@@ -136,8 +135,9 @@ class Composer:
         model = {key: value for key, value in keys.items() if key in SCENARIO_KEYS}
         config = self._settings({key: value for key, value in keys.items() if key not in model})
         if file is None:
-            return config | nest(model), given
-        return config | file.scenario(model).model_dump(mode="json"), given
+            return config | nest(model), given, None
+        scenario = file.scenario(model)
+        return config | scenario.model_dump(mode="json"), given, scenario
 
     def _typed(self, changes: Changes) -> dict[str, Any]:
         """The values on the line, over whatever its Hydra groups add to the primary config."""

@@ -12,7 +12,8 @@ from typing import Any
 from sim import __version__
 from sim.cli.config import plugins
 from sim.config.scenario_files import find
-from sim.model.scenario import Scenario, flatten
+from sim.model.scenario import Scenario
+from sim.model.statement import Statement, flatten
 
 _CHANGE_NO_RESULT = ("run.workers", "solver.threads", "solver.policy_dir")
 # Their text is no file's name, or the file's content is in the config already.
@@ -27,10 +28,12 @@ class Digests:
         self.command, self.config_dirs, self.sweep_folder = command, config_dirs, sweep_folder
         self._content, self._sources = cache(self._file_or_folder), cache(plugins.sources)
 
-    def of(self, config: Mapping[str, Any]) -> str:
+    def of(self, config: Mapping[str, Any], statement: Statement | None = None) -> str:
         keys = {k: v for k, v in flatten(config).items() if k not in _CHANGE_NO_RESULT}
         if keys.get("date", "") in ("today", None):
             keys["date"] = str(dt.date.today())
+        if self.command == "whatif":  # What a change moves depends on what was stated.
+            keys["statement"] = statement
         whole = [__version__, self.command, keys, list(map(self._content, self._inputs(config)))]
         return hashlib.sha256(json.dumps(whole, sort_keys=True).encode()).hexdigest()
 

@@ -24,6 +24,7 @@ from sim.report.kit.folder import read_run, remove_report, write_run
 from sim.report.kit.terminal import say, warn
 from sim.runtime import progress
 from sim.runtime.files import guarded, recover, write_csv
+from sim.studies.derived import Derived
 from sim.studies.sweep import column_name, grid
 
 Axes = Mapping[str, Sequence[Any]]
@@ -36,7 +37,7 @@ def sweep(composer: Composer, root: DictConfig, axes: Axes, folder: Path) -> int
         raise InputError(f"This sweep has {size:,} points; the limit is {overrides.MAX_POINTS:,}.")
     command = composer.command
     with tempfile.TemporaryFile("w+", encoding="utf-8") as plan:
-        points, config = _plan(composer, root, axes, folder, plan)
+        points, config, notes = _plan(composer, root, axes, folder, plan)
         with _claimed(folder, points):
             remove_report(folder)
             for name in ("summary.csv", "points.csv"):
@@ -45,7 +46,7 @@ def sweep(composer: Composer, root: DictConfig, axes: Axes, folder: Path) -> int
             if kept := sum(not point.fault for point in points) - len(todo):
                 progress.notice(f"{kept:,} of {size:,} points are already done in {folder}.")
             swept = {column_name(key): list(each) for key, each in axes.items() if len(each) > 1}
-            write_run(folder, command, config, {"sweep": swept})
+            write_run(folder, command, config, {"sweep": swept, "notes": notes})
             _run(composer, root.hydra, folder, todo, plan)
             refused = [sweep_points.read_status(it.folder).get("status") for it in todo]
             sweep_points.gather(command, folder, points)
@@ -57,20 +58,23 @@ def sweep(composer: Composer, root: DictConfig, axes: Axes, folder: Path) -> int
 
 def _plan(
     composer: Composer, root: DictConfig, axes: Axes, folder: Path, plan: Any
-) -> tuple[list[Point], dict[str, Any]]:
-    """The points, and the first valid config. Each point's job goes on a line of `plan`."""
+) -> tuple[list[Point], dict[str, Any], list[str]]:
+    """The points, the first valid config, and notes. Each point's job goes on a line of `plan`."""
     points, first, digests = [], None, Digests(composer.command, composer.folders, folder)
     shared = {"command": composer.command, "cwd": str(Path.cwd())}
-    config_dirs = [str(each) for each in composer.folders]
+    config_dirs, derived = [str(each) for each in composer.folders], Derived()
     for job, changes in enumerate(grid(axes)):
         labels = {column_name(k): _label(v) for k, v in changes.items() if len(axes[k]) > 1}
-        point, line = Point(job, labels, folder / str(job)), {}
+        point, line = Point(job, labels, folder / str(job)), dict[str, Any]()
         try:
-            config, given = composer.resolve(changes)
+            config, given, scenario = composer.resolve(changes)
+            if scenario:
+                derived.see(scenario)
+            statement = scenario.statement if scenario else None
             point.folder = _subfolder(root, folder, point, config)
-            point.digest, first = digests.of(config), first or config
+            point.digest, first = digests.of(config, statement), first or config
             line = {"config": config, "changes": given, "config_dirs": config_dirs, **shared}
-            line |= {"folder": str(point.folder), "digest": point.digest}
+            line |= {"folder": str(point.folder), "digest": point.digest, "statement": statement}
         except InputError as error:
             point.fault = str(error)
         plan.write(json.dumps(line) + "\n")
@@ -79,7 +83,7 @@ def _plan(
         raise InputError(points[0].fault)
     if len({point.folder for point in points}) < len(points):
         raise InputError("hydra.sweep.subdir must give each point a folder of its own.")
-    return points, first
+    return points, first, derived.notes
 
 
 def _label(value: Any) -> str:

@@ -21,6 +21,7 @@ from sim.cli.job import Job
 from sim.cli.listener import Terminal
 from sim.cli.sweep.points import write_status
 from sim.model.errors import InputError
+from sim.model.statement import Statement
 from sim.runtime import progress
 
 _THREAD_LIMITS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -109,7 +110,10 @@ def run_point(point: dict[str, Any]) -> tuple[str, str]:
     with suppress(OSError):  # Another machine may lack the folder, and need nothing from it.
         os.chdir(point["cwd"])
     folder, config_dirs = Path(point["folder"]), tuple(map(Path, point["config_dirs"]))
-    job = Job(point["command"], point["config"], point["changes"], folder, config_dirs, True)
+    stated = point["statement"] and Statement(*point["statement"])
+    job = Job(
+        point["command"], point["config"], point["changes"], folder, config_dirs, True, stated
+    )
     try:
         with (
             open(os.devnull, "w", encoding="utf-8") as nowhere,

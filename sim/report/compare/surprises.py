@@ -29,7 +29,7 @@ def surprises(found: Findings, name: str) -> Iterator[tuple[str, str]]:
     costs = scenario.costs
     margin, loss = scenario.product.price - costs.order, costs.order - costs.salvage
     stakes = f"A full-price sale earns {margin:,.2f}, and a wasted unit loses at least {loss:,.2f}."
-    if row["waste_rate"] > base["waste_rate"] + _NOTICED and more_sold > 0:
+    if row["waste_rate"] > base["waste_rate"] + _NOTICED and min(more_sold, more_wasted) > 0:
         yield (
             "Why accept more waste?",
             f"It sells {sold} more units a year, and wastes {wasted} more. {stakes}",

@@ -7,7 +7,7 @@ import pandas as pd
 from sim.report.compare.findings import Findings
 from sim.report.kit.assumptions import count, listed
 from sim.report.kit.style import label, number, percent, plain_name
-from sim.report.kit.wording import ONE_PATH, share_of
+from sim.report.kit.wording import ONE_PATH, direction, share_of
 
 # The simple rule is advised over a better table of decisions while it earns this share of it.
 _GOOD_ENOUGH = 0.95
@@ -59,7 +59,7 @@ def _answer(found: Findings, name: str) -> str:
     gap = found.gap(name)
     size = f"{found.yearly(abs(gap))}{share_of(gap, base, found.metric)}"
     return (
-        f"Follow {plain_name(name)}. It makes {size} {'more' if gap >= 0 else 'less'} a year than "
+        f"Follow {plain_name(name)}. It makes {size} {direction(gap, 'more', 'less')} a year than "
         f"{plain_name(found.baseline)}."
     )
 
@@ -110,8 +110,11 @@ def _target(found: Findings, name: str) -> str:
         return f"Availability of {goal} is out of reach: the most found is {most}."
     if not row["shortage_penalty"]:
         return f"It meets the target of {goal} availability at no cost."
-    cost, without = found.yearly(-row[f"{found.metric}_diff"]), percent(row["fill_rate_without"])
-    return f"Raising availability to the target of {goal}, from {without}, costs {cost} a year."
+    change, without = row[f"{found.metric}_diff"], percent(row["fill_rate_without"])
+    return (
+        f"Raising availability to the target of {goal}, from {without}, "
+        f"{direction(change, 'gains', 'costs')} {found.yearly(abs(change))} a year."
+    )
 
 
 def _waste_and_availability(found: Findings, name: str) -> str:
@@ -123,18 +126,25 @@ def _waste_and_availability(found: Findings, name: str) -> str:
             f"It serves {percent(row['fill_rate'])} of demand."
         )
     change = (row.drop("solved_by") - base.drop("solved_by")).astype(float)
-    way = "more" if change["units_wasted"] > 0 else "less"
-    amounts = waste_amounts(found, change.abs(), f" {way} a year")
-    return (
-        f"Waste {_moves(base['waste_rate'], row['waste_rate'])} of stock: {amounts}. Availability "
-        f"{_moves(base['fill_rate'], row['fill_rate'])} of demand."
-    )
+    units, share = change["units_wasted"], _moves(base["waste_rate"], row["waste_rate"])
+    amounts = waste_amounts(found, change.abs(), f" {direction(units, 'more', 'less')} a year")
+    waste = f"Waste {share} of stock: {amounts}."
+    if not round(found.a_year(units)):
+        waste = f"About as many units are wasted, and their share of stock {share}."
+    elif not share.startswith(direction(units, "rises", "falls")):  # The orders changed too.
+        amounts = waste_amounts(found, change.abs(), " a year")
+        waste = (
+            f"Waste {direction(units, 'rises', 'falls')} by {amounts}. Its share of stock {share}."
+        )
+    return f"{waste} Availability {_moves(base['fill_rate'], row['fill_rate'])} of demand."
 
 
 def _moves(before: float, after: float) -> str:
     if percent(before) == percent(after):
         return f"stays at {percent(after)}"
-    return f"{'rises' if after > before else 'falls'} from {percent(before)} to {percent(after)}"
+    return (
+        f"{direction(after - before, 'rises', 'falls')} from {percent(before)} to {percent(after)}"
+    )
 
 
 def waste_amounts(found: Findings, row: pd.Series, period: str = "") -> str:

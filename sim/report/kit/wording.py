@@ -58,6 +58,11 @@ def noun(metric: str) -> str:
     return "the objective" if metric == "objective" else LABELS[metric].lower()
 
 
+def direction(change: float, up: str, down: str) -> str:
+    """The word for a number's sign. A sentence takes it from the number that it goes on to give."""
+    return up if change > 0 else down
+
+
 def difference(row: Mapping[str, Any], column: str) -> str:
     """A signed difference, with its 95% interval where it was simulated."""
     text = number(row[column], signed=True)

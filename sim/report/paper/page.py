@@ -193,12 +193,12 @@ def _segments(page: Page, tables: Tables) -> None:
     profit = table.pivot(index="quality_seekers", columns="model", values="profit")
     gain = profit["EPmax"] - profit["no_markdown"]
     ends = dict.fromkeys(
-        f"{number(gain[share])} where {percent(share, 0)} seek quality"
+        f"{number(gain[share], signed=True)} where {percent(share, 0)} seek quality"
         for share in gain.index[[0, -1]]
     )
     page.section(
         "Segments: the mix of customers",
         "The paper announces this experiment but prints no result, so there is no claim to judge. "
-        f"Markdowns add to EPmax's profit {', and '.join(ends)}.",
+        f"Markdowns change EPmax's profit by {', and '.join(ends)}.",
     )
     figures.segments(page, table)

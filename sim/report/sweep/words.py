@@ -1,6 +1,7 @@
 """A sweep's answer and its table, for the terminal and the page alike."""
 
 import re
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,6 +16,7 @@ from sim.report.kit.assumptions import count, listed, objective_name
 from sim.report.kit.folder import Run, read_run, read_table
 from sim.report.kit.style import digits_for, label, number, plain_name
 from sim.studies.doubts import CHECK, IDLE_WASTE_COST
+from sim.studies.sweep_policies import is_setting, owner
 
 # For each command: the column that names its rows, and the one to plot.
 _PLOTTED = {
@@ -24,7 +26,8 @@ _PLOTTED = {
     "whatif": ("case", "objective"),
 }
 _FREE = ("kcdp", "auto", "tuned")
-_MAX_NOTES = 8
+_MAX_NOTES, _MAX_LISTED = 8, 4
+_SAME, _REACH = 1e-9, 1.96  # Relative to a score, and in standard errors.
 TIE = "(tie)"
 
 
@@ -101,7 +104,7 @@ class Sweep:
         return given if numbers.isna().any() else [given[at] for at in numbers.argsort()]
 
     def winners(self, rules_only: bool = False) -> pd.DataFrame:
-        """The best row at each point. An exact optimum wins, whatever the noise says.
+        """The best row at each point. An exact optimum wins unless it is clearly beaten.
 
         `matched` is set where another policy scores the same. Unless the best is an exact optimum,
         its `winner` is then TIE, and not whichever was listed first.
@@ -110,15 +113,21 @@ class Sweep:
         if self.series != "policy":
             return rows[rows[self.series] == rows[self.series].iloc[-1]]
         is_free = rows["policy"].isin(_FREE)
-        proved = is_free & (rows["solved_by"] == "exact")
+        errors = rows.get(f"{self.metric}_se", 0 * rows[self.metric]).fillna(float("inf"))
+        points = [rows[key] for key in self.keys] or 0 * rows["job"]
+        surely = (rows[self.metric] - _REACH * errors).groupby(points).transform("max")
+        beaten = rows[self.metric] + _REACH * errors < surely - _SAME * (1 + surely.abs())
+        proved = is_free & (rows["solved_by"] == "exact") & ~beaten
         ranked = rows.assign(proved=proved)[~is_free if rules_only else slice(None)]
         ranked = ranked.sort_values(["proved", self.metric], ascending=False, kind="stable")
         point = ranked.groupby(self.keys).ngroup() if self.keys else 0 * ranked["job"]
         top = ranked[self.metric].groupby(point).transform("first")
-        level = (ranked[self.metric] - top).abs() <= 1e-9 * (1 + top.abs())
+        level = (ranked[self.metric] - top).abs() <= _SAME * (1 + top.abs())
         matched = level.groupby(point).transform("sum") > 1
         winner = ranked["policy"].mask(matched & ~ranked["proved"], TIE)
-        return ranked.assign(matched=matched, winner=winner)[~point.duplicated()].sort_index()
+        highest = ranked[self.metric].groupby(point).transform("max")
+        ranked = ranked.assign(matched=matched, winner=winner, highest=highest)
+        return ranked[~point.duplicated()].sort_index()
 
     @property
     def has_rules(self) -> bool:
@@ -141,13 +150,13 @@ class Sweep:
         """One example of each kind of note that the points left, and how many left one."""
         kinds: dict[str, tuple[str, set[int]]] = {}
         for _, point in self.points[self.points["status"] == "done"].iterrows():
-            where = ", ".join(f"{key}={point[key]}" for key in self.run.facts["sweep"])
+            where = _at(self.run.facts["sweep"], point[list(self.run.facts["sweep"])])
             with suppress(InputError):  # The points' folders may have been cleared away.
                 for note in read_run(folder / str(point["folder"])).facts.get("notes", ()):
                     opening = " ".join(re.findall(r"[A-Za-z_.]{2,}", note.removeprefix(CHECK))[:2])
                     example = f"At {where}: {note}" if where else note
                     kinds.setdefault(opening, (example, set()))[1].add(point["job"])
-        return self._idle_waste_cost() + [
+        return [*self.run.facts.get("notes", ()), *self._idle_waste_cost()] + [
             note + f" {count(len(jobs) - 1, 'more point')} had a note like it." * (len(jobs) > 1)
             for note, jobs in islice(kinds.values(), _MAX_NOTES)
         ]
@@ -166,10 +175,11 @@ class Sweep:
         if self.plottable:
             winners = self.winners()
             wins = self._wins(winners) if self.ranked else ""
-            lines = [f"{wins} {self._range(winners)}".strip()]
+            lines = [*self._best_settings(), f"{wins} {self._range(winners)}".strip()]
             if self.has_rules:
                 lines.append(self._wins(self.winners(True), lead="Of the fixed rules, "))
             by_luck = self.ranked and (self.has_rules or not winners["proved"].all())
+            by_luck |= any(map(is_setting, self.keys))
             if by_luck and self.rows.get(f"{self.metric}_se", pd.Series()).ne(0).any():
                 lines.append("These are simulated means, so a close race may go either way.")
             if "solved_by" in self.rows and (self.rows["solved_by"] == "tuned").any():
@@ -177,6 +187,41 @@ class Sweep:
         if failed:
             lines.append(f"{count(failed, 'point')} failed: points.csv gives the reasons.")
         return [line for line in lines if line]
+
+    def _best_settings(self) -> Iterator[str]:
+        """For each policy whose own keys are swept: their best values, given the other keys."""
+        rows = self.rows.dropna(subset=self.metric)
+        if self.series != "policy":  # A what-if's baseline has the policy as it was given.
+            rows = rows[rows[self.series] == rows[self.series].iloc[0]]
+        settings = list(filter(is_setting, self.keys))
+        others = [key for key in self.keys if key not in settings]
+        for name, own in rows.groupby(self.series, sort=False):
+            whose = (None, name) if self.series == "policy" else (None,)
+            if keys := [key for key in settings if owner(key) in whose]:
+                places = own.groupby(others, sort=False) if others else [((), own)]
+                best = {_at(others, place): self._best_of(it, keys) for place, it in places}
+                subject = label(str(name)) if self.series == "policy" else "The policy"
+                if not others:
+                    score = number(own[self.metric].max(), digits_for(rows[self.metric]))
+                    yield f"{subject} {best['']}, where the {self.noun} is {score}."
+                elif len(set(best.values())) == 1:
+                    yield f"{subject} {best.popitem()[1]}, at every {listed(others)}."
+                else:
+                    said = [
+                        f"{it} where {place}" for place, it in islice(best.items(), _MAX_LISTED)
+                    ]
+                    more = " The table has the rest." * (len(best) > _MAX_LISTED)
+                    yield f"{subject} {'; '.join(said)}.{more}"
+
+    def _best_of(self, rows: pd.DataFrame, keys: list[str]) -> str:
+        rows, names = rows.drop_duplicates(keys), [key.rpartition(".")[2] for key in keys]
+        top = rows[self.metric].max()
+        level = rows.loc[rows[self.metric] >= top - _SAME * (1 + abs(top)), keys]
+        if len(level) == len(rows) > 1:
+            return f"does the same at every {listed(names)}"
+        return "does best at " + listed(
+            (_at(names, it) for it in level.to_numpy()[:_MAX_LISTED]), "or"
+        )
 
     def _wins(self, winners: pd.DataFrame, lead: str = "") -> str:
         clear = winners[winners["winner"] != TIE]
@@ -192,17 +237,25 @@ class Sweep:
             text = listed([f"{text} at {wins.iloc[0]:,} of {len(winners):,} points", *others])
         if matched := int(clear["matched"].sum()):
             text += ", though another policy does as well" + f" at {matched:,}" * bool(everywhere)
+        tops = clear["highest"] - clear[self.metric] > _SAME * (1 + clear["highest"].abs())
+        if passed := int(tops.sum()):
+            text += f" (at {count(passed, 'point')} another mean is higher, within chance)"
         return lead + text + (f"; two or more tie at {ties:,}." if ties else ".")
 
     def _range(self, winners: pd.DataFrame) -> str:
-        values, digits = winners[self.metric], digits_for(winners[self.metric])
+        values = winners.get("highest", winners[self.metric])
+        digits = digits_for(values)
         first = plain_name(winners[self.series].iloc[0])
         whose = "The highest" if self.ranked else f"With {first}, the"
         low, high = (number(value, digits) for value in (values.min(), values.max()))
         if low == high:
             return f"{whose} {self.noun} is {low}{' at every point' if self.keys else ''}."
         at_low, at_high = (
-            ", ".join(f"{key}={winners.loc[row, key]}" for key in self.keys)
+            _at(self.keys, winners.loc[row, self.keys])
             for row in (values.idxmin(), values.idxmax())
         )
         return f"{whose} {self.noun} runs from {low} ({at_low}) to {high} ({at_high})."
+
+
+def _at(keys: Iterable[str], values: Iterable[object]) -> str:
+    return ", ".join(f"{key}={value}" for key, value in zip(keys, values, strict=True))

@@ -19,6 +19,7 @@ from sim.report.kit.wording import (
     bottom_line,
     caveats,
     difference,
+    direction,
     method,
     noun,
     period,
@@ -27,6 +28,11 @@ from sim.report.whatif import tornado
 from sim.studies.whatif_changes import differences
 
 _NAMES = {"baseline": "Baseline", "policy_kept": "Policy kept", "policy_adapted": "Policy adapted"}
+_FROM_PRACTICE = {
+    "baseline": "Today's practice",
+    "policy_kept": "Practice kept",
+    "policy_adapted": "Best after the change",
+}
 _COLOURS = {"baseline": style.GREY, "policy_kept": style.ORANGE, "policy_adapted": style.BLUE}
 _MONEY = [metric for metric in LABELS if metric.startswith(("revenue", "cost", "salvage"))]
 _LEVERS = ("cost_sticker", "cost_delivery", "salvage")
@@ -50,11 +56,13 @@ def build(folder: Path) -> Path:
     if moved:
         page.section("The change")
         page.table(pd.DataFrame(moved, columns=["Key", "Before", "After"]))
-    page.section(
-        "What it does",
-        "With the policy kept, the store meets the change with the decisions that it would take "
-        "today for the same stock. Adapted, it has a policy made for the change.",
+    kept = (
+        "With the practice kept, the store follows its stated rule after the change."
+        if tornado.from_practice(table)
+        else "With the policy kept, the store meets the change with the decisions that it would "
+        "take today for the same stock."
     )
+    page.section("What it does", f"{kept} Adapted, it has a policy made for the change.")
     page.table(overview(table, before, after), "Differences are from the baseline.")
     _draw_cases(page, table, bottom_line(before, after))
     with page.fold("Where the difference comes from"):
@@ -73,7 +81,7 @@ def conclusion(table: pd.DataFrame, before: Scenario, after: Scenario) -> list[s
         if not round(change, 2):
             return f"leaves {noun(metric)} at {number(row[metric])}"
         size = amount(row, f"{metric}_diff", baseline)
-        return f"{'raises' if change > 0 else 'lowers'} {noun(metric)} by {size}"
+        return f"{direction(change, 'raises', 'lowers')} {noun(metric)} by {size}"
 
     waste = f"Waste goes from {number(baseline['units_wasted'])} units to "
     if pd.isna(kept[metric]):
@@ -83,12 +91,37 @@ def conclusion(table: pd.DataFrame, before: Scenario, after: Scenario) -> list[s
             + re.sub(r"^Policy .*?kept cannot go on,", "It stops", kept["reason"]),
             caveats(table),
         ]
+    if tornado.from_practice(table):
+        return [
+            f"With today's practice, the change {effect(kept)}.",
+            f"The practice wastes {number(baseline['units_wasted'])} units before the change, and "
+            f"{number(kept['units_wasted'])} after. {_best_instead(baseline, adapted, metric)}",
+            caveats(table),
+        ]
     return [
         f"With today's policy, the change {effect(kept)}. {_worth(adapted, metric)}",
         f"With the policy adapted, it {effect(adapted)}. {waste}{number(kept['units_wasted'])} "
         f"with the policy kept, and to {number(adapted['units_wasted'])} with it adapted.",
         caveats(table),
     ]
+
+
+def _best_instead(baseline: pd.Series, adapted: pd.Series, metric: str) -> str:
+    """Much of what the best policy adds to a practice may owe nothing to the change."""
+    column = f"{metric}_adapting"
+    after, before = (
+        f"{amount(row, column)} {direction(row[column], 'more', 'less')}"
+        for row in (adapted, baseline)
+    )
+    return (
+        f"The best policy found makes {number(adapted[metric])} after the change, which is {after} "
+        f"than the practice, and wastes {number(adapted['units_wasted'])} units. Without the "
+        f"change, the best would make {before} than the practice."
+    )
+
+
+def _names(table: pd.DataFrame) -> dict[str, str]:
+    return _FROM_PRACTICE if tornado.from_practice(table) else _NAMES
 
 
 def _worth(adapted: pd.Series, metric: str) -> str:
@@ -115,7 +148,7 @@ def overview(table: pd.DataFrame, before: Scenario, after: Scenario) -> pd.DataF
     metric = bottom_line(before, after)
     return pd.DataFrame(
         {
-            "Case": _NAMES[row["case"]],
+            "Case": _names(table)[row["case"]],
             LABELS[metric]: number(row[metric]),
             "Difference": difference(row, f"{metric}_diff") if index else "",
             "Ordered": number(row["units_ordered"]),
@@ -161,7 +194,7 @@ def _draw_cases(page: Page, table: pd.DataFrame, metric: str) -> None:
     with page.figure("cases", caption, (9, 2.3), ncols=2, sharey=True) as axes:
         for ax, column in zip(axes, (metric, "units_wasted"), strict=True):
             bars = ax.barh(
-                ran["case"].map(_NAMES), ran[column], 0.6, color=ran["case"].map(_COLOURS)
+                ran["case"].map(_names(table)), ran[column], 0.6, color=ran["case"].map(_COLOURS)
             )
             ax.bar_label(bars, [number(value) for value in ran[column]], padding=4)
             ax.set_title(LABELS[column])
@@ -189,7 +222,7 @@ def _draw_differences(page: Page, table: pd.DataFrame) -> None:
                     0.36,
                     xerr=np.nan_to_num(high - mean).clip(0) if row["engine"] != "exact" else None,
                     color=_COLOURS[row["case"]],
-                    label=_NAMES[row["case"]],
+                    label=_names(table)[row["case"]],
                 )
             ax.set_yticks(range(len(metrics)), [LABELS[metric] for metric in metrics])
             ax.invert_yaxis()

@@ -11,10 +11,21 @@ from sim.report.kit.figures import label_point, legend_below, zero_line
 from sim.report.kit.folder import read_run
 from sim.report.kit.page import Page
 from sim.report.kit.style import number
-from sim.report.kit.wording import LABELS, bottom_line, caveats, difference, method, noun, period
+from sim.report.kit.wording import (
+    LABELS,
+    amount,
+    bottom_line,
+    caveats,
+    difference,
+    direction,
+    method,
+    noun,
+    period,
+)
 
 _NAMES = {
     "customers.arrivals": "number of customers",
+    "customers.daily_sales": "daily sales",
     "product.price": "price",
     "product.quality": "quality",
     "product.shelf_life": "shelf life",
@@ -37,7 +48,9 @@ def build(folder: Path) -> Path:
     page = Page(folder, "Which assumptions matter", conclusion(table, scenario), subtitle)
     page.notes(run.facts["notes"])
     for column in (metric, "units_wasted") if len(table) > 1 else ():
-        page.section(LABELS[column], "One assumption moves at a time, and the rest stay put.")
+        page.section(
+            LABELS[column], "One assumption moves at a time. All else that you stated is held."
+        )
         _draw(page, table, column)
     page.section("Each side", f"Differences in {noun(metric)} from the baseline.")
     page.table(overview(table, scenario), "A dash: that policy cannot run, or was not sought.")
@@ -45,12 +58,23 @@ def build(folder: Path) -> Path:
     return page.write()
 
 
+def from_practice(table: pd.DataFrame) -> bool:
+    """Whether the baseline is the shop's stated practice. Older folders lack the column."""
+    return "practice" in table and bool(table["practice"].iloc[0])
+
+
+def _alike(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that show a side's own effect. The best policy beats a practice on every side."""
+    return table[table["practice"]] if from_practice(table) else table
+
+
 def conclusion(table: pd.DataFrame, scenario: Scenario) -> list[str]:
     metric = bottom_line(scenario)
     sides, base = _sides(table, metric), number(table[metric].iloc[0])
     if sides.empty:
         return [f"None of these assumptions can be varied, so {noun(metric)} stays at {base}."]
-    moving = table.loc[table[f"{metric}_diff"].round(1).abs() > 0, "key"]
+    alike = _alike(table)
+    moving = alike.loc[alike[f"{metric}_diff"].round(1).abs() > 0, "key"]
     if moving.empty:
         return [f"None of these assumptions moves {noun(metric)} from {base}.", caveats(table)]
     first, *rest = (_the(key) for key in sides["key"][sides["key"].isin(moving)].unique()[:3])
@@ -64,7 +88,13 @@ def conclusion(table: pd.DataFrame, scenario: Scenario) -> list[str]:
         f"Next in weight: {listed(rest)}." if rest else "",
     ]
     gains = sides[f"{metric}_adapting"]
-    if round(gains.max(), 1) > 0:
+    if from_practice(table):
+        today, column = table.iloc[0], f"{metric}_adapting"
+        lines[1] += (
+            f" These are for today's practice. As things stand, the best policy found makes "
+            f"{amount(today, column)} {direction(today[column], 'more', 'less')}."
+        )
+    elif round(gains.max(), 1) > 0:
         best = sides.loc[gains.idxmax()]
         lines[1] += (
             f" Adapting the policy is worth most, {number(gains.max())}, when {_the(best['key'])} "
@@ -76,11 +106,16 @@ def conclusion(table: pd.DataFrame, scenario: Scenario) -> list[str]:
 def overview(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
     metric, rows = bottom_line(scenario), []
     for _, side in _sides(table, metric).iterrows():
-        cases = table[(table["key"] == side["key"]) & (table["side"] == side["side"])]
-        cells = [difference(case, f"{metric}_diff") for _, case in cases.iterrows()]
+        both = table[(table["key"] == side["key"]) & (table["side"] == side["side"])]
+        cells = [difference(case, f"{metric}_diff") for _, case in both.iterrows()]
         values = (f"{side[column]:.4g}" for column in ("value_before", "value"))
         rows.append((side["key"], *values, *(*cells, "–")[:2]))
-    return pd.DataFrame(rows, columns=["Key", "From", "To", "Policy kept", "Policy adapted"])
+    cases = (
+        ("Practice kept", "Best policy")
+        if from_practice(table)
+        else ("Policy kept", "Policy adapted")
+    )
+    return pd.DataFrame(rows, columns=["Key", "From", "To", *cases])
 
 
 def _name(key: str) -> str:
@@ -93,6 +128,7 @@ def _the(key: str) -> str:
 
 def _sides(table: pd.DataFrame, metric: str) -> pd.DataFrame:
     """Each side's adapted row, or else its kept one; the key with the widest range first."""
+    table = _alike(table)
     sides = table.iloc[1:].drop_duplicates(["key", "side"], keep="last")
     moves = table.groupby("key")[f"{metric}_diff"]
     width = sides["key"].map(moves.max().clip(lower=0) - moves.min().clip(upper=0))
@@ -110,9 +146,10 @@ def _draw(page: Page, table: pd.DataFrame, metric: str) -> None:
     def place(rows: pd.DataFrame) -> pd.Series:
         return rows["key"].map(keys.index) + rows["side"].map({"low": -0.19, "high": 0.19})
 
-    caption = (
-        "Today's value is in brackets, and the new one beside each bar. A bar shows the adapted "
-        "policy where one was sought, and today's policy elsewhere."
+    caption = "Today's value is in brackets, and the new one beside each bar. A bar shows " + (
+        "today's practice."
+        if from_practice(table)
+        else "the adapted policy where one was sought, and today's policy elsewhere."
     )
     with page.figure(f"tornado_{metric}", caption, (9, 1.3 + 0.42 * len(keys))) as ax:
         for side, rows in sides.groupby("side", sort=False):

@@ -3,8 +3,8 @@
 from math import ceil, sqrt
 from typing import Any
 
-from sim.model.groups import MAX_CAPACITY, fresh_buyers
-from sim.model.scenario import Scenario
+from sim.model.groups import MAX_CAPACITY, Costs, Customers, Product, Supply, fresh_buyers
+from sim.model.schedule import Schedule
 from sim.model.validation import WEEK
 
 # As multiples of the price. All are assumptions, which docs/config.md explains.
@@ -21,16 +21,17 @@ def scaled_keys(price: float) -> dict[str, Any]:
     }
 
 
-def ample_capacity(scenario: Scenario) -> int:
+def ample_capacity(
+    product: Product, supply: Supply, customers: Customers, costs: Costs, schedule: Schedule
+) -> int:
     """An order that covers a very busy run of days from one delivery to the next."""
-    schedule, supply, life = scenario.schedule, scenario.supply, scenario.product.shelf_life
-    share, busiest = fresh_buyers(scenario.product, scenario.customers), 0.0
+    life, share, busiest = product.shelf_life, fresh_buyers(product, customers), 0.0
     for day in range(schedule.dated_days + WEEK):
         gap = schedule.days_to_next_order(day, life)
         # A charge for each delivery can make it pay to order for the whole shelf life at once.
-        served = range(life if scenario.costs.delivery else gap)
+        served = range(life if costs.delivery else gap)
         crowd = sum(schedule.on(day + supply.lead_time + later).customers for later in served)
         busiest = max(busiest, _MARKDOWN_LIFT * share * crowd * bool(schedule.order_limit(day)))
-    spread = 1 + share * (scenario.customers.dispersion - 1)
+    spread = 1 + share * (customers.dispersion - 1)
     cases = ceil((busiest + _DEVIATIONS * sqrt(busiest * spread)) / supply.case_size)
     return min(max(cases, 2) * supply.case_size, MAX_CAPACITY)

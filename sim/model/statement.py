@@ -1,0 +1,90 @@
+"""What a user stated of a scenario, as dotted keys. The scenario derives the rest from it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from sim.model.errors import InputError, shown
+from sim.model.validation import Settings
+
+PRICE, SALES, ARRIVALS = "product.price", "customers.daily_sales", "customers.arrivals"
+CAPACITY, DISCOUNTS = "supply.capacity", "markdown.discounts"
+
+
+class Statement(NamedTuple):
+    """`usual_price` is the one at which daily sales, and a grocery's tastes and unit cost, hold.
+
+    It is the first that is stated with them. Any later price meets the same shoppers.
+    """
+
+    keys: dict[str, Any]
+    is_grocery: bool = False
+    usual_price: Any = None
+
+    def changed(self, changes: Mapping[str, Any]) -> "Statement":
+        keys = overlay(self.keys, changes)
+        if self.usual_price is None and (self.is_grocery or keys.get(SALES) is not None):
+            return Statement(keys, self.is_grocery, keys.get(PRICE))
+        return self._replace(keys=keys)
+
+
+@dataclass(eq=False)
+class Origin:
+    """What a scenario's values do not show of its statement."""
+
+    as_typed: dict[str, Any] = field(default_factory=dict)  # Keys that validation rewrites.
+    stated: frozenset[str] | None = None  # None where it was built from values: all of them.
+    is_grocery: bool = False
+    usual_price: float | None = None
+
+    def __eq__(self, other: object) -> bool:
+        """Scenarios with the same values are equal, however they came by them."""
+        return isinstance(other, Origin)
+
+
+def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested groups as dotted keys. An objective's name comes first, as it resets the others."""
+    flat: dict[str, Any] = {}
+    for key, value in nested.items():
+        if isinstance(value, Settings):
+            in_sales = getattr(value, "daily_sales", None) is not None
+            value = value.model_dump(exclude={"arrivals"} if in_sales else None)
+        if isinstance(value, Mapping) and f"{prefix}{key}" != "calendar.demand":
+            flat |= flatten(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
+    return dict(sorted(flat.items(), key=lambda it: it[0] not in ("objective", "objective.name")))
+
+
+def overlay(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted keys with changes on top. Naming an objective drops the weights set beneath."""
+    merged, flat = dict(keys), flatten(changes)
+    for key, other in ((SALES, ARRIVALS), (ARRIVALS, SALES), (f"{ARRIVALS}_pmf", SALES)):
+        if flat.get(key) is not None:  # Each is another way to say how many come.
+            merged.pop(other, None)
+    for key, value in flat.items():
+        if key.startswith("calendar.demand."):  # One more date.
+            dates = merged.get("calendar.demand") or {}
+            key, value = "calendar.demand", {**dates, key.rpartition(".")[2]: value}
+        if key in ("objective", "objective.name"):
+            key = "objective.name"
+            merged.pop("objective.alpha", None)
+            merged.pop("objective.waste_penalty", None)
+        merged[key] = value
+    return merged
+
+
+def nest(keys: Mapping[str, Any]) -> dict[str, Any]:
+    """Dotted keys as nested groups."""
+    nested: dict[str, Any] = {}
+    for key, value in keys.items():
+        *groups, leaf = key.split(".")
+        home = nested
+        for group in groups:
+            home = home.setdefault(group, {})
+            if not isinstance(home, dict):
+                raise InputError(f"{group} is given both as one value and as a group, in {key}.")
+        if isinstance(home.get(leaf), dict):
+            raise InputError(f"{key} must be a group of keys (got {shown(value)}).")
+        home[leaf] = dict(value) if isinstance(value, dict) else value
+    return nested

@@ -1,0 +1,143 @@
+"""The cases of a what-if: today, today's policy after a change, and one made for it."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from sim.engines.results import Results
+from sim.model.errors import IllegalDecision
+from sim.model.policy import BuiltIn, Case, Policy, solved_by
+from sim.model.scenario import Scenario
+from sim.model.statement import CAPACITY
+from sim.studies.paired import Measuring, against, prepare_named, widened
+
+BASELINE, KEPT, ADAPTED = CASES = ("baseline", "policy_kept", "policy_adapted")
+_BEST_TODAY = "best_today"  # Measured beside a practice. It has no row.
+# Each case's role after a policy's name, and what a note calls it.
+_ROLES = {
+    BASELINE: ("today", "today's policy"),
+    KEPT: ("kept", "the kept policy"),
+    ADAPTED: ("adapted", "the adapted policy"),
+    _BEST_TODAY: ("unchanged", "the best policy before the change"),
+}
+_ROUNDING = 1e-9
+
+
+def called(name: str, case: str) -> str:
+    """What errors and notes call a policy in one of the cases."""
+    return f"{name} {_ROLES[case][0]}" if name else case
+
+
+class Today:
+    """Today's scenario and policy, ready to be set against any change."""
+
+    def __init__(self, scenario: Scenario, name: str, policy: Policy, how: Measuring) -> None:
+        self.unprepared, self.measure = policy, how.measure
+        self.names = {case: called(name, case) for case in _ROLES}
+        self.from_practice = scenario.practice.stated and _is_free(policy)
+        scenario, self.notes = self._widened(scenario)
+        how.check(scenario, [(self.names[BASELINE], policy)])
+        # `unchanged` is the policy that adapts, as it is before any change.
+        self.case = self.unchanged = self._prepared(BASELINE, policy, scenario)
+        if isinstance(policy, BuiltIn) and _is_practice(self.case):
+            self.from_practice, self.unprepared = True, policy.within()
+            self.unchanged = self._prepared(_BEST_TODAY, self.unprepared, scenario)
+        elif self.from_practice:
+            self.unchanged = self.case._replace(name=self.names[_BEST_TODAY])
+            self.case = self._prepared(BASELINE, self._habit(scenario), scenario)
+        elif scenario.practice.stated:
+            self.notes.append(
+                f"Today's policy here is {name or 'the one given'}, not the scenario's practice. "
+                "Leave the policy at auto to start from the practice."
+            )
+        self.cases = [self.case, *[self.unchanged] * self.from_practice]
+
+    def meeting(self, after: Scenario, adapt: bool = True) -> tuple[pd.DataFrame, list[str]]:
+        """The cases' rows, and notes. Without `adapt`, only a policy that stops is found anew."""
+        after, _ = self._widened(after)
+        new, notes = [self._adapted(after)] if adapt else [], []
+        for kept in self._ways_to_keep(after):
+            try:
+                # The kept policy goes first, so that its refusal wastes no work on the others.
+                results, reason = self.measure(kept, *self.cases, *new), ""
+                break
+            except IllegalDecision as refusal:
+                reason = str(refusal)
+        else:
+            results = self.measure(*self.cases, *(new or [self._adapted(after)]))
+        table = self.rows(results, reason)
+        if results.engine == "exact" and (loss := -table["objective_adapting"].iloc[-1]) > 0:
+            # Whoever adapts may also keep the policy. That matters for approximate policies, and
+            # in a steady state, where counting starts from the stock that each warm-up left.
+            again = kept._replace(name=self.names[ADAPTED])
+            table = self.rows(self.measure(kept, *self.cases, again))
+            if loss > _ROUNDING * (1 + abs(table["objective"].iloc[-1])):
+                notes.append(
+                    f"The policy found for the changed scenario scores {loss:.3g} less than "
+                    "today's over the days counted, so adapting keeps today's."
+                )
+        return table, [*notes, *map(self._in_plain_words, results.notes)]
+
+    def _in_plain_words(self, note: str) -> str:
+        for case, name in self.names.items():
+            note = note.replace(name, _ROLES[case][1])
+        return note
+
+    def rows(self, results: Results, reason: str = "") -> pd.DataFrame:
+        """The cases in their order. The kept policy always has a row."""
+        cases = {name: case for case, name in self.names.items()}
+        table = against(results, self.names[BASELINE]).rename(index=cases)
+        gains = table.filter(like="_diff").iloc[:0]
+        for row, case, less in ((ADAPTED, ADAPTED, KEPT), (BASELINE, _BEST_TODAY, BASELINE)):
+            if {case, less} <= set(table.index):
+                gaps = results.comparison(self.names[less]).set_index("policy")
+                gains.loc[row] = gaps.loc[self.names[case], gains.columns].astype(float)
+        table = table.join(gains.rename(columns=lambda it: it.replace("_diff", "_adapting")))
+        table = table.reindex([case for case in CASES if case in table.index or case == KEPT])
+        table.loc[KEPT, ["solved_by", "engine"]] = table.loc[BASELINE, ["solved_by", "engine"]]
+        table.loc[KEPT, "optimal"] = False  # It was made for another scenario.
+        table["optimal"] = table["optimal"].astype(bool)
+        table["reason"] = [reason if case == KEPT else "" for case in table.index]
+        table["practice"] = (table.index != ADAPTED) & self.from_practice
+        return table.rename_axis("case").reset_index()
+
+    def _ways_to_keep(self, after: Scenario) -> Iterator[Case]:
+        """Today's very decisions; or a rule in words, which can be followed in any store."""
+        before, policy = self.case.scenario, self.case.policy
+        if CAPACITY not in after.statement.keys:  # No supplier's limit, so it must not stop it.
+            after = after.replace({CAPACITY: max(it.supply.capacity for it in (before, after))})
+        is_rule = isinstance(policy, BuiltIn) and solved_by(policy) == "given"
+        if not (is_rule or (self.from_practice and after.practice != before.practice)):
+            yield Case(self.names[KEPT], after, policy)
+        if is_rule or self.from_practice:
+            yield self._prepared(KEPT, self._habit(after), after)
+
+    def _habit(self, scenario: Scenario) -> Policy:
+        """What the shop follows, unprepared."""
+        if self.from_practice and isinstance(self.unprepared, BuiltIn):
+            return self.unprepared.within(**scenario.practice.restriction)
+        return self.unprepared
+
+    def _widened(self, scenario: Scenario) -> tuple[Scenario, list[str]]:
+        return widened(scenario, [self._habit(scenario)])
+
+    def _adapted(self, after: Scenario) -> Case:
+        if after.fingerprint() == self.case.scenario.fingerprint():
+            return Case(self.names[ADAPTED], after, self.unchanged.policy)
+        return self._prepared(ADAPTED, self.unprepared, after)
+
+    def _prepared(self, case: str, policy: Policy, scenario: Scenario) -> Case:
+        name = self.names[case]
+        return Case(name, scenario, prepare_named(name, policy, scenario))
+
+
+def _is_free(policy: Policy) -> bool:
+    return isinstance(policy, BuiltIn) and policy.restriction == type(policy.restriction)()
+
+
+def _is_practice(case: Case) -> bool:
+    """A searched rule may have the practice's steps, but it has orders of its own."""
+    practice, policy = case.scenario.practice, case.policy
+    if not (practice.stated and isinstance(policy, BuiltIn)) or solved_by(policy) == "search":
+        return False
+    return bool(policy.restriction == type(policy.restriction)(**practice.restriction))
