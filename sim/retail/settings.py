@@ -1,9 +1,11 @@
 """The keys of `calibrate` and `recommend` that are not part of a scenario."""
 
 from typing import Annotated, Any, Literal
+from zoneinfo import available_timezones
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
+from sim.model.errors import suggestion
 from sim.model.validation import Settings
 
 # An override such as only.item=215 arrives as a number.
@@ -18,6 +20,18 @@ def _as_names(value: Any) -> Any:
 Names = Annotated[tuple[str, ...], BeforeValidator(_as_names)]
 
 
+def _as_zone(typed: str | None) -> str | None:
+    if typed is None:
+        return None
+    zones = {zone.lower(): zone for zone in sorted(available_timezones())}
+    name = typed.strip().lower().replace(" ", "_")
+    if name not in zones:
+        cities = [zone for key, zone in zones.items() if key.endswith(f"/{name}")]
+        hint = f" Did you mean {cities[0]}?" if cities else suggestion(typed, zones.values())
+        raise ValueError(f"must be a zone's name, such as Europe/Paris.{hint}".rstrip("."))
+    return zones[name]
+
+
 class Reading(Settings):
     """The `read.*` keys: what a file cannot always say about itself."""
 
@@ -27,8 +41,8 @@ class Reading(Settings):
     sheet: Name = None
     discount: Literal["flag", "multiplier", "fraction", "percent", "amount"] | None = None
     period: Literal["day"] | None = None  # Rows a week apart are single days, not weeks' totals.
-    timezone: Name = None  # The shop's, for times that are written in UTC.
-    first_date: Name = None  # Of day 1, where days are numbered.
+    timezone: Annotated[Name, AfterValidator(_as_zone)] = None  # The shop's own.
+    first_date: Name = None  # Of sales whose days are numbered, or have no year.
 
 
 class Only(Settings):

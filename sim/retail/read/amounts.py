@@ -1,6 +1,7 @@
 """What each row of a sales file sold, at what price, and whether it was a sale at all."""
 
 import numpy as np
+import pyarrow.compute as pc
 
 from sim.retail.read import discounts, line_totals, values
 from sim.retail.read.grid import listing
@@ -11,7 +12,25 @@ Fault = tuple[str, np.ndarray, str]  # A role, the rows in which it cannot be re
 _RETURNS = r"^(returns?|returned|refund(ed)?|retoure?|rückerstattung|devoluci.n|退货|возврат)$"
 _VOIDS = r"^(void(ed)?|cancell?(ed|ation)?|deleted|storn(o|iert)|annul[ée]e?|anulad[oa])$"
 _UNSOLD = _VOIDS + r"|^(refunded|failed|declined|draft|parked|saved|expired)$"
+_UNDONE = rf"({_VOIDS[1:-1]}|refund(ed)?)"
+# As in Soup (Voided), Soup - void, [VOID] Soup and VOID: Soup.
+_VOID_MARK = (
+    rf"(?i)\s*([(\[*]+{_UNDONE}[)\]*]+|\s[-–:] {_UNDONE})$"
+    rf"|^([(\[*]+{_UNDONE}[)\]*]+|{_UNDONE}(:| [-–])|(?-i:VOID(ED)? ))\s*"
+)
 _VOIDED_WITHIN = 300  # Seconds.
+
+
+def skip_named_voids(table: Table) -> None:
+    """Some tills mark a void in the item's name. If all are negative, they undo its sales."""
+    units = table.columns.get("units")
+    for role in sorted(table.columns.keys() & {"item", "name"}):
+        column = table.columns[role]
+        if (voids := column.matches(_VOID_MARK) & table.kept).any():
+            if units is None or not units.matches(r"^[-−(]|-$")[voids].all():
+                table.skip(voids, "void", role)
+            names = pc.replace_substring_regex(column.values, _VOID_MARK, "")
+            table.columns[role] = column._replace(values=names)
 
 
 def read_amounts(table: Table, lines: dict, faults: list[Fault], line_discounts: bool) -> dict:
@@ -19,7 +38,7 @@ def read_amounts(table: Table, lines: dict, faults: list[Fault], line_discounts:
     columns, item = table.columns, lines["item"].codes.astype(np.int32)
     said = {r: values.flags(columns[r]) for r in ("markdown", "discount") if r in columns}
     worded = [r for r in said if _is_flag(table, r, said[r])]
-    counted = ["units", "price", "regular_price", "revenue", "stock"]
+    counted = ["units", "price", "regular_price", "revenue", "stock", "hours_out"]
     read = values.numbers(table, counted + [role for role in said if role not in worded])
     for role, found in read.items():
         excused = role != "units" and columns[role].blank
@@ -101,6 +120,8 @@ def _add_discount(
             table.read_as[role] = "money off the whole line"
         marked = lines["amount_off"] > 0
     else:
+        if kind == "multiplier":  # Nothing is sold for nothing, so 0 stands for no figure.
+            off = np.where(off == 0, np.nan, off)
         lines["share_off"] = np.round(discounts.share_off(kind, off), 9)
         marked = lines["share_off"] > 0
     lines["marked"] = lines.get("marked", False) | marked
@@ -155,9 +176,14 @@ def _types(table: Table) -> str:
 
 
 def _stockouts(table: Table, read: dict[str, np.ndarray], faults: list[Fault]) -> dict:
+    found = {"stockout": read["stock"] <= 0} if "stock" in read else {}
+    if "hours_out" in read:
+        hours = read["hours_out"]
+        faults.append(("hours_out", (hours < 0) | (hours > 24), "is not from 0 to 24 hours"))
+        found = {"hours_out": hours, "stockout": found.get("stockout", False) | (hours > 0)}
     if "stockout" in table.columns:
         out = values.flags(table.columns["stockout"])
         faults.append(("stockout", np.isnan(out), "is neither yes nor no"))
         table.read_as["stockout"] = "a flag: yes is out of stock"
-        return {"stockout": out == 1}
-    return {"stockout": read["stock"] <= 0} if "stock" in read else {}
+        found["stockout"] = out == 1
+    return found

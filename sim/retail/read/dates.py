@@ -3,7 +3,6 @@
 import datetime as dt
 import re
 from collections.abc import Sequence
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,14 +11,16 @@ import pyarrow.compute as pc
 from dateutil import parser
 
 from sim.model import schedule
-from sim.model.errors import InputError
-from sim.retail.read.grid import Column
+from sim.model.errors import InputError, shown
+from sim.retail.read.grid import Column, column_of_cells
 from sim.retail.read.tables import Table
+from sim.retail.read.zones import in_shop_time, offset_of
+from sim.retail.settings import Reading
 
 _EPOCH = dt.date(1970, 1, 1)
 _EXCEL_EPOCH = -25_569
 _STAMP = (
-    r"(?i)^(?P<date>.*?)(?:(?:^|[T\s,]+)(?P<half>上午|下午)?\s*(?P<h>\d{1,2})[:h](?P<m>\d\d)"
+    r"(?i)^(?P<date>.*?)(?:(?:^|[T\s,]+)(?P<half>上午|下午|午前|午後|오전|오후)?\s*(?P<h>\d{1,2})[:h](?P<m>\d\d)"
     r"(?::(?P<s>\d\d)(?:[.,]\d+)?)?\s*(?P<noon>[ap])?(?:\.?m\.?|Uhr)?"
     r"\s*(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?$"
 )
@@ -28,7 +29,12 @@ _WEEKDAY = re.compile(
     r"|^(mo|di|mi|do|fr|sa|so|\w+tag|mittwoch|lun|mer|jeu|ven|sam|dim(anche)?|\w+di)\b[.,]*"
     r"|^mar\.? (?=\d\d?(/| [^\W\d]))"  # Mardi, where it cannot be March.
 )
-_THREE_PARTS = re.compile(r"(\d{1,4})\s*([-/. 年])\s*(\d{1,2})\s*[-/. 月]\s*(\d{1,4})[.日]?")
+_THREE_PARTS = re.compile(r"(\d{1,4})\s*([-/. 年년])\s*(\d{1,2})\s*[-/. 月월]\s*(\d{1,4})[.日일]?")
+# Not 8-9, which is hours, nor 24.1, which a spreadsheet makes of 24.10.
+_TWO_PARTS = re.compile(r"(\d\d?)(?: ?/ ?|\. ?(?=\d\d?\.$|\d\d$))(\d\d?)\.?")
+_MONTH_THEN_DAY = re.compile(r"(\d\d?) ?[月월] ?(\d\d?) ?[日일]")
+_UNIX_TIME = r"^1\d{9}(\d{3})?$"
+_HALF_YEAR, _RECENT_DAYS = 182, 31
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 WEEKS = r"^(\d{4}[-/ ]?)?(w|wk|week|kw|cw) ?\d{1,2}([-/ ]\d{4})?$"
 
@@ -84,9 +90,18 @@ def _day(year: int, month: int, day: int) -> float:
         return np.nan
 
 
-@cache
-def _by_order(text: str) -> tuple[float, float, float]:
-    """The date if read day first, month first and year first. Most spellings allow one date."""
+def _nearest(month: int, day: int, near: int | None) -> float:
+    if near is None:
+        return np.nan
+    days = [_day(as_date(near).year + years, month, day) for years in (1, 0, -1)]
+    return min(filter(np.isfinite, days), key=lambda each: abs(each - near), default=np.nan)
+
+
+def _by_order(text: str, near: int | None = None) -> tuple[float, float, float]:
+    """The date if read day first, month first and year first. Most spellings allow one date.
+
+    One without a year is the nearest such date to `near`.
+    """
     text = _WEEKDAY.sub("", text).strip(" ,()'")
     if parts := _THREE_PARTS.fullmatch(text):
         first, second, third = (int(parts[group]) for group in (1, 3, 4))
@@ -94,30 +109,67 @@ def _by_order(text: str) -> tuple[float, float, float]:
             return (_day(first, second, third),) * 3
         year_first = _day(first, second, third) if len(parts[4]) <= 2 else np.nan
         return _day(third, second, first), _day(third, first, second), year_first
-    return (_sole_date(text),) * 3
+    if parts := _TWO_PARTS.fullmatch(text):
+        first, second = map(int, parts.groups())
+        month_first = _nearest(first, second, near)
+        return _nearest(second, first, near), month_first, month_first
+    if parts := _MONTH_THEN_DAY.fullmatch(text):
+        return (_nearest(int(parts[1]), int(parts[2]), near),) * 3
+    return (_sole_date(text, near),) * 3
 
 
-def _sole_date(text: str) -> float:
+def _sole_date(text: str, near: int | None) -> float:
     if packed := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(\.0)?", text):
         return _day(*map(int, packed.groups()[:3]))
     if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", text):
         return float(text.replace(",", ".")) + _EXCEL_EPOCH
-    if re.fullmatch(r"1\d{9}(\d{3})?", text):
+    if re.fullmatch(_UNIX_TIME, text):
         return int(text[:10]) / 86_400
     if not re.search(r"[^\W\d]{3}", text):
         return np.nan
     try:  # Two defaults show up a date that lacks a part.
         one, other = (
             parser.parse(text, _Months(dayfirst=True), default=dt.datetime(*default), ignoretz=True)
-            for default in ((2001, 1, 1), (2004, 3, 2))
+            for default in ((2000, 1, 1), (2004, 3, 2))
         )
     except (ValueError, OverflowError):
         return np.nan
+    if one.year != other.year and (one.month, one.day) == (other.month, other.day):
+        return _nearest(one.month, one.day, near)
     return _day(one.year, one.month, one.day) if one == other else np.nan
 
 
-def _split(column: Column) -> tuple[pa.DictionaryArray, np.ndarray, bool]:
-    """Each distinct cell's date part and its clock time in seconds, and whether any is in UTC."""
+def typed_day(typed: object, key: str, near: int | None = None, order: str | None = None) -> int:
+    """A date that was typed for `key`. Without a year, it is the nearest to `near`, or to today.
+
+    `order` is `read.date_order`.
+    """
+    text = _split(column_of_cells("", [str(typed)]))[0][0].as_py()
+    days = _by_order(text, as_day(dt.date.today()) if near is None else near)
+    order = order or ("dmy" if re.search(r"\d\.\s?\d", text) else None)
+    stated = days[list(_ORDERS).index(order)] if order else np.nan
+    found = {stated} if np.isfinite(stated) else set(filter(np.isfinite, days[:2]))
+    if len(found) == 1:
+        return int(found.pop())
+    if found:
+        either = " or ".join(str(as_date(day)) for day in days[:2])
+        raise InputError(f"{key}={typed} can be read in two ways. Write {either}.")
+    raise InputError(
+        f"{key} must be a date, as year-month-day such as 2025-07-07, or such as 24/12 or 25 Dec "
+        f"(got {shown(typed)})."
+    )
+
+
+def first_day(reading: Reading) -> int | None:
+    """`read.first_date`, if it is given."""
+    if reading.first_date is None:
+        return None
+    past_year = as_day(dt.date.today()) - _HALF_YEAR
+    return typed_day(reading.first_date, "read.first_date", past_year, reading.date_order)
+
+
+def _split(column: Column) -> tuple[pa.DictionaryArray, np.ndarray, np.ndarray]:
+    """Each distinct cell's date part, its clock time, and its zone's lead on UTC, in seconds."""
     parts = pc.extract_regex(pc.replace_substring_regex(column.values, r"[\s\pZ]+", " "), _STAMP)
 
     def count(name: str, blank: float) -> np.ndarray:
@@ -128,21 +180,25 @@ def _split(column: Column) -> tuple[pa.DictionaryArray, np.ndarray, bool]:
         return pc.is_in(pc.utf8_lower(parts.field(name)), pa.array(words)).to_numpy(False)
 
     hour, minute, second = count("h", np.nan), count("m", 0), count("s", 0)
-    after = says("noon", "p") | says("half", "下午")
-    hour = np.where(after | says("noon", "a") | says("half", "上午"), hour % 12 + 12 * after, hour)
+    after = says("noon", "p") | says("half", "下午", "午後", "오후")
+    before = says("noon", "a") | says("half", "上午", "午前", "오전")
+    hour = np.where(after | before, hour % 12 + 12 * after, hour)
     seconds = (hour * 60 + minute) * 60 + second
     seconds[(seconds > 86_400) | (minute > 59) | (second > 60)] = np.nan
-    return (
-        parts.field("date").dictionary_encode(),
-        seconds,
-        bool(says("zone", "z", "utc", "gmt").any()),
-    )
+    zones = parts.field("zone").dictionary_encode()
+    offsets = np.array(list(map(offset_of, zones.dictionary.to_pylist())), np.float32)
+    in_unix_time = pc.match_substring_regex(column.values, _UNIX_TIME).to_numpy(False)
+    offsets = np.where(in_unix_time, 0, offsets[zones.indices.to_numpy()])
+    return parts.field("date").dictionary_encode(), seconds, offsets
 
 
 def are_dates(column: Column) -> np.ndarray:
     """For each distinct cell, whether it is a date in some order of day and month."""
-    spelt = _split(column)[0]
-    found = [np.isfinite(_by_order(text)).any() for text in spelt.dictionary.to_pylist()]
+    spelt, leap_year = _split(column)[0], as_day(dt.date(2024, 7, 1))
+    found = [
+        np.isfinite(_by_order(text, leap_year)).any() and not re.fullmatch(r"\d\d?\.\d\d", text)
+        for text in spelt.dictionary.to_pylist()
+    ]
     return np.array(found, bool)[spelt.indices.to_numpy()]
 
 
@@ -151,31 +207,85 @@ def dates(
 ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     """Days, and seconds where cells hold a time too, for columns that share one date order.
 
-    Dates that must lie `near` a known day can settle an order that their digits leave open.
+    Dates that must lie `near` a known day can settle an order that their digits leave open, and
+    need no year.
     """
-    found, options = {}, []
+    found, options, yearless = {}, [], {}
     for role in roles:
         column = table.columns[role]
-        spelt, seconds, in_utc = _split(column)
+        spelt, seconds, offsets = _split(column)
         texts, codes = spelt.dictionary.to_pylist(), spelt.indices.to_numpy()[column.codes]
         by_order = np.array([_by_order(text) for text in texts]).reshape(-1, 3)
         used = np.bincount(codes[table.kept], minlength=len(texts)) > 0
+        yearless[role] = _add_years(table, texts, by_order, used, near)[codes] & table.kept
         options.append(
             (role, codes, by_order, used, [t for t, u in zip(texts, used, strict=True) if u])
         )
-        found[role] = (by_order, codes, seconds[column.codes])
-        if in_utc:
-            table.notes.append(f"The times in {table.name} are in UTC, and so are all hours here.")
-    _by_order.cache_clear()
-    order = _settle(table, options, near)
+        found[role] = (by_order, codes, seconds[column.codes], offsets[column.codes])
+    # Goods expire soon. But an event on 01/05 is no likelier to be in January for being nearer.
+    anywhen = table.layout.kind != "stock" and any(rows.any() for rows in yearless.values())
+    order = _settle(table, options, None if anywhen else near)
     read = {}
-    for role, (by_order, codes, seconds) in found.items():
+    for role, (by_order, codes, seconds, offsets) in found.items():
         days = by_order[:, order or 0]
         whole = np.floor(days + 1e-8)
         within = np.where(days > whole + 1e-8, np.floor((days - whole) * 86_400 + 0.01), np.nan)
         read[role] = whole[codes], np.where(np.isnan(seconds), within[codes], seconds)
         table.read_as[role] = "dates" + ("" if order is None else ", " + [*_ORDERS.values()][order])
+        if yearless[role].any():
+            _note_years(table, role, np.where(yearless[role], read[role][0], np.nan), near)
+        if "time" not in table.columns or table.columns["time"].blank.all():
+            read[role] = in_shop_time(table, role, *read[role], offsets)
     return read
+
+
+def _add_years(
+    table: Table, texts: list[str], by_order: np.ndarray, used: np.ndarray, near: int | None
+) -> np.ndarray:
+    """Fill in the dates that have no year, and flag them."""
+    lacking = np.isnan(by_order).all(axis=1)
+    if near is None and (first := first_day(table.reading)) is not None:
+        near = first + _HALF_YEAR
+    elif near is None and (used & ~lacking).any():
+        others = np.fmax(*by_order[used & ~lacking, :2].T)
+        near = int(np.median(others)) if np.ptp(others) < 2 * _HALF_YEAR else None
+    elif near is None:
+        near = as_day(dt.date.today()) - _HALF_YEAR + _RECENT_DAYS
+    for at in np.flatnonzero(lacking & used):
+        by_order[at] = _by_order(texts[at], near)
+    return lacking & np.isfinite(by_order).any(axis=1)
+
+
+def _note_years(table: Table, role: str, days: np.ndarray, near: int | None) -> None:
+    """`days` are those whose year was added. A history's is assumed only if it runs up to now."""
+    if np.isnan(days).all():
+        return
+    last, known = int(np.nanargmax(days)), np.isfinite(days)
+    if near is None and known.sum() > table.kept.sum() / 2:
+        if np.ptp(days[known]) > 2 * _HALF_YEAR - 7:
+            raise InputError(
+                f"{table.place(role, last)} has no year, and the dates go round a whole one. "
+                "Write them with their years."
+            )
+        stale = abs(days[last] - as_day(dt.date.today())) > _RECENT_DAYS
+        if stale and table.reading.first_date is None:
+            raise InputError(
+                f"{table.place(role, last)} has no year. Give the file's first date, as in "
+                f"read.first_date={as_date(np.nanmin(days))}."
+            )
+    table.read_as[role] += f", with the year added, as in {as_date(days[last])}"
+
+
+def clock(table: Table, day: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """These days, with the seconds of the `time` column, both on the shop's clock."""
+    column, second = table.columns["time"], times(table, "time")
+    spelt, _, offsets = _split(column)
+    if table.reading.timezone and np.isfinite(offsets).any():
+        # A full stamp's date goes with its time, and the other may be the shop's own already.
+        own = np.array([_by_order(text) for text in spelt.dictionary.to_pylist()])
+        own = np.where(own[:, 0] == own[:, 1], own[:, 0], np.nan)[spelt.indices.to_numpy()]
+        day = np.where(np.isnan(own[column.codes]), day, np.floor(own[column.codes]))
+    return in_shop_time(table, "time", day, second, offsets[column.codes])
 
 
 def _settle(table: Table, options: list[tuple], near: int | None) -> int | None:

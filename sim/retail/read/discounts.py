@@ -36,7 +36,7 @@ def discount_kind(
         or re.search("amount|betrag|金额", column.header.lower())
     ):
         kind = "amount"
-    elif len(some) == table.kept.sum() and 0.9 < some.max() < 1.2 and np.median(some) > 0.5:
+    elif len(some) > 0.9 * table.kept.sum() and 0.9 < some.max() < 1.2 and np.median(some) > 0.5:
         kind = "multiplier"
     elif re.search("%|percent|pct|rate", column.header.lower()):
         kind = "percent" if some.max() > 1 else "fraction"

@@ -10,13 +10,17 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from sim.model.errors import ColumnsInDoubt
 from sim.retail.read.headers import Layout, match
 from sim.retail.settings import Reading
 
 HEADER_WITHIN = 60
 SAMPLE_ROWS = 10_000
 PADDING = " \t\r\n\u00a0\u202f\u3000\ufeff\u200b\u200e\u200f\x1a"
-_BLANKS = ["", "na", "n/a", "#n/a", "nan", "null", "\\n", "-", "--", "–", "—"]
+_NOT_KNOWN = ["na", "n/a", "nan", "null", "\\n"]
+_BLANKS = ["", "-", "--", "–", "—", *_NOT_KNOWN]
+# What a spreadsheet shows for a formula that failed, in any language: #VALUE!, #NAME?, #N/A.
+_ERRORS = r"^(#[\pL/0_¡¿.]+[!?]|#(n/a|nv|n/d|n/b|н/д)|#{3,}|err:\d{3})$"
 
 
 class Column(NamedTuple):
@@ -29,8 +33,24 @@ class Column(NamedTuple):
 
     @property
     def blank(self) -> np.ndarray:
-        blanks = pc.is_in(pc.utf8_lower(self.values), pa.array(_BLANKS))
-        return blanks.to_numpy(zero_copy_only=False)[self.codes]
+        return self._among(_BLANKS)
+
+    @property
+    def failed(self) -> np.ndarray:
+        """A spreadsheet's errors. They are not blank, as a blank can mean none."""
+        return self.matches(_ERRORS)
+
+    @property
+    def unknown(self) -> np.ndarray:
+        """Cells that say that their value is not known."""
+        return self._among(_NOT_KNOWN) | self.failed
+
+    def without_errors(self) -> "Column":
+        return self._replace(values=pc.replace_substring_regex(self.values, f"(?i){_ERRORS}", ""))
+
+    def _among(self, words: list[str]) -> np.ndarray:
+        found = pc.is_in(pc.utf8_lower(self.values), pa.array(words))
+        return found.to_numpy(zero_copy_only=False)[self.codes]
 
     def matches(self, pattern: str) -> np.ndarray:
         found = pc.match_substring_regex(self.values, pattern, ignore_case=True)
@@ -55,6 +75,14 @@ class Source(NamedTuple):
     layout: Layout
     named: dict[str, str]
     reading: Reading
+    content: Path  # What is read: the file itself, or the table unpacked from it.
+
+    def doubt(self, reason: str, guesses: dict[str, str]) -> ColumnsInDoubt:
+        """An error that ends with the command to run, if `guesses` are right."""
+        named = (f"columns.{role}={name}" for role, name in self.named.items())
+        stated = (f"read.{k}={v}" for k, v in self.reading.model_dump(exclude_none=True).items())
+        line = ["calibrate", f"sales={self.path}", *named, *stated]
+        return ColumnsInDoubt(f"{self.path.name}: {reason}", guesses, line)
 
     def best_row(self, rows: Sequence[Sequence[str]]) -> tuple[tuple[int, int], int]:
         """How much like a header the likeliest row is, and its index."""

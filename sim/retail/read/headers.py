@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import NamedTuple
 
 from sim.model.errors import InputError, suggestion
@@ -23,16 +24,18 @@ _AFTER_TABLE = re.compile(r"([^./]{3,})[./]([^./]+)")
 _PRODUCT = {
     "store": "store storeid storeno storenumber storenbr storecode shop shopid branch branchid "
     "outlet site storename shopname location filiale markt magasin tienda 门店 门店编码 店铺 "
-    "门店名称 filialnr",
+    "门店名称 filialnr 店舗 店舗名 店舗コード 매장 매장명 점포 점포명 지점 門市",
     "item": "item itemid itemcode itemno itemnumber itemnbr sku skuid skucode productid "
     "productcode productno productnumber stockcode articleno articlenumber articleid plu ean gtin "
     "upc barcode product article code artikelnummer artikelnr artikel produit producto articulo "
     "artnr codearticle codeproduit lineitemsku 单品编码 商品编码 商品条码 条码 货号 商品 "
-    "артикул товар menuitem productvariantsku variantsku articolo prodotto produto produkt",
+    "артикул товар menuitem productvariantsku variantsku articolo prodotto produto produkt "
+    "uniqueid 商品コード janコード 品番 상품코드 품목코드 바코드 상품 품목",
     "name": "itemname productname articlename name description itemdescription "
     "productdescription product article bezeichnung artikelname libelle 单品名称 商品名称 品名 "
     "itemdesc lineitemname producttitle artikelbezeichnung designation fullproductname "
-    "menuitemname produktname beschreibung omschrijving descripcion descrizione",
+    "menuitemname produktname beschreibung omschrijving descripcion descrizione "
+    "商品名 品目 メニュー 상품명 품목명 제품명 품명 메뉴 메뉴명 商品名稱",
     "variant": "variant variation variantname variationname varianttitle productvarianttitle "
     "pricepointname variante size",
 }
@@ -40,16 +43,18 @@ _QUANTITY = (
     "units quantity qty unitssold quantitysold qtysold soldunits soldqty salesunits salesqty "
     "salesquantity unitsales count pieces packs menge anzahl stuck quantite cantidad aantal "
     "销量 数量 销售数量 количество qte lineitemquantity netquantity "
-    "netitemssold itemssold itemqty productquantity quantita quantidade antal ilosc"
+    "netitemssold itemssold itemqty productquantity quantita quantidade antal ilosc "
+    "販売数 販売数量 売上数 売上数量 個数 点数 수량 판매수량 판매량 數量 銷量 銷售數量"
 )
 _PRICE = (
     "unitprice price saleprice salesprice sellingprice sellprice priceperunit pricepaid preis "
     "einzelpreis prix prixunitaire precio prijs 销售单价 单价 售价 价格 цена vkpreis "
-    "verkaufspreis pu lineitemprice itemprice productprice priceeach prezzo preco pris cena"
+    "verkaufspreis pu lineitemprice itemprice productprice priceeach prezzo preco pris cena "
+    "単価 販売単価 価格 売価 단가 판매단가 판매가 가격 單價 售價"
 )
 _DISCOUNT = (
     "discount discountrate discountpercentage discountamount markdownpercentage rabatt remise "
-    "descuento korting 折扣 скидка percentoff off"
+    "descuento korting 折扣 скидка percentoff off 値引 値引き 割引 할인"
 )
 
 
@@ -67,12 +72,13 @@ SALES = Layout(
     {
         "date": "date saledate salesdate transactiondate businessdate invoicedate orderdate "
         "receiptdate dateofsale datetime timestamp soldat dt datum fecha data 销售日期 日期 дата "
-        "transdate createdat belegdatum bondatum sentdate day",
+        "transdate createdat belegdatum bondatum sentdate 日付 売上日 販売日 取引日 日時 取引日時 "
+        "일자 날짜 판매일 판매일자 거래일 일시 ds day",
         "time": "time saletime transactiontime timeofday hour hourofday timestamp datetime "
-        "uhrzeit zeit heure hora tijd 扫码销售时间 销售时间 时间 время",
+        "uhrzeit zeit heure hora tijd 扫码销售时间 销售时间 时间 время 時刻 時間 시간 시각",
         **_PRODUCT,
         "units": _QUANTITY + " hourlysale hourlysales dailysales sold sales saleamount "
-        "weight netweight gewicht poids",
+        "weight netweight gewicht poids y",
         "price": _PRICE + " retailprice grossprice netprice avgprice averageprice",
         "regular_price": "regularprice listprice fullprice originalprice normalprice baseprice "
         "normalpreis 原价",
@@ -80,11 +86,13 @@ SALES = Layout(
         "amount salesamount "
         "sales value umsatz betrag montant importe 销售额 金额 netsales grosssales extprice "
         "extendedprice gesamtpreis 实收金额 销售金额 "
-        "totalsales totalamount takings subtotal",
+        "totalsales totalamount takings subtotal 金額 売上 売上金額 금액 매출 매출액 판매금액",
         "markdown": "markdown markeddown ismarkdown markdownflag marked reduced discounted "
         "isdiscounted discountflag stickered clearance promo promotion onpromotion reduziert "
         "是否打折销售 是否打折",
         "discount": _DISCOUNT + " discounts",
+        "hours_out": "hoursout hoursoutofstock outofstockhours stockouthours hoursstockout "
+        "ooshours hoursoos hourssoldout soldouthours stockhour622cnt 缺货时长",
         "stockout": "stockout hourlystockout outofstock oos soldout isstockout stockoutflag "
         "ausverkauft rupture 缺货 是否缺货",
         "stock": "closingstock endstock stockleft endinginventory",
@@ -102,9 +110,10 @@ STOCK = Layout(
         **_PRODUCT,
         "expiry": "expiry expirydate expires expireson expiration expirationdate expdate sellby "
         "sellbydate useby usebydate bestbefore bestbeforedate lastday mhd ablaufdatum dlc "
-        "caducidad 到期日 到期日期 有效期至",
+        "caducidad 到期日 到期日期 有效期至 賞味期限 消費期限 유통기한 소비기한",
         "units": "onhand unitsonhand qtyonhand quantityonhand onhandqty stock instock stockonhand "
-        f"stockqty qtyinstock soh bestand qteenstock 库存 库存数量 {_QUANTITY}",
+        f"stockqty qtyinstock soh bestand qteenstock 库存 库存数量 在庫 在庫数 재고 재고수량 "
+        f"{_QUANTITY}",
         "discount": f"discountinforce currentdiscount {_DISCOUNT} markdown markeddown "
         "reduced reduction stickered reduziert",
         "on_order": "onorder unitsonorder qtyonorder quantityonorder onorderqty orderedqty ordered "
@@ -141,6 +150,17 @@ CATALOGUE = Layout(
 def plain(text: str) -> str:
     """Letters and digits alone, without case or accents."""
     return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
+
+
+@cache
+def _words(vocabulary: str) -> list[str]:
+    return list(map(plain, vocabulary.split()))
+
+
+def is_known(word: str) -> bool:
+    """Whether this is a header of some kind of file."""
+    names = (each for layout in (SALES, STOCK, CATALOGUE) for each in layout.roles.values())
+    return any(plain(word) in _words(each) for each in names)
 
 
 def _spellings(headers: Sequence[str]) -> list[set[str]]:
@@ -188,7 +208,7 @@ def match(
         taken = {at for columns in found.values() for at in columns}
         if role == "units":  # "Sales ($)" counts money.
             taken |= {at for at, header in enumerate(headers) if names_money(header)}
-        for name in () if role in named else vocabulary.split():
+        for name in () if role in named else _words(vocabulary):
             if claims := [at for at in by_name.get(name, ()) if at not in taken and fits(role, at)]:
                 found[role] = [at for at in claims if plain(headers[at]) == name] or claims
                 break

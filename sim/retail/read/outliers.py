@@ -3,7 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from sim.retail.read.dates import as_date
+
 _STRAY_GAP, _STRAY_DAYS, _STRAY_SHARE = 180, 2, 0.02
+_BREAK, _FEW_DAYS, _THIN, _SETTLED_DAYS = 7, 3, 0.25, 7
 _LARGE_LINE, _LARGE_DAY, _USUAL_LINES, _USUAL_DAYS = 100, 10_000, 50, 5
 
 
@@ -15,6 +18,39 @@ def stray_days(day: np.ndarray, kept: np.ndarray) -> np.ndarray:
     if not real:
         return np.zeros(len(day), bool)
     return (day < days[real[0][0]]) | (day > days[real[-1][-1]])
+
+
+def days_ahead(lines: dict, kept: np.ndarray) -> np.ndarray:
+    """A few rows weeks after the real last day. A shop that reopens has whole days of rows."""
+    day, ahead = lines["day"], np.zeros(len(kept), bool)
+    days = np.unique(day[kept])
+    gaps = np.diff(days)
+    if len(gaps) < _SETTLED_DAYS:
+        return ahead
+    # A slow seller's file has long gaps of its own.
+    longest = max(_BREAK, 3 * np.quantile(gaps, 0.9, method="lower"))
+    for spell in np.split(days, np.flatnonzero(gaps > longest) + 1)[:0:-1]:
+        rows, before = kept & (day >= spell[0]) & ~ahead, kept & (day < spell[0])
+        settled = np.searchsorted(days, spell[0]) >= _SETTLED_DAYS
+        if len(spell) > _FEW_DAYS or not settled or not _is_mistyped(lines, rows, before):
+            break
+        ahead |= rows
+    return ahead
+
+
+def _is_mistyped(lines: dict, rows: np.ndarray, before: np.ndarray) -> bool:
+    """Whether these rows are too few for a day's trade, or belong among the earlier ones."""
+    day, store = lines["day"], lines["store"].codes
+    usual = np.unique(day[before & np.isin(store, store[rows])], return_counts=True)[1][-28:]
+    own, counts = np.unique(day[rows], return_counts=True)
+    if rows.sum() == 1 or (len(usual) and counts.max() < _THIN * np.median(usual)):
+        return True
+    if len(own) == 1 and as_date(own[0]).day == as_date(day[before].max() + 1).day:
+        return True  # The next day, with the wrong month.
+    others = np.flatnonzero(before)
+    after = np.searchsorted(others, np.flatnonzero(rows))
+    beside = np.pad(day[others].astype(float), 1, constant_values=np.nan)
+    return bool((np.abs(beside[after + 1] - beside[after]) <= _FEW_DAYS).all())
 
 
 def outsize_lines(lines: dict, kept: np.ndarray) -> np.ndarray:

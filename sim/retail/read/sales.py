@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sim.model.errors import InputError
-from sim.retail.read import dates, outliers, values
-from sim.retail.read.amounts import Fault, read_amounts
+from sim.retail.read import dates, outliers, plausible, values
+from sim.retail.read.amounts import Fault, read_amounts, skip_named_voids
+from sim.retail.read.grid import listing
 from sim.retail.read.headers import SALES, plain
 from sim.retail.read.sales_columns import sales_table
 from sim.retail.read.tables import Table, opened
@@ -33,7 +34,9 @@ _NO_PRODUCTS = (
 
 class Sales(NamedTuple):
     """`lines` has store, item, day and units, then whichever of name, second, price, shelf_price,
-    regular_price, marked, share_off, amount_off and stockout the file gives. They are sorted."""
+    regular_price, marked, share_off, amount_off, stockout and hours_out the file gives. They are
+    sorted. A day whose units are not known is one with nothing to sell: 0 units, and out of stock.
+    """
 
     lines: pd.DataFrame
     grain: str
@@ -52,6 +55,7 @@ def read_sales(
     with opened(path, SALES, columns, reading) as (source, grid):
         table, till, doubt = sales_table(source, grid, priced)
     _find_dates(table)
+    _forget_errors(table)
     _skip_other_rows(table, till)
     faults: list[Fault] = []
     lines = _when(table, faults)
@@ -62,14 +66,16 @@ def read_sales(
     varied = values.has_variations(table, products)
     lines["item"] = values.with_variation(table, products, varied)
     lines |= read_amounts(table, lines, faults, till.line_discounts)
-    _skip_faults(table, faults)
     lines["store"] = values.names(table, "store")
+    unknown = _skip_unknown_days(table, lines)
+    _skip_faults(table, faults)
     if "name" in table.columns:
         lines["name"] = values.with_variation(table, values.names(table, "name"), varied)
     if not table.kept.any():
         raise InputError(f"{table.name} has no rows of sales below its header.")
     _skip_outliers(table, lines)
-    frame = _sorted(lines, table.kept)
+    frame = _sorted(lines, table.kept | _nothing_to_sell(table, lines, unknown))
+    plausible.check(source, table, frame)
     if "second" in frame and _is_stamped_daily(frame):
         del frame["second"]
         table.notes.append(
@@ -93,7 +99,23 @@ def _find_dates(table: Table) -> None:
         )
     if weekly:
         raise too_coarse(table.name, "weekly")
-    table.require("date")
+    if "date" not in columns:
+        raise InputError(
+            f"{table.name} has no column of dates that Sellby can read. Its columns are: "
+            f"{listing(table.headers)}. Export the sales with their dates, such as 2025-03-31. If "
+            "a column has them, name it with columns.date=NAME."
+        )
+
+
+def _forget_errors(table: Table) -> None:
+    """A sale stands though a spreadsheet failed to work out its price or its name."""
+    for role, column in table.columns.items():
+        if role not in ("date", "time", "units") and (failed := column.failed & table.kept).any():
+            table.notes.append(
+                f"{table.place(role, int(failed.argmax()))} is a spreadsheet's error, and is read "
+                f"as empty ({failed.sum():,} of {table.kept.sum():,} rows)."
+            )
+            table.columns[role] = column.without_errors()
 
 
 def too_coarse(holder: str, period: str) -> InputError:
@@ -105,6 +127,7 @@ def too_coarse(holder: str, period: str) -> InputError:
 
 def _skip_other_rows(table: Table, till: Till) -> None:
     values.skip_totals(table)
+    skip_named_voids(table)
     if "type" in table.columns:
         table.skip(~table.columns["type"].matches(till.item_rows), "not a sale", "type")
         table.skip(table.columns["type"].matches(_NO_SALES), "not a sale", "type")
@@ -126,24 +149,61 @@ def _skip_other_rows(table: Table, till: Till) -> None:
         table.skip(storeless, "no store", "store")
 
 
+def _skip_unknown_days(table: Table, lines: dict) -> np.ndarray:
+    """Daily rows whose units were not recorded, unless they are most of the column."""
+    if "units" not in table.columns or "second" in lines:
+        return np.zeros(len(table.rows), bool)
+    column, units = table.columns["units"], lines["units"]
+    # Where some days sell little and none sells 0, an empty cell may stand for 0.
+    least = np.abs(units[table.kept & np.isfinite(units)]).min(initial=np.inf)
+    unknown = (column.unknown | (column.blank & (not 0 < least <= 2))) & table.kept
+    if not 0 < unknown.sum() < table.kept.sum() / 2:
+        return np.zeros(len(table.rows), bool)
+    table.notes.append(
+        f"{table.place('units', int(unknown.argmax()))} is read as not known, and not as 0 "
+        f"({unknown.sum():,} of {table.kept.sum():,} rows). Such days say nothing about demand."
+    )
+    table.skip(unknown, "units are not known", "units")
+    return unknown
+
+
+def _nothing_to_sell(table: Table, lines: dict, unknown: np.ndarray) -> np.ndarray:
+    """The unknown rows that stay as lines. Without a row, an open day would have sold 0."""
+    if not unknown.any():
+        return unknown
+    store_day = lines["store"].codes.astype(np.int64) * 100_000 + lines["day"]
+    item_day = store_day * len(lines["item"].categories) + lines["item"].codes
+    stay = unknown & np.isin(store_day, store_day[table.kept])
+    stay &= ~np.isin(item_day, item_day[table.kept])
+    if stay.any():
+        lines["units"] = np.where(stay, 0, lines["units"])
+        lines["stockout"] = lines.get("stockout", False) | stay
+        if "hours_out" in lines:
+            lines["hours_out"] = np.where(stay, 24, lines["hours_out"])
+    return stay
+
+
 def _skip_outliers(table: Table, lines: dict) -> None:
     """One such row would bend the whole fit, and through the store's hours every other item's."""
+    dated = table.kept.copy()
     stray = outliers.stray_days(lines["day"], table.kept)
     table.skip(stray, "date is over half a year from all others", "date")
+    table.skip(outliers.days_ahead(lines, table.kept), "date is long after the last day", "date")
+    last = lines["day"][table.kept].max()
+    if (ahead := dated & (lines["day"] > last)).any():
+        table.notes.append(
+            f"{table.place('date', int(ahead.argmax()))} seems mistyped, as the sales end on "
+            f"{dates.as_date(last)}. Rows dated after that are left out ({ahead.sum():,})."
+        )
     outsize = outliers.outsize_lines(lines, table.kept)
     table.skip(outsize, "quantity is many days of the item's sales", "units")
-    units = lines["units"][table.kept]
-    if (units < 0).any() and not (units > 0).any():
-        raise InputError(
-            f"{table.name} has only returns or negative quantities. Write sales as positive."
-        )
 
 
 def _when(table: Table, faults: list[Fault]) -> dict:
     day, second = dates.dates(table, ["date"])["date"]
     faults.append(("date", np.isnan(day), "is not a date, such as 2025-03-31"))
     if "time" in table.columns and not table.columns["time"].blank.all():
-        second = dates.times(table, "time")
+        day, second = dates.clock(table, day)
         faults.append(("time", np.isnan(second), "is not a time, such as 18:30"))
     elif (second[table.kept] > 0).any():
         table.read_as["date"] += ", with times of day"

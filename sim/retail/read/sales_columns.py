@@ -4,8 +4,8 @@ import shlex
 
 import numpy as np
 
-from sim.model.errors import ColumnsInDoubt, InputError
-from sim.retail.read import wide
+from sim.model.errors import InputError
+from sim.retail.read import baskets, day_numbers, lookalikes, wide
 from sim.retail.read.grid import Grid, Source, listing
 from sim.retail.read.headers import IGNORED, SALES, match, plain
 from sim.retail.read.line_totals import are_counts
@@ -25,10 +25,12 @@ _NOT = {
     r"|weather|holiday|season|shift|period|tax|vat|unit|price|cost|count|qty|hour|day|week|month"
     r"|year|note|reason",
     "units": r"void|return|refund|stock|hand|waste|price|cost|\b(id|no|nr|number|code)\b|#|line"
-    r"|table|till|register|guest|customer|tax|vat|hour|\bday|week|month|year|temp|^unnamed|^$",
+    r"|table|till|register|guest|customer|tax|vat|hour|\bday|week|month|year|temp|^unnamed|^$"
+    r"|money",
     "price": r"cost|purchase|buy|wholesale|einkauf|achat|compar|point|tax|vat|tip|fee|discount"
     r"|margin|profit|rate|weight|%|temp|\b(id|lat|lon)",
 }
+_VAGUE = r"^((daily|hourly) )?sales?( amount)?$"
 _LOOKS_LIKE = {"item": "the items' names", "units": "the quantity sold", "price": "the price"}
 # An amount that repeats this often within an item is a price.
 _STEADY = 0.4
@@ -38,19 +40,25 @@ _TELLING = 0.15
 
 def sales_table(source: Source, grid: Grid, priced: bool) -> tuple[Table, Till, InputError | None]:
     """The table, the till that wrote it, and what to raise if nothing worse turns up."""
+    grid = day_numbers.with_dates(source, grid)
     if "date" not in source.named:
         grid = wide.by_day(grid) or grid
+    if listed := wide.listed_products(source, grid):
+        source = source._replace(named={k: v for k, v in source.named.items() if k != "units"})
     till = till_of(grid.headers)
     roles = _Roles(source, grid, till)
-    if not source.named.keys() & {"item", "units"} and (
-        long := wide.by_product(grid, roles.columns, roles.at)
+    if long := wide.by_product(source, grid, roles.columns, roles.at, listed):
+        grid, roles = long, _Roles(source, long, till)
+    elif not (till.name or "units" in source.named) and (
+        long := baskets.by_line(grid, roles.columns, roles.at)
     ):
+        source = source._replace(named={k: v for k, v in source.named.items() if k != "item"})
         grid, roles = long, _Roles(source, long, till)
     doubt = roles.settle(priced)
     form = grid.form + f", a {till.name} export" * bool(till.name)
     table = table_of(source, grid._replace(form=form), roles.at)
     till.fill_orders(table)
-    table.notes += roles.notes()
+    table.notes += roles.remarks + roles.notes()
     return table, till, doubt
 
 
@@ -65,6 +73,7 @@ class _Roles:
             self.named["name"] = IGNORED
         self.guesses: dict[str, str] = {}
         self.reasons: list[str] = []
+        self.remarks: list[str] = []
         self.at = self._by_header(self.named)
 
     def __getitem__(self, role: str) -> Sampled | None:
@@ -103,19 +112,24 @@ class _Roles:
         if not self.at.keys() & {"date", "time"} or not self._when.rows:
             return None
         self._pass_over_line_numbers()
+        self._pass_over_serial_numbers()
+        self._pass_over_receipt_totals()
         self._prove_by_total()
         self._find_units()
+        if "units" not in self.named and "units" not in self.guesses:
+            lookalikes.refuse_count(self.source, self.columns, self.at)
         self._find_item()
-        if not priced:
-            self._find_price()
+        if "item" in self.guesses and "units" not in self.guesses:
+            self._find_units()
+        self._pass_over_receipt_totals()
+        self._doubt_takings()
+        self._find_price(priced)
         self._check_total()
         if "units" not in self.at and "units" not in self.guesses and (refusal := self._no_units()):
             return refusal
         if not self.guesses:
             return None
-        path, named = self.source.path, self.source.named
-        line = ["calibrate", f"sales={path}", *(f"columns.{k}={v}" for k, v in named.items())]
-        return ColumnsInDoubt(f"{path.name}: {' '.join(self.reasons)}", self.guesses, line)
+        return self.source.doubt(" ".join(self.reasons), self.guesses)
 
     def _lacks(self, role: str) -> bool:
         return role not in self.at and role not in self.named
@@ -127,12 +141,15 @@ class _Roles:
 
     def _offer(self, role: str, candidates: list[Sampled]) -> None:
         """Take the one candidate whose header agrees with its values, else ask about the first."""
-        hinted = [each for each in candidates if each.says(_HINTS[role])]
+        candidates = sorted(candidates, key=lambda each: each.says(wide.PLANS))
+        hinted = [it for it in candidates if it.says(_HINTS[role]) and not it.says(wide.PLANS)]
         if len(hinted) == 1 and (role != "item" or hinted[0] is candidates[0]):
             self.at[role] = self.columns.index(hinted[0])
         elif candidates:
             header = (hinted if hinted and role != "item" else candidates)[0].header
-            self._ask(role, header, f"The column {header} looks like {_LOOKS_LIKE[role]}.")
+            others = listing([each.header for each in candidates if each.header != header], 5)
+            rivals = f", though so might {others}" * bool(others)
+            self._ask(role, header, f"The column {header} looks like {_LOOKS_LIKE[role]}{rivals}.")
 
     def _ask(self, role: str, header: str, reason: str) -> None:
         self.guesses[role] = header
@@ -140,9 +157,13 @@ class _Roles:
 
     @property
     def _prices(self) -> np.ndarray | None:
-        price, total, units = self["price"], self["revenue"], self["units"]
-        if price or not total:
-            return price.numbers if price else None
+        price = self["price"]
+        return price.numbers if price else self._paid if self["revenue"] else None
+
+    @property
+    def _paid(self) -> np.ndarray:
+        """For each unit, by the total, which must be there."""
+        total, units = self.columns[self.at["revenue"]], self["units"]
         return _over(total, units) if units else total.numbers
 
     @property
@@ -186,16 +207,50 @@ class _Roles:
         others = self._by_header(self.named, barred=self.at["item"])
         rival = self.columns[others["item"]] if "item" in others else None
         rivals = [rival.codes] if rival and rival.distinct > 1 else []
-        first = np.nanmin(item.numbers)
-        rises = np.diff(item.numbers) == max(first, 1)
-        counts_up = rises.mean() > 0.05 and np.mean(rises | (item.numbers[1:] == first)) > 0.9
-        signs = rivals + ([] if self._prices is None or not self._timed else [self._prices])
-        if signs and all(sameness(each, item.codes) < 0.75 for each in signs):
-            told = self._prices is not None and any(
-                sameness(self._prices, r) > 0.75 for r in rivals
+        if lookalikes.are_line_numbers(item, rivals, self._prices, self._timed):
+            self.at = others
+
+    def _pass_over_serial_numbers(self) -> None:
+        """A code that differs on nearly every row, day after day, is the row's and no item's."""
+        item, days = self["item"], self["date"] or self._when
+        if not item or "item" in self.named or item.distinct < max(50, 0.8 * item.rows):
+            return
+        others = self._by_header(self.named, barred=self.at["item"])
+        labels = [self.columns[others["item"]]] if "item" in others else self._unused("item")
+        if days.distinct > 2 and any(each.is_label and not each.is_number for each in labels):
+            self.at = others
+
+    def _pass_over_receipt_totals(self) -> None:
+        total, item = self["revenue"], self._item
+        if not (total and item) or "revenue" in self.named:
+            return
+        if sameness(self._paid, item.codes) > 0.9:  # Many items may have one price.
+            return
+        receipts = [each for each in self.columns if each.says(lookalikes.RECEIPT)]
+        stamps = [self._when] * self._timed + [it for it in receipts if it.distinct > it.rows / 20]
+        if stamps and lookalikes.is_receipts_total(
+            total, item, joined(self["date"], self["store"], *stamps)
+        ):
+            self._pass_over_total("is a whole receipt's total")
+
+    def _pass_over_total(self, because: str) -> None:
+        header = self.headers[self.at.pop("revenue")]
+        self.columns = [it if it.header != header else it.emptied() for it in self.columns]
+        self.remarks.append(f"The column {header} {because}, so it is not used.")
+
+    def _doubt_takings(self) -> None:
+        units = self["units"]
+        if not units or "units" in self.named or self.at.keys() & {"price", "revenue"}:
+            return
+        if units.says(_VAGUE) and (
+            sign := lookalikes.sign_of_money(units, self._item, self.columns)
+        ):
+            self._ask(
+                "units",
+                units.header,
+                f"Is the column {units.header} units or takings? {sign} Sellby orders units, so "
+                "for takings, export the sales by item, with quantities. Or it may be units.",
             )
-            if counts_up or told:
-                self.at = others
 
     def _prove_by_total(self) -> None:
         """A column that makes the total with the price is the quantity, and the other way round."""
@@ -214,14 +269,15 @@ class _Roles:
 
     def _find_units(self) -> None:
         units, price = self["units"], self["price"]
-        money = units and units.has_cents and units.says("^(daily )?sales$")
-        guessed = money and "units" not in self.named
-        if units and guessed and (not price or are_counts(_over(units, price))):
+        guessed = units and units.says("^(daily )?sales$") and "units" not in self.named
+        # Any whole number is a whole multiple of a price such as 0.50.
+        telling = units and (units.has_cents or (price and np.nanmedian(price.numbers) > 1))
+        if units and guessed and telling and (not price or are_counts(_over(units, price))):
             self.at.setdefault("revenue", self.at.pop("units"))
         total = self["revenue"]
         if not self._lacks("units") or price and total and are_counts(_over(total, price)):
             return
-        totals = self._are_totals(self["item"])
+        totals = self._are_totals(self._item)
         likely = [
             each
             for each in self._unused("units")
@@ -251,9 +307,11 @@ class _Roles:
                 scores[each] = round(gain, 1), each.says(_HINTS["item"]), each.distinct
         self._offer("item", sorted(scores, key=scores.__getitem__, reverse=True))
 
-    def _find_price(self) -> None:
-        if not self._lacks("price") or self.at.keys() & {"revenue", "regular_price"}:
+    def _find_price(self, priced: bool) -> None:
+        if not self._lacks("price") or "regular_price" in self.at:
             return
+        if "revenue" in self.at:
+            return self._weigh_unused_price()
         likely = [
             each
             for each in self._unused("price")
@@ -264,7 +322,30 @@ class _Roles:
                 or (each.is_priced and self._repeats(each, daily=True))
             )
         ]
-        self._offer("price", likely)
+        money = [it for it in self._unused("price") if it.is_number and it.says("^money$")]
+        if self._item and money and all(each in money for each in likely):
+            self.at["price"] = self.columns.index(money[0])
+        elif not priced:
+            self._offer("price", likely)
+
+    def _weigh_unused_price(self) -> None:
+        """The price is about to come from the total, though another column may hold it."""
+        item, paid, total = self._item, self._paid, self.headers[self.at["revenue"]]
+        if not item or "revenue" in self.named:
+            return
+        for each in self._unused("price"):
+            if not (each.is_number and (each.says(_HINTS["price"]) or each.is_priced)):
+                continue
+            if sameness(each.numbers, item.codes) < 0.75 or agreement(each.numbers, paid) > 0.2:
+                continue
+            ratios = paid / np.where(each.numbers > 0, each.numbers, np.nan)
+            taxed = (np.abs(np.log(ratios[ratios > 0])) < np.log(1.3)).mean() > 0.5
+            if not taxed and sameness(paid, item.codes) < 0.5:
+                self._pass_over_total("gives no item a steady price")
+                return self._offer("price", [each])
+            if not taxed and each.says(_HINTS["price"]):
+                reason = f"{total} does not agree with {each.header}, which looks like the price."
+                return self._ask("price", each.header, reason)
 
     def _check_total(self) -> None:
         """Tax, discounts and totals for a whole receipt explain some gaps, but not this."""

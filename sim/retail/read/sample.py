@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sim.retail.read import dates, values
-from sim.retail.read.grid import Column
+from sim.retail.read.grid import Column, column_of_cells
 from sim.retail.read.numerals import is_money, number
 
 # Enough distinct cells to tell what kind a column is.
@@ -23,11 +23,16 @@ class Sampled:
     """One column's first rows."""
 
     def __init__(self, column: Column) -> None:
-        self.column, self.header, self.filled = column, column.header, ~column.blank
+        self.column, self.header = column, column.header
+        self.filled = ~column.blank & ~column.failed
         self.codes, self.rows = column.codes, int(self.filled.sum())
         used, counts = np.unique(column.codes[self.filled], return_counts=True)
         self.distinct = len(used)
         self._seen, self._counts = column.values.take(used[:_GLANCE]), counts[:_GLANCE]
+
+    def emptied(self) -> "Sampled":
+        """So that no role is offered a column that is known to mislead."""
+        return Sampled(column_of_cells(self.header, [""])._replace(codes=0 * self.codes))
 
     def says(self, pattern: str) -> bool:
         """Whether the header has this in it. Underscores and capitals part its words."""
@@ -57,7 +62,7 @@ class Sampled:
 
     @cached_property
     def is_clock(self) -> bool:
-        return self.mostly(r"^(上午|下午)?\s*\d|\d{4}.*\d:\d\d")
+        return self.mostly(r"^(上午|下午|午前|午後|오전|오후)?\s*\d|\d{4}.*\d:\d\d")
 
     @cached_property
     def is_label(self) -> bool:

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.retail.read import dates, discounts, values
-from sim.retail.read.headers import STOCK
-from sim.retail.read.tables import Table, read_table
+from sim.retail.read.headers import STOCK, match
+from sim.retail.read.sample import Sampled
+from sim.retail.read.tables import Table, one_each, opened, table_of
 from sim.retail.settings import Reading
 
 _CASES = re.compile(r"(?i)\b(cases|cartons|crates|kartons|colis)\b|箱")
@@ -42,7 +43,7 @@ def read_stock(
     path: str | Path, today: int, columns: Mapping[str, object] | None, reading: Reading
 ) -> tuple[dict[tuple[str, str], Count], Table]:
     """Counts by store and item. A bad cell spoils its own item's count and no other."""
-    table = read_table(path, STOCK, columns, reading)
+    table = _table(path, columns, reading)
     for role in ("expiry", "units"):
         table.require(role)
     values.skip_totals(table)
@@ -85,6 +86,20 @@ def read_stock(
     elif table.columns["units"].blank[table.kept].all() and np.isfinite(cells["expiry"]).any():
         table.notes.append(f"{table.name} has no units filled in: every shelf is taken as empty.")
     return counts, table
+
+
+def _table(path: str | Path, columns: Mapping[str, object] | None, reading: Reading) -> Table:
+    """Of two headers such as Expires On and Expiry (In Days), the one over dates is the date."""
+    with opened(path, STOCK, columns, reading) as (source, grid):
+        sample = [Sampled(each) for each in grid.sample()]
+
+        def fits(role: str, at: int) -> bool:
+            return role not in ("expiry", "due") or sample[at].is_date
+
+        found = match(grid.headers, STOCK, source.named, fits)
+        # With no better column, an unreadable one keeps its role, so that its cells are named.
+        found = match(grid.headers, STOCK, source.named) | found
+        return table_of(source, grid, one_each(source, grid.headers, found))
 
 
 def _recounts(table: Table, batches: list[tuple]) -> dict[int, str]:
@@ -147,8 +162,9 @@ def _faults(table: Table, cells: dict[str, np.ndarray]) -> dict[int, str]:
         & np.isfinite(cells["expiry"])
         & ~(cells.get("on_order", 0) > 0 * stocked)
     )
-    if not _BLANK_IS_NONE.search(table.columns["units"].header):
-        checks.append(("units", uncounted, "is not a number"))
+    if _BLANK_IS_NONE.search(table.columns["units"].header):
+        uncounted = table.columns["units"].unknown & table.columns["units"].blank
+    checks.append(("units", uncounted, "is not a number"))
     for role in cells.keys() & {"units", "on_order"}:
         checks.append((role, cells[role] > 1e6, "is over a million units"))
     if "on_order" in cells:

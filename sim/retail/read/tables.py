@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from sim.model.errors import InputError, suggestion
+from sim.retail.read.archives import ZIP, unpacked
 from sim.retail.read.grid import Column, Grid, Source, listing
 from sim.retail.read.headers import IGNORED, Layout, match, named_columns
 from sim.retail.read.text_files import read_text
@@ -114,16 +115,16 @@ def opened(
     path: str | Path, layout: Layout, named: Mapping[str, object] | None, reading: Reading | None
 ) -> Iterator[tuple[Source, Grid]]:
     """Open a file by its content, whatever its extension. Errors in reading it name it."""
-    source = Source(
-        Path(path).expanduser(), layout, named_columns(layout, named), reading or Reading()
-    )
+    file, names = Path(path).expanduser(), named_columns(layout, named)
     try:
-        yield source, _reader(source)(source)
+        with unpacked(file, MAX_BYTES) as content:
+            source = Source(file, layout, names, reading or Reading(), content)
+            yield source, _reader(source)(source)
     except OSError as error:
         reason = error.strerror or error
         raise InputError(f"{layout.kind}={path} cannot be read: {reason}.") from None
     except (pa.ArrowException, csv.Error, UnicodeError) as error:
-        raise InputError(f"{source.path.name} is damaged or is no table: {error!s:.200}") from None
+        raise InputError(f"{file.name} is damaged or is no table: {error!s:.200}") from None
 
 
 def one_each(source: Source, headers: list[str], found: dict[str, list[int]]) -> dict[str, int]:
@@ -163,17 +164,20 @@ def table_of(source: Source, grid: Grid, roles: dict[str, int]) -> Table:
 
 
 def _reader(source: Source) -> Callable[[Source], Grid]:
-    size = source.path.stat().st_size
+    size = source.content.stat().st_size
     if size > MAX_BYTES:
         raise InputError(
             f"{source.path.name} is {size / 1e9:.2f} GB, and the limit is 1 GB. Split it by store."
         )
-    with source.path.open("rb") as file:
+    with source.content.open("rb") as file:
         start = file.read(4)
     if not start:
         raise InputError(f"{source.path.name} is empty.")
-    if start.startswith((b"\x1f\x8b", b"%PDF")):
-        raise InputError(f"{source.path.name} is compressed or a PDF. Give CSV, xlsx or Parquet.")
-    if start in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+    if start.startswith((b"%PDF", b"7z\xbc", b"Rar!", b"\xfd7zX", b"BZh9", b"\x28\xb5\x2f")):
+        raise InputError(
+            f"{source.path.name} is a PDF, or packed by other means than zip or gzip. Give CSV, "
+            "xlsx or Parquet."
+        )
+    if start in (ZIP, b"\xd0\xcf\x11\xe0"):
         return read_workbook
     return read_parquet if start == b"PAR1" else read_text

@@ -36,14 +36,14 @@ class _Dialect(NamedTuple):
 
 def read_text(source: Source) -> Grid:
     name = source.path.name
-    encoding, guessed = find_encoding(source.path, source.reading.encoding)
-    with source.path.open(encoding=encoding, newline="") as file:
+    encoding, guessed = find_encoding(source.content, name, source.reading.encoding)
+    with source.content.open(encoding=encoding, newline="") as file:
         head = file.read(_SAMPLE_CHARACTERS).lstrip("\ufeff")
     mark, top, headers = _find_header(source, head[:_HEADER_CHARACTERS])
     dialect = _Dialect(encoding, mark, len(headers), top)
 
     def load(wanted: Sequence[int]) -> tuple[dict[int, Column], np.ndarray]:
-        cells, rows, overlong = _split_rows(source.path, dialect, sorted(wanted) or [0])
+        cells, rows, overlong = _split_rows(source.content, dialect, sorted(wanted) or [0])
         if overlong:
             raise InputError(
                 f"{name}, row {overlong[0]} has more cells than the header's {len(headers)}, or "

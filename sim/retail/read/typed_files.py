@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from sim.model.errors import InputError
 from sim.retail.read.grid import (
@@ -28,6 +27,9 @@ from sim.retail.read.grid import (
 
 _CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]+)(\d+)"[^>]*?(?:/>|>.*?</(?:\w+:)?c>)', re.S)
 _LAST_CELL = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
+# A formula saved without its result, and a number that no calendar reaches.
+_NEVER_WORKED_OUT = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
+_FAR_BELOW_ZERO = re.compile(rb"v>-(\d{7}|[\d.]+[eE]\+?\d)")
 # A cell beyond this many empty rows, or empty columns, is no part of the table.
 _FAR_ROWS, _FAR_COLUMNS = 10_000, 200
 
@@ -60,7 +62,7 @@ def _sheets(source: Source) -> tuple[dict[str, list[list[Any]]], list[str]]:
 
     name, stated = source.path.name, source.reading.sheet
     try:
-        content, strays = _without_far_cells(source.path)
+        content, strays = _mended(source.content)
         book = CalamineWorkbook.from_filelike(content)
         visible = [
             each.name
@@ -69,7 +71,11 @@ def _sheets(source: Source) -> tuple[dict[str, list[list[Any]]], list[str]]:
         ]
         names = [stated] if stated and stated in book.sheet_names else visible or book.sheet_names
         sheets = {n: book.get_sheet_by_name(n).to_python(skip_empty_area=False) for n in names}
-    except (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+    except BaseException as error:
+        # A panic in calamine is no Exception, and its class cannot be imported.
+        known = (CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError, OverflowError)
+        if not isinstance(error, known) and type(error).__name__ != "PanicException":
+            raise
         raise InputError(f"{name} is damaged, locked or no workbook: {error!s:.200}") from None
     # The key serves every file of a run, so a workbook of one sheet need not have that name.
     if stated and stated not in names and len(names) > 1:
@@ -77,16 +83,17 @@ def _sheets(source: Source) -> tuple[dict[str, list[list[Any]]], list[str]]:
     return sheets, strays
 
 
-def _without_far_cells(path: Path) -> tuple[io.BytesIO, list[str]]:
-    """A sheet is read as a full rectangle, so one cell at XFD1048576 asks for 17 billion."""
+def _mended(path: Path) -> tuple[io.BytesIO, list[str]]:
+    """The workbook with no cell that calamine would lose or choke on; and its stray cells."""
     content, strays, mended = io.BytesIO(path.read_bytes()), [], dict[str, bytes]()
     if content.getbuffer()[:2] == b"PK":
         with zipfile.ZipFile(content) as book:
             for part in book.namelist():
                 if re.fullmatch(r"xl/worksheets/[^/]+\.xml", part):
-                    xml, far = _near_cells(book.read(part))
+                    xml, far = _near_cells(written := book.read(part))
                     strays += far
-                    mended |= {part: xml} if far else {}
+                    xml = _CELL.sub(_as_shown, xml) if _may_be_odd(xml) else xml
+                    mended |= {part: xml} if xml != written else {}
             if mended:
                 with zipfile.ZipFile(content := io.BytesIO(), "w") as copy:
                     for part in book.namelist():
@@ -95,7 +102,25 @@ def _without_far_cells(path: Path) -> tuple[io.BytesIO, list[str]]:
     return content, strays
 
 
+def _may_be_odd(xml: bytes) -> bool:
+    return b' t="e"' in xml or any(odd.search(xml) for odd in (_NEVER_WORKED_OUT, _FAR_BELOW_ZERO))
+
+
+def _as_shown(cell: re.Match) -> bytes:
+    """As text, where calamine would give an error as empty, or fail on a number as a date."""
+    tag, _, inside = cell[0].partition(b">")
+    stated = re.search(rb"v>([^<]+)<", inside)
+    if b' t="e"' in tag or _FAR_BELOW_ZERO.search(inside):
+        text = stated[1] if stated else b"#VALUE!"
+    elif _NEVER_WORKED_OUT.search(inside) and b' t="str"' not in tag:
+        text = b"#NOT_CALCULATED!"
+    else:
+        return bytes(cell[0])
+    return b'<c r="%s%s" t="str"><v>%s</v></c>' % (cell[1], cell[2], text)
+
+
 def _near_cells(xml: bytes) -> tuple[bytes, list[str]]:
+    """A sheet is read as a full rectangle, so one cell at XFD1048576 asks for 17 billion."""
     last = _LAST_CELL.search(xml, 0, 4096)
     if last and _column_number(last[1]) * int(last[2]) <= 10 * xml.count(b"<c ") + _FAR_ROWS:
         return xml, []
@@ -145,12 +170,12 @@ def _choose_sheet(source: Source, sheets: dict[str, list[list[Any]]]) -> tuple[s
 def read_parquet(source: Source) -> Grid:
     from pyarrow.parquet import ParquetFile
 
-    with ParquetFile(source.path) as file:
+    with ParquetFile(source.content) as file:
         headers, count = file.schema_arrow.names, file.metadata.num_rows
         first = next(file.iter_batches(SAMPLE_ROWS), None) or file.schema_arrow.empty_table()
 
     def load(wanted: Sequence[int]) -> tuple[dict[int, Column], np.ndarray]:
-        with ParquetFile(source.path) as file:
+        with ParquetFile(source.content) as file:
             found = {at: _typed(headers[at], file.read([headers[at]]).column(0)) for at in wanted}
         return found, np.arange(count) + 1
 
@@ -167,8 +192,6 @@ def _typed(header: str, cells: Any) -> Column:
 
 
 def _spelt(values: pa.Array) -> pa.Array:
-    if pa.types.is_timestamp(values.type) and values.type.tz:
-        values = pc.local_timestamp(values)
     if pa.types.is_duration(values.type) or pa.types.is_float64(values.type):
         cells = ["" if cell is None else as_text(cell) for cell in values.to_pylist()]
         return pa.array(cells, pa.string())

@@ -155,7 +155,7 @@ def _blank_label(table: Table, role: str) -> np.ndarray:
             named &= ~table.columns[other].matches("^na$")
         if role == "item" and "name" in table.columns:
             named &= len(np.unique(table.columns["name"].codes[named])) == 1
-    return column.blank & ~named
+    return column.blank & ~named | column.failed
 
 
 def skip_totals(table: Table) -> None:

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import pyarrow as pa
 
+from sim.model.errors import InputError, suggestion
 from sim.retail.read import dates, values
-from sim.retail.read.grid import SAMPLE_ROWS, Column, Grid, column_of_cells, listing
+from sim.retail.read.grid import SAMPLE_ROWS, Column, Grid, Source, column_of_cells, listing
+from sim.retail.read.headers import find_named
 from sim.retail.read.sample import Sampled, joined
 
 _LEAST_DAYS = 4
@@ -17,6 +19,16 @@ NOT_SALES = (
     r"|covers|transactions|open|closed|totals?|sum|stock|waste[d]?|left(over)?s?|delivered|made"
     r"|ordered|produced|price|cost|tax|vat|is)\b|^baked$"
 )
+PLANS = (
+    r"forecast|pr[eé]visi|pr[eé]vu|prognose|predict|expected|estimate|budget|target"
+    r"|\b(plan(ned)?|geplant|soll|yhat)\b"
+)
+_PEOPLE = (
+    r"\b(emps?|employees?|staff|workers?|people|persons?|personnel|head ?count|pupils|students"
+    r"|residents|patients|enrol\w*|attendance|absent\w*|leave|remote|sick|overtime|bookings"
+    r"|reservations|occupancy|effectifs?|mitarbeiter)\b|인원|자수|정원|人数"
+)
+_SOLD = r"\b(count|qty|quantity|units|sold|sales|served|servings|meals|portions)\b"
 
 
 def by_day(grid: Grid) -> Grid | None:
@@ -32,34 +44,69 @@ def by_day(grid: Grid) -> Grid | None:
     return _stacked(grid, dict(zip(lead, names, strict=True)), days, "Date", note)
 
 
-def by_product(grid: Grid, columns: list[Sampled], roles: dict[str, int]) -> Grid | None:
+def listed_products(source: Source, grid: Grid) -> list[int]:
+    """The columns of `columns.units=[A,B]`; none if that key is no list."""
+    named = source.named.get("units", "")
+    if not named.startswith("[") or named in grid.headers:
+        return []
+    names = [name.strip(" '\"") for name in named[1:-1].split(",")]
+    for name in names:
+        if not find_named(grid.headers, name):
+            raise InputError(
+                f"columns.units lists {name}, and {source.path.name} has no such column. Its "
+                f"columns are: {listing(grid.headers)}.{suggestion(name, grid.headers)}"
+            )
+    return sorted({find_named(grid.headers, name)[0] for name in names})
+
+
+def by_product(
+    source: Source, grid: Grid, columns: list[Sampled], roles: dict[str, int], listed: list[int]
+) -> Grid | None:
     """The long form of a sheet with one row for each date, and counts under products' names."""
-    if "date" not in roles or roles.keys() & {"item", "units", "price"}:
-        return None
-    products = [
-        at
-        for at, each in enumerate(columns)
-        if at not in roles.values() and each.is_number and not each.says(NOT_SALES)
-    ]
     lead = [roles[role] for role in ("date", "time", "store") if role in roles]
-    slots = joined(*(columns[at] for at in lead))[columns[lead[0]].filled]
-    if len(products) < 2 or len(np.unique(slots)) < 0.9 * len(slots):
-        return None
-    if any(columns[at].has_cents for at in products):
+    products = listed or _products(source, columns, roles, lead)
+    if not products:
         return None
     note = (
         f"These columns are read as products, and each cell as the units sold: "
-        f"{listing([grid.headers[at] for at in products], 8)}. If only one holds sales, name it "
-        "with columns.units."
+        f"{listing([grid.headers[at] for at in products], 8)}. To choose others, list them as in "
+        "columns.units=[A,B]."
     )
     return _stacked(grid, {at: grid.headers[at] for at in lead}, products, "Item", note)
+
+
+def _products(
+    source: Source, columns: list[Sampled], roles: dict[str, int], lead: list[int]
+) -> list[int]:
+    if "date" not in roles or {"item", "units"} & {*roles, *source.named} or "price" in roles:
+        return []
+    slots = joined(*(columns[at] for at in lead))[columns[lead[0]].filled]
+    if len(np.unique(slots)) < 0.9 * len(slots):
+        return []
+    numeric = {at: it for at, it in enumerate(columns) if at not in roles.values() and it.is_number}
+    counts = {at: it for at, it in numeric.items() if not it.says(f"{NOT_SALES}|{PLANS}")}
+    people = [it.header for it in counts.values() if it.says(_PEOPLE)]
+    products = [at for at, it in counts.items() if not it.says(_PEOPLE)]
+    # Where some headers say that they count sales, the others count something else.
+    said = [at for at in products if counts[at].says(_SOLD)]
+    products = said or products
+    if len(products) < 2 or any(columns[at].has_cents for at in products):
+        return []
+    if people and not said:
+        names = [columns[at].header for at in products]
+        reason = (
+            f"Which columns are products? {listing(people, 5)} seem to count people, so the "
+            f"products may be {listing(names)}."
+        )
+        raise source.doubt(reason, {"units": f"[{','.join(names)}]"})
+    return products
 
 
 def _stacked(grid: Grid, lead: dict[int, str], across: list[int], what: str, note: str) -> Grid:
     """Repeat the `lead` columns for each cell of those `across` that is not blank."""
     loaded, rows = grid.load([*lead, *across])
     cells = [loaded[at] for at in across]
-    row, place = np.nonzero(np.column_stack([~each.blank for each in cells]))
+    row, place = np.nonzero(np.column_stack([~each.blank | each.unknown for each in cells]))
     starts = np.cumsum([0, *(len(each.values) for each in cells[:-1])])
     units = Column(
         "Units",
