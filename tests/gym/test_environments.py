@@ -77,3 +77,48 @@ def test_an_agent_is_scored_like_any_policy():
     rivals = {"agent": AgentPolicy(act, batched=False), "rule": Delayed(discount=0.2, base_stock=6)}
     agent, rule = compare(SMALL, rivals, "exact").summary.objective
     assert agent == pytest.approx(rule)
+
+
+def test_gymnasiums_wrapper_gives_each_store_its_own_mask():
+    envs = gymnasium.make_vec(NAME, 3, scenario=SMALL)
+    listed = gymnasium.wrappers.vector.DictInfoToList(envs)
+    listed.reset(seed=0)
+    *_, infos = listed.step(np.array([[order, 0, 0, 0] for order in (0, 3, 6)]))
+    masks = envs.encoding.masks(envs.seen)
+    for store, info in enumerate(infos):
+        assert list(info["action_mask"]) == ["order", "age_0", "age_1", "age_2"]
+        assert all(map(np.array_equal, info["action_mask"].values(), (m[store] for m in masks)))
+    assert [info["units_ordered"] for info in infos] == [0, 3, 6]
+
+
+def test_a_reset_mask_starts_its_own_stores_again_and_no_others():
+    envs, untouched = (gymnasium.make_vec(NAME, 3, scenario=SMALL) for _ in range(2))
+    opening, _ = envs.reset(seed=0)
+    untouched.reset(seed=0)
+    actions, again = np.tile([4, 0, 0, 0], (3, 1)), np.array([False, True, False])
+    for _ in range(2):
+        before, _ = envs.step(actions)[0], untouched.step(actions)
+    features, _ = envs.reset(options={"reset_mask": again})
+    assert np.array_equal(features, np.where(again[:, None], opening, before))
+    ended = []
+    for step in range(6):
+        features, rewards, over, _, _ = envs.step(actions)
+        ended.append(over.tolist())
+        if step < 4:
+            same, earned, *_ = untouched.step(actions)
+            assert np.array_equal(features[~again], same[~again])
+            assert np.array_equal(rewards[~again], earned[~again])
+    assert np.argmax(ended, axis=0).tolist() == [3, 5, 3] and np.sum(ended) == 3
+
+
+def test_a_steady_states_rewards_do_not_shrink_with_the_unseen_day():
+    def rewards(discount):
+        steady = SMALL.replace({"horizon": None, "objective.discount": discount})
+        one, many = (
+            gymnasium.make(NAME, scenario=steady),
+            gymnasium.make_vec(NAME, 1, scenario=steady),
+        )
+        one.reset(seed=0), many.reset(seed=0)
+        return [(one.step([4, 0, 0, 0])[1], many.step([[4, 0, 0, 0]])[1][0]) for _ in range(9)]
+
+    assert rewards(0.5) == rewards(1) and np.any(rewards(1)[1:])
