@@ -1,9 +1,10 @@
 """A ladder: fixed markdown steps by days left and hour, as most shops use."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, PlainSerializer
 
 from sim.model.clock import clock
 from sim.model.errors import InputError
@@ -13,11 +14,27 @@ from sim.model.validation import Hour, Settings, Share, Whole
 MAX_STEPS = 20
 
 
+def _as_clock(hour: Any) -> Any:
+    """18.30 is half past six, though YAML makes it 18.3. Quarters such as 18.5 stay decimal."""
+    typed = f"{hour:.2f}" if isinstance(hour, float) and round(hour, 2) == hour else hour
+    dotted = isinstance(typed, str) and re.fullmatch(r"(\d\d?)[.,h]([0-5][05])", typed.strip())
+    if not dotted or dotted[2] == "25" or (dotted[2] == "50" and typed != hour):
+        return hour
+    return f"{dotted[1]}:{dotted[2]}"
+
+
+def _as_written(hour: float) -> float | str:
+    """So that 18:18, which is 18.3, is not read back as 18:30."""
+    return hour if _as_clock(hour) == hour or hour % 1 == 0 else clock(hour)
+
+
 class Step(Settings):
     """`days_left` is 0 on the last selling day. With no `from_hour`, it starts at opening."""
 
     days_left: Whole
-    from_hour: Hour | None = None
+    from_hour: Annotated[Hour, BeforeValidator(_as_clock), PlainSerializer(_as_written)] | None = (
+        None
+    )
     discount: Annotated[Share, Field(lt=1)]
 
     def is_due(self, days_left: int, hour: float) -> bool:
@@ -33,16 +50,29 @@ class Step(Settings):
 
 
 def _one_or_more(steps: Any) -> Any:
+    if isinstance(steps, list | tuple) and len(steps) > MAX_STEPS:
+        raise ValueError(f"can have at most {MAX_STEPS} steps, not {len(steps)}")
     return [steps] if isinstance(steps, Mapping) else steps
 
 
-Steps = Annotated[tuple[Step, ...], Field(max_length=MAX_STEPS), BeforeValidator(_one_or_more)]
+def _each_once(steps: tuple[Step, ...]) -> tuple[Step, ...]:
+    seen: dict[tuple, int] = {}
+    for number, step in enumerate(steps, 1):
+        if (first := seen.setdefault((step.days_left, step.from_hour), number)) != number:
+            raise ValueError(
+                f"has the same step twice: steps {first} and {number} start on the same day and "
+                "hour. Keep one"
+            )
+    return steps
+
+
+Steps = Annotated[tuple[Step, ...], BeforeValidator(_one_or_more)]
 
 
 class Practice(Settings):
     """What the shop does now: its ladder, and the level that it orders up to."""
 
-    steps: Steps | None = None
+    steps: Annotated[Steps, AfterValidator(_each_once)] | None = None
     base_stock: Whole | None = None
 
     @property
