@@ -20,6 +20,7 @@ from pydantic import Field
 from sim.model.errors import InputError
 from sim.model.validation import Settings, Whole
 from sim.runtime import progress
+from sim.runtime.local_ray import imported_ray
 from sim.runtime.threads import cores
 
 Task = TypeVar("Task")
@@ -153,14 +154,14 @@ def _in_batches(
 
 def _on_ray(work: Callable, tasks: Iterator, count: int, parallel: Parallel) -> Iterator:
     """A Ray that the caller has started is used as it is, and left running."""
+    address = parallel.address or "local"
     try:
-        import ray
+        ray = imported_ray(address)
     except ImportError:
         raise InputError("parallel.backend=ray needs the ray extra: install sellby[ray].") from None
     ours = not ray.is_initialized()
     if ours:
         local: dict[str, Any] = {"num_cpus": cores(parallel.workers), "include_dashboard": False}
-        address = parallel.address or "local"
         try:
             ray.init(address, log_to_driver=False, **(local if address == "local" else {}))
         except (ConnectionError, ValueError) as error:
@@ -170,7 +171,7 @@ def _on_ray(work: Callable, tasks: Iterator, count: int, parallel: Parallel) -> 
         room = 4 * int(parallel.workers or ray.cluster_resources().get("CPU", 1))
         size = min(_RAY_BATCH, -(-count // room))
         yield from _in_batches(lambda batch: remote.remote(work, batch).future(), tasks, size, room)
-    except ray.exceptions.WorkerCrashedError:
+    except (ray.exceptions.WorkerCrashedError, ray.exceptions.OutOfMemoryError):
         raise InputError(_WORKER_DIED) from None
     finally:
         if ours:

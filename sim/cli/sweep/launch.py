@@ -22,6 +22,7 @@ from sim.cli.hydra_internals import launcher_context
 from sim.cli.sweep.worker import work
 from sim.model.errors import InputError
 from sim.runtime import progress
+from sim.runtime.local_ray import imported_ray
 
 
 def launch(composer: Composer, hydra: DictConfig, queue: Path, points: int) -> str:
@@ -68,8 +69,7 @@ def _shares(kind: str, launcher: DictConfig, points: int) -> tuple[int, int | No
 
 
 def _ray_cores(settings: DictConfig) -> float:
-    import ray
-
+    ray = imported_ray(settings.get("address"))
     if not ray.is_initialized():  # The launcher then finds it running.
         try:
             ray.init(**OmegaConf.to_container(settings, resolve=True))  # type: ignore[arg-type]
