@@ -6,7 +6,7 @@ INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # Most of pip's time goes on bytecode, which it makes on one core and for the libraries' tests too.
 BYTECODE ?= $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 
-.PHONY: app run test lint benchmark
+.PHONY: app run test test-lowest lint benchmark
 
 run: .venv/installed
 	$(BIN)/sellby compare $(ARGS)
@@ -16,6 +16,15 @@ app: .venv/installed-app
 
 test: .venv/installed-$(EXTRAS)
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
+
+# In an environment of its own, with each library that pyproject.toml names at its floor.
+test-lowest: .venv/installed-uv-tool
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
+	$(BIN)/uv pip compile --quiet --python .venv-lowest --resolution lowest-direct --no-deps \
+		--extra app --extra gym --output-file .venv-lowest/floors.txt pyproject.toml
+	$(BIN)/uv pip install --quiet --python .venv-lowest --constraints .venv-lowest/floors.txt \
+		--editable '.[dev]'
+	.venv-lowest/bin/python -m pytest -q -n 2 --dist worksteal $(ARGS)
 
 lint: .venv/installed-$(EXTRAS)
 	$(BIN)/ruff check .
@@ -27,6 +36,10 @@ benchmark: .venv/installed
 
 .venv/created:
 	$(PYTHON) -m venv .venv
+	@touch $@
+
+.venv/installed-uv-tool: .venv/created
+	$(INSTALL) uv
 	@touch $@
 
 .venv/installed: pyproject.toml .venv/created
