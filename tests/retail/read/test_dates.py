@@ -9,7 +9,6 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-import sim
 from sim import InputError
 from sim.retail.read import dates
 from sim.retail.read.dates import as_date, as_day, typed_day
@@ -79,12 +78,14 @@ def test_sales_without_years_must_be_recent_or_say_when_they_start(saved):
     assert as_date(read_sales(path, None, Reading(first_date=str(first))).lines["day"][0]) == first
 
 
-def test_utc_stamps_are_forecast_on_the_shops_clock():
+def test_utc_stamps_are_read_on_the_shops_clock():
     assert "read.timezone=" in read_sales(CASES / "utc-stamps.csv").account["notes"][0]
-    zone = {"timezone": "America/Mexico_City"}
-    days = sim.forecast(CASES / "utc-stamps.csv", days=7, read=zone).days
-    means = days.groupby(pd.to_datetime(days["date"]).dt.weekday)["mean"].sum()
-    assert means.tolist() == pytest.approx([0, 51, 51, 51, 51, 51, 0], rel=0.15)
+    lines = read_sales(
+        CASES / "utc-stamps.csv", None, Reading(timezone="America/Mexico_City")
+    ).lines
+    daily = lines.groupby("day")["units"].sum()
+    assert dates.weekday(daily.index.to_numpy()).tolist() == [1, 2, 3, 4, 5] * 8
+    assert daily.mean() == pytest.approx(51.85)
 
 
 def test_every_spelling_of_an_instant_gives_the_local_time_across_a_clock_change(saved, tmp_path):
