@@ -20,7 +20,7 @@ test: .venv/installed-$(EXTRAS)
 # In an environment of its own, with each library that pyproject.toml names at its floor.
 test-lowest: .venv/installed-uv-tool
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python .venv-lowest
-	$(BIN)/uv pip compile --quiet --python .venv-lowest --resolution lowest-direct --no-deps \
+	$(BIN)/uv pip compile --quiet --python .venv-lowest --resolution lowest-direct \
 		--extra app --extra gym --output-file .venv-lowest/floors.txt pyproject.toml
 	$(BIN)/uv pip install --quiet --python .venv-lowest --constraints .venv-lowest/floors.txt \
 		--editable '.[dev]'

@@ -77,9 +77,12 @@ def _signs_of_markdowns(table: Table, lines: pd.DataFrame, starts: np.ndarray) -
     """For each role that marks lines down, which lines."""
     if "marked" in lines:
         role = "discount" if "discount" in table.columns else "markdown"
-        # Multipliers are told from shares by their values, and may be a standing promotion.
-        stated = table.reading.discount or table.read_as[role] == KINDS["multiplier"]
-        return {} if stated else {role: lines["marked"].to_numpy()}
+        # Words and multipliers say what they mean, and a promotion may never end.
+        plain = table.reading.discount or table.read_as[role] in (
+            KINDS["flag"],
+            KINDS["multiplier"],
+        )
+        return {} if plain else {role: lines["marked"].to_numpy()}
     if "price" not in lines:
         return {}
     price = lines["price"].to_numpy()

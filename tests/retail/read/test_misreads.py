@@ -119,7 +119,7 @@ def test_negative_days_are_no_units_but_a_few_returns_are(saved):
         ),
         TILL.rename(columns={"Price": "Shelf price"}).assign(Total=100 * PAID),
         TILL.rename(columns={"Item": "Description"}).assign(Code=TILL.index + 50_000),
-        TILL.assign(Promo="yes"),
+        TILL.assign(Discount="19%"),
         TILL.assign(**{"List price": 6 * TILL.Price}),
         TILL.loc[TILL.index.repeat(TILL.Qty)]
         .drop(columns="Qty")
