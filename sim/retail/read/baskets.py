@@ -1,8 +1,8 @@
 """Receipts whose whole basket is in one cell, as "2 x Bun, 1 x Soup", turned into till lines."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -11,59 +11,77 @@ from sim.retail.read.grid import Column, Grid, column_of_cells
 from sim.retail.read.sample import Sampled
 
 _COUNT = r"-?\d{1,4}(?:\.\d+)?"
-_BETWEEN = r"\s*(?:[,;|\n]|\s\+\s)\s*(?![^()]*\))"
-_LEADING = rf"(?P<count>{_COUNT})\s*(?:[xX*]\s+|×\s*)(?P<name>.+)"
-_TRAILING = rf"(?P<name>.+?)(?:\s+\(?[xX*]|\s*×)\s*(?P<count>{_COUNT})\)?"
+_BETWEEN = r"\s*(?:(?<!\d),|,(?!\d)|[;|\n]|\s\+\s)\s*(?![^()]*\))"
+_TIMES = (
+    rf"(?P<count>{_COUNT})\s*(?:[xX*]\s+|×\s*|x(?=[A-Z]))(?P<name>.+)",
+    rf"(?P<name>.+?)(?:\s+\(?[xX*]|\s*×)\s*(?P<count>{_COUNT})\)?",
+)
+# Products' own names look like these too, as 7 Up and Eggs (6) do.
+_BARE = (
+    rf"(?P<count>{_COUNT}) (?P<name>.+)",
+    rf"(?P<name>.+?) ?[(:=] ?(?P<count>{_COUNT})\)?",
+)
 # What a receipt says of these is true of each of its lines. Its money is not.
 _SHARED = ("date", "time", "store", "type", "returned", "void", "status")
+
+
+class _Spelling(NamedTuple):
+    between: str
+    counts: tuple[str, ...]
+
+    def lines(self, cell: str) -> list[tuple[str, str]]:
+        """Each part's name, and its count or ""."""
+        found = []
+        for part in filter(None, re.split(self.between, cell)):
+            it = next(filter(None, (re.fullmatch(each, part) for each in self.counts)), None)
+            found.append((it["name"], it["count"]) if it else (part, ""))
+        return found
 
 
 def by_line(grid: Grid, columns: list[Sampled], roles: dict[str, int]) -> Grid | None:
     """The long form of a file with a row for each receipt."""
     free = [at for at in range(len(columns)) if at not in roles.values()]
     for at in [roles["item"]] if "item" in roles else free:
-        if not columns[at].is_number and (between := _separator(columns[at], "units" in roles)):
-            return _split(grid, at, between, roles)
+        if not columns[at].is_number and (spelling := _spelling(columns[at], "units" in roles)):
+            return _split(grid, at, spelling, roles)
     return None
 
 
-def _lines(cell: str, between: str) -> list[tuple[str, str]]:
-    """Each part's name, and its count or ""."""
-    parts = [part for part in re.split(between, cell) if part]
-    found = [re.fullmatch(_LEADING, part) or re.fullmatch(_TRAILING, part) for part in parts]
-    return [
-        (it["name"], it["count"]) if it else (p, "") for p, it in zip(parts, found, strict=True)
-    ]
-
-
-def _separator(column: Sampled, has_units: bool) -> str | None:
-    """How to split the cells, if that turns many that are rare into a few names that recur."""
+def _spelling(column: Sampled, has_units: bool) -> _Spelling | None:
+    """How the cells list their items, if they do."""
     if not column.column.matches(rf"{_COUNT}\s*[x×*]|[x×*]\s*\d|[,;|+\n]").any():
         return None
-    cells = Counter(column.column.values.take(column.codes[column.filled]).to_pylist())
-    # Where every part has its count, a comma before anything else is within a name.
-    counted = all(re.match(_LEADING, cell) for cell in cells)
-    between = _BETWEEN + rf"(?={_COUNT}\s*[xX×*])" * counted
-    baskets = {cell: _lines(cell, between) for cell in cells}
+    cells = column.column.values.take(np.unique(column.codes[column.filled])).to_pylist()
+    # Where every part starts with its count, a comma before anything else is within a name.
+    counted = all(re.match(_TIMES[0], cell) for cell in cells)
+    spelling = _Spelling(_BETWEEN + rf"(?={_COUNT}\s*[xX×*])" * counted, _TIMES)
+    for strict in (spelling, *(_Spelling(_BETWEEN, (each,)) for each in _BARE)):
+        split = list(map(strict.lines, cells))
+        if any(len(it) > 1 for it in split) and all(n for it in split for _, n in it):
+            return strict
+    return spelling if _recur({cell: spelling.lines(cell) for cell in cells}, has_units) else None
+
+
+def _recur(baskets: dict[str, list[tuple[str, str]]], has_units: bool) -> bool:
+    """Whether splitting turns many cells into fewer names, where some parts have no count."""
     names = {name for lines in baskets.values() for name, _ in lines}
+    counts = {count for lines in baskets.values() for _, count in lines}
     alone = {lines[0][0] for lines in baskets.values() if len(lines) == 1}
     mixed = any(len(lines) > 1 for lines in baskets.values())
-    with_counts = sum(cells[cell] for cell, lines in baskets.items() if any(n for _, n in lines))
-    if with_counts > column.rows / 2:  # Beside a quantity, "6 x Eggs" alone is a product.
-        proved = len(names) < len(cells) and (mixed or not has_units)
-    else:
-        proved = not has_units and 1.5 * len(names) < len(cells) and len(alone) > len(names) / 2
-    return between if proved else None
+    if sum(any(n for _, n in lines) for lines in baskets.values()) > len(baskets) / 2:
+        # Beside a quantity, or where nobody buys one, "6 x Eggs" is a product.
+        return len(names) < len(baskets) and (mixed or ("1" in counts and not has_units))
+    return not has_units and 1.5 * len(names) < len(baskets) and len(alone) > len(names) / 2
 
 
-def _split(grid: Grid, basket: int, between: str, roles: dict[str, int]) -> Grid:
+def _split(grid: Grid, basket: int, spelling: _Spelling, roles: dict[str, int]) -> Grid:
     dropped = {roles.get("units"), roles.get("name")}
     kept = [at for at in range(len(grid.headers)) if at not in dropped]
     shared = {roles[role] for role in _SHARED if role in roles}
 
     def spread(cells: dict[int, Column]) -> tuple[dict[int, Column], np.ndarray]:
         """These columns by line, the counts after them, and the receipt of each line."""
-        baskets = [_lines(cell, between) or [("", "")] for cell in cells[basket].values.to_pylist()]
+        baskets = [spelling.lines(cell) or [("", "")] for cell in cells[basket].values.to_pylist()]
         sizes, codes = np.array(list(map(len, baskets)), int), cells[basket].codes
         receipt = np.repeat(np.arange(len(codes)), sizes[codes])
         place = np.arange(len(receipt)) - np.searchsorted(receipt, receipt)

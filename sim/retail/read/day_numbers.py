@@ -25,16 +25,22 @@ def with_dates(source: Source, grid: Grid) -> Grid:
     day = claims[0] if claims and "date" in source.named else day
     if any(at != day for at in claims):
         return grid
+    if day is None and np.isfinite(_numbers(grid.headers)).sum() < _LEAST_DAYS:
+        return grid
+    columns = [Sampled(each) for each in grid.sample()]
+    # Codes of five digits pass for a spreadsheet's dates.
+    if any(each.is_date and not each.mostly(r"^\d{5}$") for each in columns):
+        return grid
     if day is None:
         return grid._replace(headers=_dated_headers(source, grid.headers))
-    columns = grid.sample()
-    if not Sampled(columns[day]).mostly(_NUMBERED):
+    if not columns[day].mostly(_NUMBERED):
         return grid
     if month is not None and year is not None:
-        return _with_column(grid, [day, month, year], _joined)
+        weekdays = columns[month].distinct > 1 and columns[day].mostly("^[0-7]$")
+        weekdays = weekdays and columns[day].distinct <= _LEAST_DAYS
+        return grid if weekdays else _with_column(grid, [day, month, year], _joined)
     # Beside a month or a week, the numbers start again, and so do a week's seven.
-    within = month is not None or _headed(grid, "week woche semaine") is not None
-    if within or any(Sampled(each).is_date for each in columns if not Sampled(each).is_number):
+    if month is not None or _headed(grid, "week woche semaine") is not None:
         return grid
     loaded = grid.load([day])[0][day]
     numbers = _numbers(loaded.values.to_pylist())
@@ -60,10 +66,10 @@ def _numbers(texts: Sequence[str]) -> np.ndarray:
 def _dated_headers(source: Source, headers: list[str]) -> list[str]:
     numbers = _numbers(headers)
     days = numbers[np.isfinite(numbers)]
-    if len(days) < _LEAST_DAYS or (np.diff(days) != 1).any():
+    if (np.diff(days) != 1).any():
         return headers
-    # Bare numbers that start later are hours, years or products' codes.
-    if days[0] > 1 and headers[int(np.nanargmin(numbers))].isdecimal():
+    # Bare numbers that start elsewhere are hours, years or products' codes.
+    if days[0] != 1 and headers[int(np.nanargmin(numbers))].isdecimal():
         return headers
     return _spelt(headers, _shift(source, "its headers have", headers))
 

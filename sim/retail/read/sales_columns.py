@@ -88,7 +88,8 @@ class _Roles:
         # With no better column, an unreadable one keeps its role, so that its cell is named.
         taken = {at for claims in found.values() for at in claims}
         for role, claims in match(self.headers, SALES, named).items():
-            if role in ("date", "units", "price") and not taken & set(claims):
+            spare = stamped if role == "date" else self.columns[claims[0]].says("^y$")
+            if role in ("date", "units", "price") and not (spare or taken & set(claims)):
                 found.setdefault(role, claims)
         return one_each(self.source, self.headers, found)
 
@@ -100,7 +101,8 @@ class _Roles:
             stamps = (c.distinct > 50 and c.mostly(r"\d:\d\d") for c in self.columns)
             return column.is_clock and not (column.distinct <= 5 and any(stamps))
         if role == "units":
-            return column.is_number and not column.is_money
+            placed = column.says("^y$") and any(each.says("^x$") for each in self.columns)
+            return column.is_number and not column.is_money and not placed
         if role in ("price", "revenue", "regular_price"):
             return column.is_number or not column.rows
         if role in ("item", "name"):
@@ -271,7 +273,7 @@ class _Roles:
         units, price = self["units"], self["price"]
         guessed = units and units.says("^(daily )?sales$") and "units" not in self.named
         # Any whole number is a whole multiple of a price such as 0.50.
-        telling = units and (units.has_cents or (price and np.nanmedian(price.numbers) > 1))
+        telling = units and (units.has_cents or (price and np.mean(price.numbers > 1) > 0.5))
         if units and guessed and telling and (not price or are_counts(_over(units, price))):
             self.at.setdefault("revenue", self.at.pop("units"))
         total = self["revenue"]

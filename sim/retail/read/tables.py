@@ -158,6 +158,8 @@ def table_of(source: Source, grid: Grid, roles: dict[str, int]) -> Table:
         table.record(np.arange(grid.titles) + 1, "title above the header")
     if columns := list(table.columns.values()):
         table.skip(np.logical_and.reduce([column.blank for column in columns]), "empty row")
+        fences = [column.blank | column.matches("^```") for column in columns]
+        table.skip(np.logical_and.reduce(fences), "a code fence")
         again = [pc.equal(c.values, c.header).to_numpy(False)[c.codes] for c in columns]
         table.skip(np.logical_and.reduce(again), "the header again")
     return table

@@ -28,7 +28,7 @@ from sim.retail.read.grid import (
 _CELL = re.compile(rb'<(?:\w+:)?c\b[^>]*?\br="([A-Z]+)(\d+)"[^>]*?(?:/>|>.*?</(?:\w+:)?c>)', re.S)
 _LAST_CELL = re.compile(rb'<(?:\w+:)?dimension ref="[A-Z]+\d+:([A-Z]+)(\d+)"')
 # A formula saved without its result, and a number that no calendar reaches.
-_NEVER_WORKED_OUT = re.compile(rb"</f>(<v ?/>|<v></v>)?</c>")
+_NEVER_WORKED_OUT = re.compile(rb"(</f>|<f [^>]*/>)(<v ?/>|<v></v>)?</c>")
 _FAR_BELOW_ZERO = re.compile(rb"v>-(\d{7}|[\d.]+[eE]\+?\d)")
 # A cell beyond this many empty rows, or empty columns, is no part of the table.
 _FAR_ROWS, _FAR_COLUMNS = 10_000, 200

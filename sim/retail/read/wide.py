@@ -28,7 +28,7 @@ _PEOPLE = (
     r"|residents|patients|enrol\w*|attendance|absent\w*|leave|remote|sick|overtime|bookings"
     r"|reservations|occupancy|effectifs?|mitarbeiter)\b|인원|자수|정원|人数"
 )
-_SOLD = r"\b(count|qty|quantity|units|sold|sales|served|servings|meals|portions)\b"
+_SOLD = r"\b(count|qty|quantity|units|sold|sales|served)\b"
 
 
 def by_day(grid: Grid) -> Grid | None:
@@ -85,21 +85,21 @@ def _products(
         return []
     numeric = {at: it for at, it in enumerate(columns) if at not in roles.values() and it.is_number}
     counts = {at: it for at, it in numeric.items() if not it.says(f"{NOT_SALES}|{PLANS}")}
-    people = [it.header for it in counts.values() if it.says(_PEOPLE)]
     products = [at for at, it in counts.items() if not it.says(_PEOPLE)]
-    # Where some headers say that they count sales, the others count something else.
+    # Where some headers say that they count sales, the others may count something else.
     said = [at for at in products if counts[at].says(_SOLD)]
-    products = said or products
-    if len(products) < 2 or any(columns[at].has_cents for at in products):
+    likely = said if len(said) > 1 else products
+    if len(likely) < 2 or any(columns[at].has_cents for at in likely):
         return []
-    if people and not said:
-        names = [columns[at].header for at in products]
-        reason = (
-            f"Which columns are products? {listing(people, 5)} seem to count people, so the "
-            f"products may be {listing(names)}."
-        )
-        raise source.doubt(reason, {"units": f"[{','.join(names)}]"})
-    return products
+    if len(likely) == len(counts) or said == products:
+        return likely
+    names = [columns[at].header for at in likely]
+    others = [it.header for at, it in counts.items() if at not in likely]
+    reason = (
+        f"Which columns are products? {listing(others, 5)} may count something else, such as "
+        f"people. That leaves {listing(names)}."
+    )
+    raise source.doubt(reason, {"units": f"[{','.join(names)}]"})
 
 
 def _stacked(grid: Grid, lead: dict[int, str], across: list[int], what: str, note: str) -> Grid:

@@ -150,9 +150,10 @@ def test_prices_that_never_repeat_and_items_that_sell_once_are_doubted(saved):
 
 
 FORMS = ["{n} x {item}", "{n}× {item}", "{item} x{n}", "{item} (x{n})", "bare ones"]
+FORMS += ["{n}x{item}", "{n} {item}", "{item} ({n})", "{item}: {n}"]
 
 
-@settings(max_examples=12)
+@settings(max_examples=25)
 @given(st.sampled_from(FORMS), st.sampled_from([", ", "; ", " + ", "\n", " | "]))
 def test_any_spelling_of_a_basket_gives_its_lines(tmp_path_factory, form, between):
     parts = [
@@ -251,6 +252,18 @@ def test_a_few_noughts_do_not_turn_multipliers_into_percent(saved):
 def test_eastern_code_pages_under_english_headers(names, encoding, saved):
     frame = DAILY.replace({"Item": dict(zip(PRICES, names, strict=True))})
     assert set(units(read_sales(saved(frame, encoding=encoding)))) == set(names)
+
+
+def test_a_pack_sold_singly_and_a_day_of_the_week_are_what_they_seem(saved):
+    packs = TILL.assign(Item=np.resize(["4 x Cola", "6 x Cola"], len(TILL)), x=1, y=52)
+    sales = read_sales(saved(packs[["Date", "Item", "Price", "x", "y"]]), {"price": "none"})
+    assert set(units(sales)) == {"4 x Cola", "6 x Cola"} and sales.lines["units"].max() == 1
+    parts = {"Day": DAILY.Date.dt.day_of_week + 1, "Month": DAILY.Date.dt.month, "Year": 2025}
+    for header in ("When", "Time"):
+        dated = read_sales(saved(DAILY.rename(columns={"Date": header}).assign(**parts)))
+        assert dated.lines["day"].nunique() == len(DAYS)
+    with pytest.raises(InputError, match="column Day: '1' is not a date"):
+        read_sales(saved(DAILY.drop(columns="Date").assign(**parts)))
 
 
 def test_days_without_dates_get_them(saved):
