@@ -69,7 +69,8 @@ def settle(
                 is_rough = backups.aim_within(_harmless_error(high - low, fall, close_enough))
             span, latest = high - low, days[0].values
             days = []  # Frees the tables before the next sweep.
-            values = latest + _DAMPING * _finite(values - latest) if damped else latest
+            with np.errstate(invalid="ignore"):  # A state that breaks the rule is worth -inf.
+                values = latest + _DAMPING * _finite(values - latest) if damped else latest
             values = values - values[0, 0]
             if checkpoint:
                 checkpoint.offer(partial(Record, {}, {"values": values}))

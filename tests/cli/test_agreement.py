@@ -126,8 +126,8 @@ def test_a_derived_capacity_does_not_stop_the_kept_policy():
 def test_a_scenario_built_in_python_remembers_its_sales_and_its_listed_discounts():
     keys = {"customers": {"daily_sales": 5}, "markdown": {"discounts": [0.3], "price_ending": 0.99}}
     scenario = Scenario.parse(keys)
-    assert scenario.replace({"customers.mu": 3}).daily_sales[0] == pytest.approx(5)
-    assert scenario.replace({"product.price": 10}).markdown.discounts == (0.301,)
+    assert scenario.replace({"customers.quality_seekers": 0.2}).daily_sales[0] == pytest.approx(5)
+    assert scenario.replace({"product.price": 20}).markdown.discounts == (0.3005,)
     by_hand = scenario.model_copy(update={"customers": Scenario().customers})
     assert by_hand.replace({"horizon": 2}).customers.arrivals == 15
 

@@ -74,6 +74,14 @@ def test_full_and_bounded_tables_agree_on_a_rule_and_it_never_beats_the_optimum(
         assert earned(scenario, found(scenario, restriction)) == pytest.approx(full.value, abs=1e-7)
 
 
+def tempting(scenario):
+    """With old stock on the shelf, and stickers that would pay if the rule let them come sooner."""
+    life, crowd = scenario.product.shelf_life, {"max_arrivals": None, "arrivals_pmf": None}
+    markdown = {"discounts": [0.1, 0.5], "appeal": 1.5, "review_hours": [12, 21]}
+    keys = {"opening_stock": [0, 1, 1, 1][:life], "objective": "profit", "costs.order": 0.8}
+    return scenario.replace(keys | {"customers": crowd, "markdown": markdown})
+
+
 def due(scenario, restriction, age, hour):
     """What the rule says of a batch with stock: the discounts allowed, where None is unmarked."""
     left, markdown = scenario.product.shelf_life - 1 - age, scenario.markdown
@@ -96,7 +104,7 @@ def due(scenario, restriction, age, hour):
 
 
 @settings(max_examples=80 * THOROUGH)
-@given(ruled(ANY), ROOMS)
+@given(ruled(ANY | ANY.map(tempting)), ROOMS)
 def test_a_fixed_rule_is_obeyed_on_every_simulated_day(problem, room):
     scenario, restriction = problem[0].replace({"supply.max_stock": room}), problem[1]
     policy = found(scenario, restriction)

@@ -34,6 +34,8 @@ class Digests:
             keys["date"] = str(dt.date.today())
         if self.command == "whatif":  # What a change moves depends on what was stated.
             keys["statement"] = statement
+        if keys.get("supply.max_stock"):  # An unmarked point may hold a rule that was broken.
+            keys["mended"] = True
         whole = [__version__, self.command, keys, list(map(self._content, self._inputs(config)))]
         return hashlib.sha256(json.dumps(whole, sort_keys=True).encode()).hexdigest()
 
