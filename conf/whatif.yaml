@@ -6,8 +6,9 @@ scenario: paper  # a built-in name, or the path of your YAML file
 policy: auto  # today's policy, and the one found anew after the change
 engine: auto  # exact where the policies are solved exactly, else fast
 
-# demand_surge, dearer_supplier, waste_tax, longer_life, or the path of your YAML file. Single
-# keys change as in +change.costs.waste=2, +change.customers.arrivals=+30% or
+# demand_surge, dearer_supplier, waste_tax, longer_life, unreliable_supplier, short_dated, or the
+# path of your YAML file.
+# Single keys change as in +change.costs.waste=2, +change.customers.arrivals=+30% or
 # +change.product.shelf_life.plus=1. With no change, the main assumptions are varied in turn.
 change: null
 tornado:

@@ -48,7 +48,7 @@ def smaller_store(
     budget = solver.model_copy(update={"max_seconds": _SECONDS_AT_TWO * 2 ** (effort - 2)})
     wider = [*islice(sizing.limits(scenario), effort)]
     tighter = np.unique(np.ceil(np.linspace(_TIGHTEST, 1, 10, endpoint=False) * wider[0]))
-    least = max(scenario.supply.case_size, sum(scenario.opening))
+    least = max(scenario.supply.smallest_order, sum(scenario.opening))
     for limit in reversed([*(int(it) for it in tighter if it >= least), *wider]):
         smaller = sizing.bounded(scenario, limit)
         if is_bounded(smaller, solver, restriction) and estimate(smaller, solver, restriction).fits(

@@ -57,7 +57,7 @@ def _follow(stores: tuple, ages: int, rules: Rules, limit: int) -> tuple[np.ndar
     order, mark = np.empty(len(stock), np.int64), np.empty(len(stock), np.int64)
     for row in range(len(stock)):
         most = largest_order(rules, limit, position[row])
-        order[row] = order_up_to(shortfall[row], 0, rules.case_size, most)
+        order[row] = order_up_to(shortfall[row], 0, rules.case_size, most, rules.smallest_order)
         mark[row] = ages & (stocked_ages(stock[row]) | (arrives_now and order[row] > 0))
     return order, mark
 

@@ -6,6 +6,7 @@ It shares no code with the package; a Scenario serves only as a bag of numbers.
 from datetime import timedelta
 from functools import cache
 from itertools import combinations, product
+from math import comb, prod
 
 import numpy as np
 from scipy import stats
@@ -98,9 +99,24 @@ class Naive:
                 deepest = (
                     -1 if self.per_batch else max([floor, *map(new.__getitem__, marked_ages(new))])
                 )
-                after = self.part_ends(day, part, shelf, new, deepest, coming)
+                promised = 0 if part else order if not due else stock[0] * (day > 0)
+                after = sum(
+                    chance * (self.part_ends(day, part, came, new, deepest, coming) + refund)
+                    for chance, came, refund in self.unloaded(shelf, promised)
+                )
                 best = max(best, after - paid - s.costs.sticker * stickers)
         return best
+
+    def unloaded(self, stock, promised):
+        """(chance, stock, refund) for each way in which the delivery can turn out, bar lateness."""
+        supply = self.s.supply
+        yield 1 - sum(mishap.chance for mishap in supply.mishaps), stock, 0
+        for mishap in supply.mishaps:
+            came, age = [stock[0] - promised, *stock[1:]], mishap.days_old
+            units = int(mishap.share * promised / supply.case_size) * supply.case_size
+            units = min(units, max(supply.capacity - came[age], 0)) if age else units
+            came[age] += units
+            yield mishap.chance, tuple(came), self.s.costs.order * (promised - units)
 
     def orders(self, day, part, position):
         supply = self.s.supply
@@ -109,6 +125,7 @@ class Naive:
             return [0]
         room = max((supply.max_stock or np.inf) - position, 0)
         sizes = range(0, min(supply.capacity, room) + 1, supply.case_size)
+        sizes = [size for size in sizes if not 0 < size < supply.min_order]
         if self.level is None:
             return sizes
         return [next((size for size in sizes if position + size >= self.level), sizes[-1])]
@@ -188,13 +205,18 @@ class Naive:
                 yield share * nothing, None, False
 
     def closing(self, day, stock, marks, floor, due):
-        costs, objective = self.s.costs, self.s.objective
+        costs, objective, shrink = self.s.costs, self.s.objective, self.s.product.shrink
         waste = (1 - objective.alpha) * costs.waste + objective.waste_penalty - costs.salvage
         today = -costs.holding * sum(stock) - waste * stock[-1]
         if day + 1 == self.s.horizon:
-            return today - objective.discount * (costs.holding + costs.waste) * sum(stock[:-1])
-        morning, aged = (due[0] if due else 0, *stock[:-1]), (None, *marks[:-1])
-        later = self.decision(day + 1, 0, morning, aged, floor, (*due[1:], 0) if due else ())
+            carried = (1 - shrink) * sum(stock[:-1])
+            return today - objective.discount * (costs.holding + costs.waste) * carried
+        aged, coming, later = (None, *marks[:-1]), (*due[1:], 0) if due else (), 0.0
+        for left in product(*(range(0 if shrink else n, n + 1) for n in stock[:-1])):
+            pairs = zip(stock, left, strict=False)
+            chance = prod(comb(n, k) * (1 - shrink) ** k * shrink ** (n - k) for n, k in pairs)
+            morning = (due[0] if due else 0, *left)
+            later += chance * self.decision(day + 1, 0, morning, aged, floor, coming)
         return today + objective.discount * later
 
 

@@ -99,3 +99,28 @@ def ruled(draw, scenarios):
         keys["discount"] = draw(st.sampled_from([None, *scenario.markdown.discounts[-1:]]))
     restriction = Restriction(**keys)
     return restriction.widen(scenario), restriction
+
+
+@st.composite
+def unlucky(draw, scenarios, late=False):
+    """One of `scenarios`, with mishaps, shrink or a minimum order."""
+    scenario = draw(scenarios)
+    life, supply = scenario.product.shelf_life, scenario.supply
+    mishap = {
+        "chance": st.sampled_from([0.3, 0.5]),
+        "share": st.sampled_from([1, 0.5, 0]),
+        "days_old": st.sampled_from(range(life)[::-1]),
+        "late": st.sampled_from([late, False]),
+    }
+    fits = st.fixed_dictionaries(mishap).filter(lambda it: it["days_old"] + it["late"] < life)
+    return scenario.replace(
+        {
+            "supply.mishaps": draw(
+                st.lists(fits, min_size=draw(st.sampled_from([1, 1, 0])), max_size=2)
+            ),
+            "supply.min_order": draw(
+                st.sampled_from([0, min(2, supply.largest_order), supply.largest_order])
+            ),
+            "product.shrink": draw(st.sampled_from([0, 0.2, 0, 1])),
+        }
+    )

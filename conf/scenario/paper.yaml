@@ -4,6 +4,7 @@ product:
   shelf_life: 3  # selling days
   price: 4
   quality: [8, 5]  # first selling day to last
+  shrink: 0  # the chance that a unit is lost overnight
   weight_kg: null  # of one unit, to show waste in kilograms
   co2e_per_kg: null
 supply:
@@ -12,6 +13,8 @@ supply:
   capacity: 15  # the largest order
   order_days: null  # every day; or weekdays, such as [Mon, Thu]
   max_stock: null  # the most on hand and on order
+  min_order: 0  # units
+  mishaps: []  # such as [{chance: 0.1, share: 0.5}, {chance: 0.05, late: true}]
 markdown:
   discounts: [0.10, 0.15, 0.20, 0.25, 0.30]
   ages: any  # or oldest_first

@@ -68,6 +68,8 @@ class SimpleRule(FixedRule):
         if not any(self.terms.quarters) and self.uncounted[:-1].all():
             start = "Each morning, order"
         end = f", rounded up to cases of {case}." if case > 1 else "."
+        if (least := self.rules.smallest_order) > case:
+            end += f" If you order at all, order at least {least}."
         if len(days) == WEEK and len(set(levels.values())) == 1:
             return f"{start} {levels[0]} units{end}"
         each = ", ".join(f"{WEEKDAYS[day][:3]} {level}" for day, level in levels.items())

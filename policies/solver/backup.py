@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from policies.solver.deciding import CHUNK, decide
+from policies.solver.mishaps import Unloading, before_shrink
 from policies.solver.problem import LOST_CUSTOMERS, Problem
 from policies.solver.published import decide_as_published
 from policies.solver.spans import change_bounds, largest
@@ -89,6 +90,8 @@ class Backups(Days):
         scale = self._scale(day, tomorrow, stage.trading)
         error = self._error(day, scale)
         post, values, actions = self._table(self._post, stage.shape.cells), tomorrow, []
+        if shrink := self.problem.scenario.product.shrink:
+            values = before_shrink(tomorrow, self.problem.shapes.on(day + 1).seen_at(0), shrink)
         for review in reversed(range(len(stage.trading))):
             orders = stage.orders_to_try(review, tomorrow, TIE * scale)
             self._trade(stage, review, orders, post, values)
@@ -101,7 +104,10 @@ class Backups(Days):
 
     def _stage(self, day: int) -> "_Stage":
         schedule, key = self.problem.schedule, self.problem.shapes.stage(day)
-        if schedule.on(day) != schedule.usual(day):  # It never recurs, so nothing is kept.
+        # An unusual day never recurs, so nothing is kept. Nor does opening stock meet a mishap.
+        scenario = self.problem.scenario
+        is_spared = not day and scenario.supply.mishaps and scenario.opening[0]
+        if schedule.on(day) != schedule.usual(day) or is_spared:
             return _Stage(self.problem, day, certified=False)
         if key not in self._stages:
             self._stages[key] = _Stage(self.problem, day, self.pruning == "certified")
@@ -114,11 +120,15 @@ class Backups(Days):
         self, stage: "_Stage", review: int, orders: np.ndarray, post: np.ndarray, ends: np.ndarray
     ) -> None:
         step, work, odds = stage.trading[review], stage.work(review, orders), self.problem.odds
+        unloading = None if review else stage.unloading
+        step = unloading.trading if unloading else step
         post[stage.partial[review]] = -np.inf
         passes = int(work[:, 1:].prod(axis=1).sum()) * len(step.pmf)
         limits = self.left_out, self._stop
         done = self._share(lambda *it: trade((post, ends), step, odds, work, it, limits), passes)
         self.cell_passes += sum(done)
+        if unloading:
+            unloading.average(post, work)
 
     def _decide(
         self, stage: "_Stage", review: int, orders: np.ndarray, post: np.ndarray, margins: tuple
@@ -183,6 +193,9 @@ class _Stage:
         self.is_open, reviews = today.is_open, range(len(problem.schedule.hours))
         self.trading = [problem.trading_step(day, review) for review in reviews]
         self.deciding = [problem.decision_step(day, review) for review in reviews]
+        self.unloading = None
+        if problem.scenario.supply.mishaps:
+            self.unloading = Unloading(problem.scenario, day, self.shape, self.trading[0])
         self.slack = np.full((count * self.certified, self.shape.orders), -np.inf)
         self._tomorrow: np.ndarray | None = None
         self._work, self._orders, self.partial = [], [], []
@@ -193,6 +206,8 @@ class _Stage:
             _, needed, barred = step.marks.T
             sizes = np.where(barred[:, None] & ages, 1, self.shape.stock)
             possible = needed & ((sizes > 1) @ ages) == needed
+            if self.unloading and not review:
+                sizes = np.where(self.unloading.trading.marks[:, 2:] & ages, 1, self.shape.stock)
             work = np.column_stack([np.arange(count), lanes, sizes])[possible]
             self._work.append(work)
             self._orders.append(possible * min(self.shape.seen_at(review).orders, sizes_allowed))

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Mapping
 from itertools import islice, pairwise
-from math import prod, sqrt
+from math import inf, prod, sqrt
 from typing import Any, NamedTuple
 
 from policies.restriction import Restriction
@@ -35,7 +35,7 @@ def solver_settings(solver: Solver) -> SolverSettings:
 
 class Estimate(NamedTuple):
     memory_gb: float
-    seconds: float  # On one core, with no help from pruning.
+    seconds: float  # On one core, with no help from pruning. Infinite if it cannot be solved.
     states: int  # On the fullest morning.
 
     def fits(self, solver: Solver = None) -> bool:
@@ -62,7 +62,8 @@ def estimate(
     layouts, shapes = layouts_of(scenario, restriction), shapes_of(scenario, restriction)
     days = Counter(map(shapes.on, shapes.stored_days(scenario.horizon)))
     customers = _most_customers(scenario)
-    passes = customers + _PASSES_PER_CELL * len(scenario.decision_hours)
+    averages = bool(scenario.supply.mishaps) + bool(scenario.product.shrink)
+    passes = customers + _PASSES_PER_CELL * (len(scenario.decision_hours) + 2 * averages)
     if is_bounded(scenario, settings, restriction):
         peak, all_cells, states = sizing.needs(scenario, restriction, cores(settings.threads))
         sweeps = 1 if scenario.horizon else 1 + _STEADY_DAYS / days.total()
@@ -77,9 +78,10 @@ def estimate(
     ruled = restriction.rule != "free" and not scenario.markdown.per_batch
     tables = layouts.levels + layouts.unmarked if ruled else layouts.count
     memory = _peak_bytes(scenario, settings, restriction, days, customers)
+    seconds = min(cells * tables * passes, _BEYOND_COUNTING) * _SECONDS_PER_PASS
     return Estimate(
         min(memory, _BEYOND_COUNTING) / 2**30,
-        min(cells * tables * passes, _BEYOND_COUNTING) * _SECONDS_PER_PASS,
+        inf if scenario.supply.comes_late else seconds,
         max(_states(layouts, shape.seen_at(0)) for shape in days),
     )
 
@@ -92,6 +94,11 @@ def is_bounded(scenario: Scenario, settings: SolverSettings, restriction: Restri
 
 def check_size(scenario: Scenario, settings: SolverSettings, restriction: Restriction) -> bool:
     """Raise TooLarge if no route fits in memory. Returns whether to look for a bound on stock."""
+    if scenario.supply.comes_late:
+        raise TooLarge(
+            "The exact solver does not cover a late delivery, which supply.mishaps lists. Use "
+            "policy=auto (auto in policies), which tunes a near-optimal policy instead."
+        )
     whole = estimate(scenario, settings, restriction)
     if not whole.fits(settings) and scenario.supply.max_stock is None:
         # It takes two bounds to see whether widening matters.
@@ -148,7 +155,9 @@ def _peak_bytes(
     post = max(shape.cells for shape in days)
     morning = max(*tomorrows, *(shape.seen_at(0).cells for shape in days))
     # Values of today and tomorrow, and those that each stage keeps to measure the next change.
-    values = (2 + steady) * morning + (steady or certified) * sum(tomorrows)
+    values = (2 + steady + bool(scenario.product.shrink)) * morning + (steady or certified) * sum(
+        tomorrows
+    )
     per_layout = 8 * values + 8 * post + (12 * post if decisions > 1 else 4 * morning)
     per_layout += 12 * morning * (settings.pruning == "published")
     per_layout += 600 + 40 * layouts.life * (2 + layouts.levels)
@@ -170,6 +179,7 @@ def _peak_bytes(
     if scenario.schedule.unusual_days:  # Each has a stage of its own while it is worked out.
         lookups *= 2
     records = _BYTES_PER_RECORD * decisions * (days.total() + 8 * len(stages))
+    scratch += 8 * post * bool(scenario.supply.mishaps)
     return layouts.count * per_layout + lookups + scratch + records + _SMALL_TABLES
 
 

@@ -254,7 +254,9 @@ class LadderLayouts(BatchLayouts):
 
     def _lapsing(self, layout: Layout, age: int) -> Layout:
         is_freshest_mark = age == 0 or layout.levels[age - 1] == UNMARKED
-        return super()._lapsing(layout, age) if is_freshest_mark else layout
+        return (
+            super()._lapsing(layout, age) if is_freshest_mark or not self.oldest_first else layout
+        )
 
     def _moves(self, layout: Layout, leaps: bool) -> Iterator[Layout]:
         deeper = np.flatnonzero((self.by_age >= layout.levels).all(axis=1))
@@ -277,14 +279,20 @@ def layouts_of(scenario: Scenario, restriction: Restriction) -> Layouts:
     discounts, reviews = restriction.discounts(scenario), range(len(scenario.schedule.hours))
     ruled, levels = restriction.ages(scenario, reviews[-1]), len(discounts)
     markable, oldest_first = life if ruled is None else ruled.bit_count(), markdown.ages != "any"
+    # An old delivery can put unmarked units behind marked ones, so any set may be marked. What
+    # the rules then forbid of a decision is left to `against_rule`.
+    has_gaps = bool(scenario.supply.old_arrivals)
+    if has_gaps and restriction.rule != "ladder":
+        markable, oldest_first = life * bool(markable), False
     if restriction.rule == "ladder":
         due = (restriction.ladder(scenario, review) for review in reviews)
         rungs = (tuple(UNMARKED if d is None else discounts.index(d) for d in it) for it in due)
-        return LadderLayouts(life, markable, levels, True, due=tuple(rungs))
+        return LadderLayouts(life, markable, levels, not has_gaps, due=tuple(rungs))
     if markdown.per_batch:
         return BatchLayouts(life, markable, levels, oldest_first)
     unmarked = 1 if markdown.reset or not markable else levels
-    return Layouts(life, markable, levels, oldest_first or ruled is not None, unmarked)
+    oldest_first |= ruled is not None and not has_gaps
+    return Layouts(life, markable, levels, oldest_first, unmarked)
 
 
 def against_rule(scenario: Scenario, restriction: Restriction, review: int) -> np.ndarray:
@@ -292,7 +300,11 @@ def against_rule(scenario: Scenario, restriction: Restriction, review: int) -> n
     layouts, ruled = layouts_of(scenario, restriction), restriction.ages(scenario, review)
     if isinstance(layouts, LadderLayouts):
         return (layouts.by_age != layouts.due[review]) @ (1 << np.arange(layouts.life))
-    return 0 * layouts.marks if ruled is None else layouts.marks ^ ruled
+    against = 0 * layouts.marks if ruled is None else layouts.marks ^ ruled
+    if scenario.markdown.ages == "oldest_first" and not layouts.oldest_first:
+        dearer = layouts.by_age < np.maximum.accumulate(layouts.by_age, axis=1)
+        against |= dearer @ (1 << np.arange(layouts.life))
+    return against
 
 
 def rules_out_a_layout(scenario: Scenario, restriction: Restriction) -> bool:

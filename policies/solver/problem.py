@@ -121,13 +121,14 @@ class Problem:
         )
 
     def order_costs(self, seen: Shape) -> np.ndarray:
-        """[layout, cases], with the stickers on what arrives at once."""
+        """[layout, cases], with the stickers on what arrives at once. Infinite below a minimum."""
         weights, case_size, cases = (
             self.weights,
             self.scenario.supply.case_size,
             np.arange(seen.orders),
         )
         costs = cases * (weights.ordered * case_size) + weights.delivery * (cases > 0)
+        costs[1 : self.scenario.supply.smallest_order // case_size] = np.inf
         arrives = (seen.held + cases * case_size) * (not seen.transit)
         return costs + weights.stickered * np.outer(self.layouts.marks & 1, arrives)
 
@@ -155,7 +156,7 @@ def _allowed_cases(axes: tuple, rules: Rules, limit: int, level: int) -> np.ndar
             position += count if axis < life else count * rules.case_size
         most = largest_order(rules, limit, position)
         if level >= 0:
-            most = order_up_to(level, position, rules.case_size, most)
+            most = order_up_to(level, position, rules.case_size, most, rules.smallest_order)
             cases[state, 0] = most // rules.case_size
         cases[state, 1] = most // rules.case_size
     return cases

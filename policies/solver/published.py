@@ -65,11 +65,12 @@ def _scan(
     (layout, state), best, chosen, tried = where, -np.inf, -1, 0
     for cases in range(orders):
         value = table[step.held + state * step.state_step + cases * step.order_step]
+        value -= step.order_costs[layout, cases]
         if value == -np.inf or not is_allowed(step.allowed, state, cases):
             continue
         if tried and cases > most:
             break
-        value, tried = value - step.order_costs[layout, cases], tried + 1
+        tried += 1
         if value <= best + tie:
             break
         best, chosen = value, cases

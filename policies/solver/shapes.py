@@ -82,7 +82,9 @@ def shapes_of(scenario: Scenario, restriction: Restriction) -> Shapes:
     def most(day: int, since_opening: bool) -> int:
         limit = 0 if since_opening and day < 0 else schedule.usual(day).order_limit
         level = restriction.base_stock
-        return limit if level is None else order_up_to(level, 0, supply.case_size, limit)
+        if level is None:
+            return limit
+        return order_up_to(level, 0, supply.case_size, limit, supply.smallest_order)
 
     def shape(day: int, start: bool) -> Shape:
         stock = [most(day - age - lead, start) for age in range(life)]
@@ -90,6 +92,8 @@ def shapes_of(scenario: Scenario, restriction: Restriction) -> Shapes:
             stock = [units + (opening[a - day] if a >= day else 0) for a, units in enumerate(stock)]
         if start and steady:
             stock = [max(units, most(day - age - lead, False)) for age, units in enumerate(stock)]
+        for age in range(min(supply.old_arrivals, default=life), life):
+            stock[age] = max(stock[age], supply.capacity)
         cases = [
             most(day - ago, start and not steady) // supply.case_size + 1 for ago in range(lead)
         ]
@@ -100,7 +104,9 @@ def shapes_of(scenario: Scenario, restriction: Restriction) -> Shapes:
     cycle = tuple(shape(day, False) for day in range(schedule.cycle))
     first = tuple(shape(day, True) for day in range(life + lead))
     # A steady state needs days of its own for dates, and for opening stock that it has no room for.
-    first = () if steady and first[0] == cycle[0] else first
+    # Fresh opening stock is spared the mishaps of a delivery, so it too needs a day of its own.
+    is_usual = first[0] == cycle[0] and not (supply.mishaps and opening[0])
+    first = () if steady and is_usual else first
     dated = range(len(first), schedule.dated_days if steady else 0)
     return Shapes((*first, *(cycle[day % len(cycle)] for day in dated)), cycle)
 

@@ -107,7 +107,8 @@ class Solution(ArrayPolicy):
             )
         codes = self.actions[self._stored_day(seen.day)][seen.review].ravel()[state]
         cases, layout = np.divmod(codes.astype(np.int64), layouts.count)
-        cases = np.maximum(cases - spare_cases, 0)
+        cases -= spare_cases
+        cases *= cases * case_size >= self.scenario.supply.smallest_order
         mark = _with_stock(layouts.marks[layout], seen.stock, cases * (not shape.transit))
         if not per_batch:
             discount = np.where(mark, self._deepest[layout], NO_DISCOUNT)

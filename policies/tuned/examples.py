@@ -14,7 +14,7 @@ from policies.tuned.features import describe_all, width
 from policies.tuned.network import Weights, predict
 from policies.tuned.plan import ENDLESS, Plan
 from policies.tuned.search import CASES, LAST_LEVEL, LEVEL, MARKS, as_decisions, best_trials
-from sim.engines.day import Shops
+from sim.engines.day import Luck, Shops
 from sim.model.accounts import daily_accounts, objective_weights
 from sim.model.scenario import Scenario
 from sim.model.schedule import slot
@@ -52,6 +52,7 @@ class TrainingShops:
         self.drift = np.zeros((len(plan.rule_ages), WEEK * (plan.memory + 2) + plan.days.dated))
         count = stores_at_once(plan)
         self.stores, self.days = opening_stores(scenario, count), np.zeros(count, np.int64)
+        self.late: np.ndarray | None = None
         self._reopen(np.arange(count), scattered=1.0)
 
     def one_day(self, after: Weights, before: Weights) -> list[Examples]:
@@ -101,9 +102,7 @@ class TrainingShops:
         )
         costs = plan.sticker * decided.stickered + plan.delivery * (decided.ordered > 0)
         rows = self._rows(tried.day, part, tried.stores)
-        samples = Shops(
-            self.scenario, tried.stores.repeated(_SAMPLES), tried.day.repeat(_SAMPLES), part
-        )
+        samples = self._samples_of(tried)
         targets = self._sample(samples, before).reshape(-1, _SAMPLES).mean(axis=1)
         errors = (targets - predict(after, rows)).reshape(-1, SIBLINGS).mean(axis=1)
         targets -= self._drift(part, errors).repeat(SIBLINGS)
@@ -114,9 +113,21 @@ class TrainingShops:
             strays &= trials[stray, LEVEL] <= best[:, LEVEL]
         followed = np.where(strays, stray, first) * _SAMPLES
         self.stores = samples.stores.rows(followed)
+        self.late = None if samples.late is None else samples.late[followed]
         return Examples(
             self._rows(days, part, stores), values, rows, targets, (targets - costs)[first]
         )
+
+    def _samples_of(self, tried: Shops) -> Shops:
+        """The decisions tried in one store meet the same mishaps, and no others ever do."""
+        count = len(self.days) * _SAMPLES
+        paths = (self.till.visits * count + np.arange(count)).reshape(-1, 1, _SAMPLES)
+        luck = Luck(self.till.key, paths.repeat(SIBLINGS, axis=1).ravel())
+        stores, days = tried.stores.repeated(_SAMPLES), tried.day.repeat(_SAMPLES)
+        samples = Shops(self.scenario, stores, days, tried.review, luck)
+        samples.ordered = tried.ordered.repeat(_SAMPLES)
+        samples.late = None if self.late is None else self.late.repeat(SIBLINGS * _SAMPLES, axis=0)
+        return samples
 
     def _drift(self, part: int, errors: np.ndarray) -> np.ndarray:
         """The part of each error that depends on the calendar alone, which is not worth learning.
@@ -140,7 +151,10 @@ class TrainingShops:
         remark = varied & (rng.random(count) < (1 if part else 0.6 * (plan.rule_ages[0] != 0)))
         reorder = varied & (~remark | (rng.random(count) < 0.5))
         size = np.ceil(rng.exponential(plan.step / plan.rules.case_size, count)).astype(np.int64)
-        trials[:, CASES] += reorder * np.where(rng.random(count) < 0.5, size, -size)
+        barred = plan.rules.smallest_order // plan.rules.case_size - 1  # A step skips those orders.
+        ranks = np.maximum(trials[:, CASES] - barred, 0)
+        ranks += reorder * np.where(rng.random(count) < 0.5, size, -size)
+        trials[:, CASES] = ranks + barred * (ranks > 0)
         held = self.stores.stock.repeat(SIBLINGS, axis=0) > 0
         held[:, 0] |= trials[:, CASES] > 0
         age, kind = np.argmax(held * rng.random(held.shape), axis=1), rng.random(count)
@@ -157,17 +171,18 @@ class TrainingShops:
     def _sample(self, shops: Shops, before: Weights) -> np.ndarray:
         """Trade until the next decision. Returns what each store earns, and is then worth."""
         plan, weights, due = self.plan, self.weights, np.einsum("ij->i", shops.stores.in_transit)
-        sales, closed = shops.trade(partial(self.till.serve, sizes=(SIBLINGS, _SAMPLES)))
-        wasted, carried = closed or (0, 0)
+        sales, closed, (_, lost) = shops.trade(partial(self.till.serve, sizes=(SIBLINGS, _SAMPLES)))
+        wasted, left = closed or (0, 0)
+        carried = left - lost
         regular, reduced, short = sales.outcomes.T[[REGULAR, MARKDOWN, SHORTAGE]]
         flows: dict[str, Any] = {
             "units_regular": regular,
             "units_markdown": reduced,
             "units_short": short,
         }
-        flows |= {"units_wasted": wasted, "units_left": carried, "units_held": wasted + carried}
+        flows |= {"units_wasted": wasted, "units_left": carried, "units_held": wasted + left}
         flows |= {
-            "units_ordered": regular + reduced + wasted,
+            "units_ordered": regular + reduced + wasted + lost,
             "units_stickered": 0,
             "deliveries": 0,
         }

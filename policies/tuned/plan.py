@@ -145,7 +145,8 @@ def _days(scenario: Scenario, means: np.ndarray, keenest: float, dispersion: flo
         # A charge for each delivery can make it pay to order for the whole shelf life at once.
         served = life if scenario.costs.delivery else np.minimum(gaps + 1, life)
         spread = np.sqrt(peak * dispersion * (lead_time + gaps))
-        limits = np.minimum(limits, peak * served + 4 * spread + 1)
+        enough = peak * served + 4 * spread + 1
+        limits = np.minimum(limits, np.maximum(enough, scenario.supply.smallest_order))
     most_cases = np.ceil(limits / scenario.supply.case_size).astype(np.int64)
     return Days(dated, np.cumsum(ahead, axis=2), lead_time + gaps, most_cases, calendar.open_days)
 

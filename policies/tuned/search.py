@@ -39,6 +39,7 @@ class Options(NamedTuple):
     climbs_ladder: bool
     at_once: bool  # An order arrives now, and so may be marked.
     oldest_first: bool
+    minimum: int  # The fewest cases above 0.
 
 
 class Scratch(NamedTuple):
@@ -58,8 +59,9 @@ def _options(plan: Plan, day: int, part: int, may_order: bool, stores: Stores, r
     today, case_size, held = slot(day, plan.days.dated), plan.rules.case_size, position(stores, row)
     limit = largest_order(plan.rules, plan.days.most_cases[today] * case_size * may_order, held)
     fewest, most, lead_time = 0, limit // case_size, stores.in_transit.shape[1]
+    smallest = plan.rules.smallest_order
     if plan.base_stock != FREE:
-        fewest = most = order_up_to(plan.base_stock, held, case_size, limit) // case_size
+        fewest = most = order_up_to(plan.base_stock, held, case_size, limit, smallest) // case_size
     elif days_left(plan, day) <= lead_time:
         most = 0
     stocked, is_open = stocked_ages(stores.stock[row]), plan.days.is_open[today]
@@ -77,12 +79,13 @@ def _options(plan: Plan, day: int, part: int, may_order: bool, stores: Stores, r
         is_open and len(plan.ladder) > 0,
         lead_time == 0,
         plan.rules.oldest_first,
+        smallest // case_size,
     )
 
 
 @inner
 def settle(options: Options, cases: int, marks: int, level: int, last_level: int) -> Trial:
-    cases = min(max(cases, options.fewest), options.most)
+    cases = min(max(cases, options.minimum if cases > 0 else 0, options.fewest), options.most)
     stocked = options.stocked | (1 if options.at_once and cases > 0 else 0)
     marks = (options.marked | (marks if options.rule_ages == FREE else options.rule_ages)) & stocked
     if options.oldest_first:
@@ -146,10 +149,11 @@ def _search_all(
         for due in range(len(scratch.in_transit)):
             scratch.in_transit[due] = stores.in_transit[row, due]
         read_levels(plan, stores, row, scratch.levels[0])
-        # A charge for each delivery makes ordering nothing a peak of its own.
-        apart = plan.delivery > 0 and options.fewest == 0 < options.most
+        # A charge for each delivery, or a minimum, makes ordering nothing a peak of its own.
+        apart = (plan.delivery > 0 or options.minimum > 1) and options.fewest == 0 < options.most
         for turn in range(1 + apart):
-            fewest, most = options.fewest + turn, 0 if apart and not turn else options.most
+            fewest = options.fewest + turn * options.minimum
+            most = 0 if apart and not turn else options.most
             some = Options(fewest, most, *options[2:])
             best, value = _search((plan, weights, days[row], part, some, scratch))
             if not turn or value > found[1][row]:

@@ -15,6 +15,8 @@ from sim.model.shelves import Customer, Tastes
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 COUNT, TIME, THETA, PICK, LEAVE, FULL_PRICE, REDUCED, ANGLE, NEST = range(9)
 _SOURCES = 9
+# Streams beside those of a day's parts: the delivery's, and from SHRINK on, one for each age.
+DELIVERY, SHRINK = 1 << 40, 1 << 41
 
 
 def seed_key(seed: int, purpose: int = 0) -> np.uint64:

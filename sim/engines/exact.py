@@ -12,6 +12,7 @@ from sim.engines.manager import Ask, Manager, one_by_one
 from sim.model.arrivals import chances_of_more, cut_tail
 from sim.model.choice import Odds, odds_of
 from sim.model.errors import IllegalDecision, TooLarge
+from sim.model.mishaps import survivors
 from sim.model.policy import Case, DecidesMany, Decisions, Observations, Policy, weekly_from
 from sim.model.scenario import Scenario
 from sim.model.shelves import MARKDOWN, NOTHING, OUTCOMES, REGULAR, SHORTAGE, tastes
@@ -38,9 +39,39 @@ class LikelyShops(Shops):
     def lapse(self) -> None:
         """Rows that lapsed marks or closing have made equal become one."""
         super().lapse()
-        _, rows, state = np.unique(_keys(*self.stores), return_index=True, return_inverse=True)
+        self._merge()
+
+    def keys(self, first_column: int = 0) -> np.ndarray:
+        """Equal for rows that are alike from this column of the stores on."""
+        return _keys(*self.stores[first_column:], *[] if self.late is None else [self.late])
+
+    def _keep(self, rows: np.ndarray, chance: np.ndarray) -> None:
+        self.stores, self.chance = self.stores.rows(rows), chance
+        self.late = None if self.late is None else self.late[rows]
+
+    def _merge(self) -> None:
+        _, rows, state = np.unique(self.keys(), return_index=True, return_inverse=True)
         chance = np.bincount(state, self.chance)
-        self.stores, self.chance = self.stores.rows(rows), chance / chance.sum()
+        self._keep(rows, chance / chance.sum())
+
+    def _draw_fates(self) -> np.ndarray:
+        """Each state meets every fate."""
+        ways = len(self.fates.chance)
+        rows, fate = np.divmod(np.arange(len(self.chance) * ways), ways)
+        self.ordered = self.ordered[rows]
+        self._keep(rows, self.chance[rows] * self.fates.chance[fate])
+        return fate
+
+    def _lose(self, chance: float) -> np.ndarray:
+        lost = chance * self.measure(self.stores.stock.sum(axis=1))
+        for age in np.flatnonzero(self.stores.stock.any(axis=0)):
+            self._merge()
+            held = self.stores.stock[:, age]
+            odds = survivors(int(held.max()), chance)[held] * self.chance[:, None]
+            rows, left = np.nonzero(odds > _NEGLIGIBLE)
+            self._keep(rows, odds[rows, left])
+            self.stores.stock[:, age] = left
+        return lost
 
     def distance(self, stores: Stores, chance: np.ndarray) -> float:
         keys = _keys(*(np.concatenate(pair) for pair in zip(self.stores, stores, strict=True)))
@@ -125,7 +156,7 @@ class Till:
             shops.stores,
             self.counts(shops.schedule.on(shops.day).customers)[shops.review],
         )
-        keys = _keys(*stores[1:])
+        keys = shops.keys(first_column=1)
         order = np.argsort(keys, kind="stable")
         starts = np.flatnonzero(np.diff(keys[order], prepend=-1))
         stock, groups = stores.stock[order], stores.rows(order[starts])
@@ -140,6 +171,7 @@ class Till:
             self.odds,
         )
         shops.stores = Stores(after, *(column[group] for column in groups[1:]))
+        shops.late = None if shops.late is None else shops.late[order[starts][group]]
         reduced = sold * (groups.marked[:, None] >> np.arange(sold.shape[1]) & 1)
         outcomes = np.zeros(len(OUTCOMES))
         outcomes[[REGULAR, MARKDOWN, SHORTAGE]] = (sold - reduced).sum(), reduced.sum(), shortage

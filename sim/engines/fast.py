@@ -7,7 +7,7 @@ import numpy as np
 
 from sim.engines import draws
 from sim.engines.crowd import Crowd
-from sim.engines.day import Sales, Shops
+from sim.engines.day import Luck, Sales, Shops
 from sim.engines.ledger import Ledger
 from sim.engines.manager import Manager, for_paths
 from sim.model.policy import Case
@@ -21,7 +21,8 @@ _UNLOGGED = np.empty((0, 2), np.int64)
 def simulate(case: Case, key: np.uint64, paths: range, days: int) -> Ledger:
     """The ledger of the given replications."""
     scenario, manager = case.scenario, Manager(case.name, for_paths(case.policy, len(paths)))
-    shops = Shops(scenario, opening_stores(scenario, len(paths)))
+    luck = Luck.of(key, paths.start, len(paths))
+    shops = Shops(scenario, opening_stores(scenario, len(paths)), luck=luck)
     ledger, till = Ledger.blank(scenario, days, len(paths)), Till(Crowd(scenario, key), paths.start)
     for day in range(days):
         manager.run_day(shops, till.serve, ledger, day)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from sim.engines.day import Closed, Decided, Sales, Shops
+from sim.engines.day import Closed, Decided, Missing, Sales, Shops
 from sim.model.accounts import daily_accounts
 from sim.model.scenario import Scenario
 from sim.model.shelves import MARKDOWN, OUTCOMES, REGULAR, SHORTAGE
@@ -32,7 +32,9 @@ class Ledger:
     revenue_markdown: np.ndarray
     expired: np.ndarray
     spoiled: np.ndarray  # By a user's own SimPy process.
-    left: np.ndarray
+    left: np.ndarray  # Overnight, after shrink.
+    undelivered: np.ndarray
+    lost: np.ndarray
 
     @classmethod
     def blank(cls, scenario: Scenario, days: int, paths: int, units: type = np.int64) -> "Ledger":
@@ -57,6 +59,8 @@ class Ledger:
             expired=column(),
             spoiled=column(),
             left=column(),
+            undelivered=column(),
+            lost=column(),
         )
 
     @classmethod
@@ -88,10 +92,14 @@ class Ledger:
             _, self.marked[day, :, step], self.discount[day, :, step], _, by_age = shops.stores
             self.discounts[day, :, step] = by_age
 
-    def record_trading(self, day: int, part: int, sales: Sales, closed: Closed | None) -> None:
+    def record_trading(
+        self, day: int, part: int, sales: Sales, closed: Closed | None, missing: Missing
+    ) -> None:
         self.outcomes[day, :, part], self.revenue_markdown[day, :, part] = sales
+        self.undelivered[day] += missing.undelivered
         if closed:
-            self.expired[day], self.left[day] = closed
+            self.expired[day], self.lost[day] = closed.wasted, missing.lost
+            self.left[day] = closed.left - missing.lost
 
     def repeat_last_week(self, day: int) -> None:
         """Fill `day` and all later days from the week before it."""
@@ -107,7 +115,9 @@ class Ledger:
             "units_short": self.outcomes[..., SHORTAGE].sum(axis=2),
             "units_wasted": self.expired + self.spoiled,
             "units_left": self.left,
-            "units_held": self.left + self.expired,
+            "units_held": self.left + self.expired + self.lost,
+            "units_undelivered": self.undelivered,
+            "units_lost": self.lost,
             "units_stickered": self.stickered,
             "deliveries": self.deliveries,
             "revenue_markdown": self.revenue_markdown.sum(axis=2),

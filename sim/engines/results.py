@@ -23,7 +23,7 @@ _MOST_DAILY_CELLS, _SAMPLE_CELLS = 120_000_000, 10_000_000
 def keeping_what_fits(cases: Sequence[Case], run: RunSettings) -> RunSettings:
     """`run`, with only a sample of paths kept if their daily rows would take gigabytes."""
     a_path = sum(
-        s.days(run)[1] * (26 + s.product.shelf_life + 2 * len(s.markdown.review_hours))
+        s.days(run)[1] * (28 + s.product.shelf_life + 2 * len(s.markdown.review_hours))
         for _, s, _ in cases
     )
     if a_path * min(run.keep_paths, run.replications) <= _MOST_DAILY_CELLS:
@@ -140,7 +140,8 @@ class Results:
         total = dict(zip(METRICS, means, strict=True))
         opening = [sum(c.scenario.opening) if c.scenario.horizon else 0 for c in self.cases]
         sold = total["units_regular"] + total["units_markdown"]
-        table["waste_rate"] = _ratio(total["units_wasted"], total["units_ordered"] + opening, 0.0)
+        stocked = total["units_ordered"] - total["units_undelivered"] + opening
+        table["waste_rate"] = _ratio(total["units_wasted"], stocked, 0.0)
         table["fill_rate"] = _ratio(sold, sold + total["units_short"], 1.0)
         table["solved_by"] = [solved_by(case.policy) for case in self.cases]
         return pd.DataFrame(table | self._waste(total["units_wasted"]))

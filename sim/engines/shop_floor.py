@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sim.engines.day import Sales, Shops
+from sim.engines.day import Luck, Missing, Sales, Shops
 from sim.engines.ledger import Ledger
 from sim.engines.manager import Manager, for_one_path
 from sim.model.errors import InputError
@@ -101,15 +101,16 @@ def with_luck(process: Callable[[Any], Any], store: Any) -> Any:
 class ShopFloor:
     """One policy's stores, a row for each path."""
 
-    def __init__(self, case: Case, paths: int, days: int) -> None:
-        name, scenario, policy = case
+    def __init__(self, case: Case, luck: Luck, days: int) -> None:
+        (name, scenario, policy), paths = case, len(luck.replications)
         taste = tastes(scenario)
         self.taste = taste._replace(quality=taste.quality.tolist())
-        self.shops = Shops(scenario, opening_stores(scenario, paths))
+        self.shops = Shops(scenario, opening_stores(scenario, paths), luck=luck)
         self.ledger = Ledger.blank(scenario, days, paths)
         # Since the last decision: units by age, and customers by outcome.
         self.sold = np.zeros_like(self.shops.stores.stock)
         self.outcomes = np.zeros((paths, len(OUTCOMES)), np.int64)
+        self._takings: Sales | None = None  # If cashed up before closing.
         self.shelves = [Shelves(self, row) for row in range(paths)]
         if paths > 1 and isinstance(policy, DecidesMany):
             self._manager = Manager(name, policy.decide_many)
@@ -119,19 +120,31 @@ class ShopFloor:
     def decide(self, review: int) -> None:
         shops, ledger, day = self.shops, self.ledger, self.shops.day
         if review:
-            ledger.record_trading(day, review - 1, self._cash_up(), None)
+            ledger.record_trading(day, review - 1, self._cash_up(), None, Missing())
         shops.review = review
         shops.lapse()
         if not review:
             ledger.record_morning(day, shops)
         ledger.record_decision(day, shops, self._manager.decide(shops))
-        _, marked, discount, _, by_age = (column.tolist() for column in shops.stores)
+        self._display()
+
+    def unload(self) -> None:
+        self.ledger.undelivered[self.shops.day] += self.shops.unload()
+        self._display()
+
+    def unload_late(self) -> None:
+        self._takings = self._cash_up()  # While the marks are still those that customers paid by.
+        self.ledger.undelivered[self.shops.day] += self.shops.unload_late()
+
+    def _display(self) -> None:
+        _, marked, discount, _, by_age = (column.tolist() for column in self.shops.stores)
         for shelves, *prices in zip(self.shelves, marked, discount, by_age, strict=True):
             shelves.price(*prices)
 
     def close(self) -> None:
-        day, part, sales = self.shops.day, self.shops.review, self._cash_up()
-        self.ledger.record_trading(day, part, sales, self.shops.close())
+        shops, sales = self.shops, self._takings or self._cash_up()
+        day, part, self._takings = shops.day, shops.review, None
+        self.ledger.record_trading(day, part, sales, shops.close(), Missing(lost=shops.shrink()))
 
     def _cash_up(self) -> Sales:
         revenues = _markdown_revenues(self.shops.stores, self.taste.price, self.sold)

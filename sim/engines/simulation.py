@@ -9,7 +9,7 @@ import numpy as np
 
 from sim.engines import exact
 from sim.engines.crowd import Crowd, Visit
-from sim.engines.day import Decided, Serve, Shops
+from sim.engines.day import Decided, Luck, Serve, Shops
 from sim.engines.draws import seed_key
 from sim.engines.fast import Till
 from sim.engines.ledger import Ledger
@@ -65,8 +65,8 @@ class Simulation:
         if stock is not None:
             stores.stock[0] = _counts(stock, scenario.product.shelf_life, "stock")
         day, replication = _counts([day, replication], 2, "day and replication")
-        self._shops = Shops(scenario, stores, day)
         key = seed_key(RunSettings.parse({"seed": seed}).seed)
+        self._shops = Shops(scenario, stores, day, luck=Luck.of(key, replication, 1))
         self._till = Till(Crowd(scenario, key), replication)
 
     @classmethod
@@ -150,6 +150,9 @@ class Simulation:
             paths, serve = 1, exact.Till(Case(name, scenario, policy), 1.0).serve
         else:
             paths, shops.stores = _OUTLOOK_PATHS, shops.stores.repeated(_OUTLOOK_PATHS)
+            shops.luck = Luck.of(self._till.crowd.key, self._till.first_path, paths)
+        if first.late is not None:
+            shops.late = first.late.repeat(paths, axis=0)
         ledger = Ledger.blank(scenario, 1, paths, float)
         Manager(name, for_paths(policy, paths)).run_day(shops, serve, ledger, 0)
         return Expected(next(first.observe().rows()), _totals(scenario, ledger))

@@ -13,6 +13,7 @@ import numpy as np
 import simpy
 
 from sim.engines.crowd import Crowd, Visit
+from sim.engines.day import Luck
 from sim.engines.ledger import Ledger
 from sim.engines.shop_floor import ShopFloor
 from sim.model.policy import BuiltIn, Case
@@ -31,11 +32,13 @@ _CROWD_ON_A_CLOCK = 1000
 class Turn(IntEnum):
     """The order of events at one instant. SimPy's plain timeouts come before all of these."""
 
-    CLOSING = 2  # Yesterday's, where a store closes at the midnight at which it opens.
-    DELIVERY = 3
-    OWN = 4
-    DECISION = 5
-    CUSTOMER = 6
+    LATE_DELIVERY = 2
+    CLOSING = 3  # Yesterday's, where a store closes at the midnight at which it opens.
+    DELIVERY = 4
+    OWN = 5
+    DECISION = 6
+    UNLOADING = 7
+    CUSTOMER = 8
 
 
 _CUSTOMER = Turn.CUSTOMER.value  # The queue compares plain numbers sooner.
@@ -104,7 +107,8 @@ class Chain:
     def __init__(self, cases: Sequence[Case], crowd: Crowd, paths: range, days: int) -> None:
         self.scenario, self.crowd, self.paths, self.days = cases[0].scenario, crowd, paths, days
         self.env = simpy.Environment()
-        self.floors = [ShopFloor(case, len(paths), days) for case in cases]
+        luck = Luck.of(crowd.key, paths.start, len(paths))
+        self.floors = [ShopFloor(case, luck, days) for case in cases]
         self.stores = [SimPyStore(self, row) for row in range(len(paths))]
 
     def run(self, processes: Sequence[OwnProcess] = ()) -> list[Ledger]:
@@ -120,10 +124,20 @@ class Chain:
         return _Moment(self.env, float(_time(day, hour)), turn)
 
     def _supplier(self) -> Process:
-        for day in range(1, self.days):
-            yield self._at(day, self.scenario.store.opens, Turn.DELIVERY)
-            for floor in self.floors:
-                floor.shops.deliver()
+        store, supply = self.scenario.store, self.scenario.supply
+        for day in range(self.days):
+            if day:
+                yield self._at(day, store.opens, Turn.DELIVERY)
+                for floor in self.floors:
+                    floor.shops.deliver()
+            if supply.mishaps:
+                yield self._at(day, store.opens, Turn.UNLOADING)
+                for floor in self.floors:
+                    floor.unload()
+            if supply.comes_late:
+                yield self._at(day, store.closes, Turn.LATE_DELIVERY)
+                for floor in self.floors:
+                    floor.unload_late()
 
     def _manager(self) -> Process:
         for day in range(self.days):

@@ -24,7 +24,12 @@ class Encoding:
             [supply.largest_order // supply.case_size + 1, *[len(self.discounts)] * life]
         )
         width = 3 * life + supply.lead_time + 1 + len(self._moment(0, 0))
-        fullest = 1 + max(scenario.opening) / supply.largest_order
+        # Old deliveries can fill a batch to the capacity, however little may be ordered.
+        filled = supply.capacity if supply.old_arrivals else 0
+        fullest = max(
+            1 + max(scenario.opening) / supply.largest_order, filled / supply.largest_order
+        )
+        self.fewest_cases = supply.smallest_order // supply.case_size
         self.observation_space = spaces.Box(0, fullest, (width,), np.float32)
 
     def features(self, seen: Observations) -> np.ndarray:
@@ -55,13 +60,15 @@ class Encoding:
         deep_enough = choices >= np.maximum(self._floor(seen), 1)[..., None]
         can_mark = self._stocked(seen, most) & self.schedule.is_open(seen.day)
         prices = (choices == now[..., None]) | (can_mark[..., None] & deep_enough)
-        orders = np.arange(self.action_space.nvec[0]) <= most[:, None]
+        cases = np.arange(self.action_space.nvec[0])
+        orders = (cases <= most[:, None]) & ((cases == 0) | (cases >= self.fewest_cases))
         return orders.astype(np.int8), *prices.swapaxes(0, 1).astype(np.int8)
 
     def decisions(self, seen: Observations, actions: np.ndarray) -> Decisions:
         """The nearest legal decisions. Where batches share a price, the deepest asked for holds."""
         actions = np.asarray(actions, np.int64).reshape(len(seen.marked), 1 + len(self.ages))
         cases, now = np.clip(actions[:, 0], 0, self._most_cases(seen)), self._number(seen.discounts)
+        cases = np.where(2 * cases < self.fewest_cases, 0, np.maximum(cases, self.fewest_cases))
         asked = np.clip(actions[:, 1:], 0, len(self.discounts) - 1) * self.schedule.is_open(
             seen.day
         )

@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 
 from sim.config.scenario_files import load_scenario
 from sim.engines.crowd import Crowd
-from sim.engines.day import Shops
+from sim.engines.day import Luck, Shops
 from sim.engines.draws import seed_key
 from sim.engines.fast import Till
 from sim.engines.ledger import Ledger
@@ -112,8 +112,9 @@ class _Cohort:
 
     def __init__(self, episodes: _Episodes, seed: int, first: int, rows: np.ndarray) -> None:
         self.episodes, self.rows, scenario = episodes, rows, episodes.scenario
-        self.shops = Shops(scenario, opening_stores(scenario, len(rows)))
-        self.till = Till(Crowd(scenario, seed_key(seed)), first)
+        luck = Luck.of(seed_key(seed), first, len(rows))
+        self.shops = Shops(scenario, opening_stores(scenario, len(rows)), luck=luck)
+        self.till = Till(Crowd(scenario, luck.key), first)
         self.seen = self.shops.observe()
 
     def step(self, actions: Any) -> dict[str, Any]:

@@ -28,6 +28,8 @@ METRICS = (
     "salvage",
     "units_stickered",
     "cash_profit",
+    "units_undelivered",
+    "units_lost",
 )
 
 
@@ -68,9 +70,10 @@ def daily_accounts(scenario: Scenario, flows: Mapping[str, Any]) -> dict[str, An
 
     `units_held` is all that is there at closing, and `units_left` what is carried overnight.
     """
-    costs, days = scenario.costs, dict(flows)
+    none = 0 * flows["units_ordered"]
+    costs, days = scenario.costs, {"units_undelivered": none, "units_lost": none, **flows}
     days["revenue_regular"] = scenario.product.price * flows["units_regular"]
-    days["cost_order"] = costs.order * flows["units_ordered"]
+    days["cost_order"] = costs.order * (flows["units_ordered"] - days["units_undelivered"])
     days["cost_holding"] = costs.holding * flows["units_held"]
     days["cost_shortage"] = costs.shortage * flows["units_short"]
     days["cost_waste"] = costs.waste * flows["units_wasted"]

@@ -24,25 +24,32 @@ class Rules(NamedTuple):
     max_stock: int
     discounts: np.ndarray
     oldest_first: bool
+    smallest_order: int  # Above 0.
 
 
 def rules(scenario: Scenario) -> Rules:
     supply, markdown = scenario.supply, scenario.markdown
     discounts, oldest_first = np.array(markdown.discounts, float), markdown.ages == "oldest_first"
-    return Rules(supply.case_size, supply.max_stock or UNLIMITED, discounts, oldest_first)
+    room = supply.max_stock or UNLIMITED
+    return Rules(supply.case_size, room, discounts, oldest_first, supply.smallest_order)
 
 
 @register_jitable
 def largest_order(rules: Rules, limit: int, position: int) -> int:
     """The day's `limit`, or the whole cases that fit beside stock on hand and on order."""
     room = max(rules.max_stock - position, 0)
-    return limit if room >= limit else room - room % rules.case_size
+    most = limit if room >= limit else room - room % rules.case_size
+    return most if most >= rules.smallest_order else 0
 
 
 @register_jitable
-def order_up_to(level: int, position: int, case_size: int, limit: int) -> int:
-    """The fewest cases that lift stock on hand and on order to `level`, within `limit`."""
-    return min(-(-max(level - position, 0) // case_size) * case_size, limit)
+def order_up_to(level: int, position: int, case_size: int, limit: int, smallest: int = 0) -> int:
+    """The fewest cases that lift stock on hand and on order to `level`, within `limit`.
+
+    If any are needed, they come to at least `smallest` units.
+    """
+    lacking = max(level - position, smallest) if level > position else 0
+    return min(-(-lacking // case_size) * case_size, limit)
 
 
 @register_jitable
@@ -82,7 +89,7 @@ def carry_out(
 
 @register_jitable
 def _place_order(stores: Stores, row: int, order: int, rules: Rules, limit: int) -> int:
-    if order < 0 or order > limit or order % rules.case_size:
+    if order < 0 or order > limit or order % rules.case_size or 0 < order < rules.smallest_order:
         return ORDER_SIZE if limit else NO_ORDERING
     if order > largest_order(rules, limit, position(stores, row)):
         return NO_ROOM
@@ -189,8 +196,9 @@ def broken_rule(fault: int, scenario: Scenario, decisions: Decisions, row: int) 
         f"supply.order_days{closures}",
         ORDER_SIZE: f"it ordered {order}, but an order is a multiple of supply.case_size "
         f"({supply.case_size}) from 0 to supply.capacity ({supply.capacity})"
-        + f" and supply.max_stock ({supply.max_stock})"
-        * bool(supply.max_stock),
+        + f" and supply.max_stock ({supply.max_stock})" * bool(supply.max_stock)
+        + f", and either 0 or at least supply.min_order ({supply.min_order})"
+        * bool(supply.min_order),
         NO_ROOM: f"it ordered {order}, which with the stock on hand and on order is more than "
         f"supply.max_stock ({supply.max_stock})",
         EMPTY_BATCH: "only a batch that holds stock can be marked",

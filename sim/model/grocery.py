@@ -34,4 +34,4 @@ def ample_capacity(
         busiest = max(busiest, _MARKDOWN_LIFT * share * crowd * bool(schedule.order_limit(day)))
     spread = 1 + share * (customers.dispersion - 1)
     cases = ceil((busiest + _DEVIATIONS * sqrt(busiest * spread)) / supply.case_size)
-    return min(max(cases, 2) * supply.case_size, MAX_CAPACITY)
+    return min(max(max(cases, 2) * supply.case_size, supply.smallest_order), MAX_CAPACITY)

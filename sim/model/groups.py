@@ -34,6 +34,7 @@ MAX_SHELF_LIFE = 60
 MAX_CAPACITY = 10_000
 MAX_CUSTOMERS = 100_000
 MAX_DISCOUNTS = 100
+MAX_MISHAPS = 20
 ALPHAS = {"profit": 1.0, "cost": 0.0, "balanced": 0.5, "net_profit": 1.0}
 
 Ascending = AfterValidator(lambda values: tuple(sorted(set(values))))
@@ -44,6 +45,7 @@ class Product(Settings):
     shelf_life: Annotated[Whole, Field(ge=1, le=MAX_SHELF_LIFE)] = 3
     price: Amount = 4.0
     quality: Annotated[tuple[Amount, ...], OneOrMore] = (8.0, 5.0)
+    shrink: Share = 0.0
     weight_kg: Amount | None = None
     co2e_per_kg: Amount | None = None
 
@@ -61,12 +63,43 @@ class Product(Settings):
         return self
 
 
+class Mishap(Settings):
+    """What can befall a delivery. `share` of its cases come, `days_old`, and perhaps `late`."""
+
+    chance: Share
+    share: Share = 1.0
+    days_old: Whole = 0
+    late: bool = False
+
+
 class Supply(Settings):
     lead_time: Annotated[Whole, Field(le=60)] = 0
     case_size: Annotated[Units, Field(ge=1)] = 1
     capacity: Annotated[Units, Field(ge=1)] = 15
     order_days: Annotated[tuple[Weekday, ...], OneOrMore, Ascending] | None = None
     max_stock: Annotated[Whole, Field(ge=1, le=120 * MAX_CAPACITY)] | None = None
+    min_order: Units = 0
+    mishaps: tuple[Mishap, ...] = ()
+
+    @field_validator("mishaps", mode="before")
+    @classmethod
+    def _listed(cls, mishaps: Any) -> Any:
+        if mishaps is not None and not (
+            isinstance(mishaps, list | tuple) and len(mishaps) <= MAX_MISHAPS
+        ):
+            raise ValueError(
+                f"must list at most {MAX_MISHAPS} mishaps, such as [{{chance: 0.1, share: 0.5}}]"
+            )
+        return mishaps or ()
+
+    @model_validator(mode="after")
+    def _one_mishap_at_most(self) -> Self:
+        if (total := sum(mishap.chance for mishap in self.mishaps)) > 1 + 1e-9:
+            raise ValueError(
+                f"The chances in supply.mishaps sum to {total:g}. A delivery meets at most one "
+                "mishap, so they must sum to 1 or less."
+            )
+        return self
 
     @field_validator("order_days")
     @classmethod
@@ -83,7 +116,26 @@ class Supply(Settings):
                     f"supply.case_size ({self.case_size}) is larger than supply.{key} "
                     f"({most}), so nothing could be ordered. Raise the {key}."
                 )
+            if most is not None and self.smallest_order > most:
+                raise ValueError(
+                    f"supply.min_order needs {self.smallest_order} units in whole cases, more than "
+                    f"supply.{key} ({most}), so nothing could be ordered. Raise the {key}."
+                )
         return self
+
+    @property
+    def smallest_order(self) -> int:
+        """The least above 0, in whole cases."""
+        return max(-(-self.min_order // self.case_size), 1) * self.case_size
+
+    @property
+    def comes_late(self) -> bool:
+        return any(mishap.late and mishap.chance for mishap in self.mishaps)
+
+    @property
+    def old_arrivals(self) -> list[int]:
+        """The ages above 0 at which a delivery can come."""
+        return sorted({mishap.days_old for mishap in self.mishaps} - {0})
 
     @property
     def largest_order(self) -> int:

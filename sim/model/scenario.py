@@ -47,7 +47,8 @@ from sim.model.validation import OneOrMore, Settings, Whole
 # Saved policies are found by a fingerprint, so keys that the first format lacks count in it only
 # where they are set.
 _LATER_KEYS = {
-    "supply": ("max_stock",),
+    "product": ("shrink",),
+    "supply": ("max_stock", "min_order", "mishaps"),
     "markdown": ("pricing",),
     "costs": ("sticker", "delivery", "salvage"),
 }
@@ -159,6 +160,16 @@ class Scenario(Settings):
                     f"independent parts. Set customers.{key}=null or markdown.review_hours=[]."
                 )
         check_steps(self.practice.steps or (), self.product, store, "practice.steps")
+        return self
+
+    @model_validator(mode="after")
+    def _mishaps_leave_a_day(self) -> Self:
+        for number, mishap in enumerate(self.supply.mishaps, 1):
+            if mishap.days_old + mishap.late >= (life := self.product.shelf_life):
+                raise ValueError(
+                    f"Number {number} of supply.mishaps leaves the goods no selling day, as "
+                    f"product.shelf_life is {life}. State it as share: 0."
+                )
         return self
 
     @model_validator(mode="after")

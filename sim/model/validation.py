@@ -118,6 +118,8 @@ def _explain(problem: Mapping[str, Any], known: list[str], prefix: str) -> str:
     given = problem["input"]
     if problem["type"] == "value_error" and isinstance(given, Mapping | BaseModel):
         return reason  # A rule across keys names them itself.
+    if problem["type"] == "missing":
+        return f"{key} is missing (got {shown(given)})."
     if problem["type"] == "model_type":
         reason = "must be a group of keys"
     elif problem["type"] == "tuple_type":

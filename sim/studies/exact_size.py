@@ -37,9 +37,10 @@ class _Lean(ArrayPolicy):
 
     def decide_many(self, seen: Observations) -> Decisions:
         limit, orders = 0 if seen.review else self.schedule.order_limit(seen.day), []
+        least = self.rules.smallest_order
         for held in (seen.stock.sum(axis=1) + seen.in_transit.sum(axis=1)).tolist():
             most = largest_order(self.rules, limit, held)
-            orders.append(order_up_to(self.level, held, self.supply.case_size, most))
+            orders.append(order_up_to(self.level, held, self.supply.case_size, most, least))
         return Decisions(np.array(orders), seen.marked, seen.discount)
 
 

@@ -37,10 +37,11 @@ class Erratic:
         limit = 0 if seen.review else min(self.scenario.schedule.order_limit(seen.day), room)
         cases = max(limit, 0) // supply.case_size
         order = self.luck.integers(cases + 1) * supply.case_size
+        order *= order >= supply.min_order
         stock = np.add(seen.stock, np.eye(len(seen.stock))[0] * order * (not seen.in_transit))
         wanted = (self.luck.random(len(stock)) < 0.3) & bool(markdown.discounts) & (stock > 0)
         if markdown.ages == "oldest_first":
-            wanted = np.maximum.accumulate(wanted) & (stock > 0)
+            wanted = np.maximum.accumulate(wanted | seen.marked) & (stock > 0)
         allowed = [each for each in markdown.discounts if each >= (seen.discount or 0)]
         return Decision(order, np.flatnonzero(wanted), self.luck.choice(allowed or [None]))
 

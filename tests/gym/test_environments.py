@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from policies import KCDP, Delayed
 from sim import Case, RunSettings, Scenario, compare, evaluate, prepared
 from sim.gym import AgentPolicy
-from tests.strategies import scenarios
+from tests.strategies import scenarios, unlucky
 
 NAME = "sim.gym:Sellby-v0"
 SMALL = Scenario().replace({"supply.capacity": 6, "customers.arrivals": 6, "horizon": 6})
@@ -20,7 +20,7 @@ def test_gymnasiums_own_check_passes(scenario):
 
 
 @settings(max_examples=25)
-@given(scenarios())
+@given(scenarios() | unlucky(scenarios(most_cells=130)))
 def test_both_forms_return_what_the_fast_engine_does_on_the_same_seed(scenario):
     policy, returns = prepared(KCDP(), scenario), []
     env = gymnasium.make(NAME, scenario=scenario)
@@ -55,7 +55,7 @@ def test_the_optimal_policys_mean_return_is_its_exact_value():
 
 
 @settings(max_examples=40)
-@given(scenarios(steady=True))
+@given(scenarios(steady=True) | unlucky(scenarios(steady=True), late=True))
 def test_any_action_is_made_legal_and_an_order_within_the_mask_is_obeyed(scenario):
     envs, luck = gymnasium.make_vec(NAME, 30, scenario=scenario, days=5), np.random.default_rng(0)
     _, info = envs.reset(seed=1)

@@ -19,8 +19,13 @@ _SQUEEZED = 0.1  # What compression leaves of a stored decision, in bytes.
 
 
 def can_bound(scenario: Scenario, restriction: Restriction) -> bool:
-    """A fixed level already bounds the stock, and its orders may not be cut short."""
+    """A fixed level already bounds the stock, and its orders may not be cut short.
+
+    Mishaps and shrink are worked out on full tables only.
+    """
     supply = scenario.supply
+    if supply.mishaps or scenario.product.shrink:
+        return False
     lanes = (supply.largest_order // supply.case_size + 1) ** supply.lead_time
     small = scenario.product.shelf_life <= _LONGEST_LIFE and lanes <= _MOST_LANES
     return small and restriction.base_stock is None and stock_limit(scenario) <= _HIGHEST_LIMIT
@@ -37,7 +42,7 @@ def limits(scenario: Scenario) -> Iterator[int]:
     days = supply.lead_time + (life if scenario.costs.delivery else min(max(gaps), life))
     sales = days * schedule.means.max() * fresh_buyers(scenario.product, scenario.customers)
     guess = sales + 3 * sqrt(sales * scenario.customers.dispersion) + life
-    limit = max(ceil(guess), 2 * supply.case_size, sum(scenario.opening))
+    limit = max(ceil(guess), 2 * supply.smallest_order, sum(scenario.opening))
     while limit < stock_limit(scenario):
         yield limit
         # A whole case more, or a wider limit might allow nothing new.

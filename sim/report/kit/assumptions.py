@@ -1,7 +1,8 @@
 """A scenario in plain words."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
+from sim.model.groups import Mishap
 from sim.model.scenario import Scenario
 from sim.model.validation import WEEKDAYS
 from sim.report.kit.style import clock
@@ -84,7 +85,25 @@ def _supply(scenario: Scenario) -> str:
     arrives = f"after {count(supply.lead_time, 'day')}" if supply.lead_time else "at once"
     room = f" At most {supply.max_stock:,} on hand and on order." if supply.max_stock else ""
     largest = count(supply.capacity, "unit")
-    return f"Up to {largest} an order{cases}, on {days}, arriving {arrives}.{room}"
+    least = f" At least {supply.min_order:,} an order." if supply.min_order else ""
+    text = f"Up to {largest} an order{cases}, on {days}, arriving {arrives}.{room}{least}"
+    if supply.mishaps:
+        text += f" Of the deliveries, {mishaps(supply.mishaps)}."
+    if shrink := scenario.product.shrink:
+        text += f" Each night, {off(shrink)} of the stock goes missing."
+    return text
+
+
+def mishaps(possible: Sequence[Mishap]) -> str:
+    """Such as "10% come with 50% of their cases and 5% come late"."""
+
+    def fate(mishap: Mishap) -> str:
+        ways = [f"with {off(mishap.share)} of their cases"] * (mishap.share < 1)
+        ways += [f"{count(mishap.days_old, 'day')} old"] * bool(mishap.days_old)
+        ways += ["at closing time"] * mishap.late
+        return f"come {', '.join(ways) or 'as ordered'}" if mishap.share else "do not come"
+
+    return listed(f"{off(mishap.chance)} {fate(mishap)}" for mishap in possible)
 
 
 def _markdowns(scenario: Scenario) -> str:
