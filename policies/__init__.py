@@ -1,7 +1,7 @@
 """The built-in policies, and the solver behind them."""
 
 from policies.base_stock import BaseStock
-from policies.planned import KCDP, Auto, Tuned
+from policies.planned import KCDP, Auto, Separate, Together, Tuned
 from policies.restriction import Restriction
 from policies.rules import Complete, Delayed, Early, Evening, Ladder, NoMarkdown, Practice
 from policies.simple import Simple
@@ -21,8 +21,10 @@ __all__ = [
     "NoMarkdown",
     "Practice",
     "Restriction",
+    "Separate",
     "Simple",
     "Solution",
+    "Together",
     "Tuned",
     "estimate",
     "solve",

@@ -1,10 +1,13 @@
 """Policies that are worked out for a scenario: exactly, or by tuning where that does not fit."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from typing import Any, TypeVar
 
 from policies.effort import Approximation, Effort, last_to_win, smaller_store
 from policies.fixed import FixedRule
+from policies.pair import solve as pair
+from policies.pair.solution import PairSolution
 from policies.restriction import Restriction, Rule
 from policies.saved import Record, load_or_find
 from policies.solver import checkpoints
@@ -12,10 +15,23 @@ from policies.solver.cost import Solver, check_size, estimate, solver_settings
 from policies.solver.packing import TABLES_VERSION, pack, unpack
 from policies.solver.solution import Solution
 from policies.solver.solve import solve_leaving
+from policies.together import search as together
 from sim.model.errors import IllegalDecision
-from sim.model.policy import ArrayPolicy, Decisions, Observations, notes_of, solved_by, weekly_from
+from sim.model.policy import (
+    ArrayPolicy,
+    Decisions,
+    Observations,
+    PerProduct,
+    Policy,
+    notes_of,
+    prepared,
+    solved_by,
+    weekly_from,
+)
+from sim.model.ranges import Range
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
+from sim.runtime.threads import cores
 
 Found = TypeVar("Found")
 
@@ -50,6 +66,56 @@ class Planned(ArrayPolicy):
             self.plan = self._solved(scenario)
         else:
             self.plan = last_to_win(self._rivals(scenario), scenario, self.seed)
+
+    def check_range(self, scenario: Range) -> None:
+        def checked(product: Scenario) -> Scenario:
+            self.check(product)
+            return product
+
+        scenario.mapped(checked)
+
+    def for_range(self, scenario: Range) -> Any:
+        """A rule is worked out for each product alone, and a free policy for them all."""
+        if scenario.stands_apart or self.restriction != Restriction():
+            return PerProduct.of(scenario, self._alone)
+        return self._joint(scenario) if self.solves_jointly(scenario) else self._together(scenario)
+
+    def separately(self) -> "Planned":
+        """Unprepared: each product's own optimum, which a joint policy is compared with."""
+        return Separate(self.solver, self.seed, self.effort)
+
+    def solves_jointly(self, scenario: Range) -> bool:
+        return not pair.obstacle(scenario) and pair.estimate(scenario).fits(self.solver)
+
+    def _alone(self, product: Scenario) -> Policy:
+        return prepared(self, product)
+
+    def _joint(self, scenario: Range) -> PairSolution:
+        method = self.solver.model_dump(include={"tolerance", "max_iterations"})
+        return self._saved(
+            scenario,
+            {"pair": pair.METHOD_VERSION, **method},
+            lambda: pair.solve_pair(scenario, self.solver),
+            PairSolution.packed,
+            lambda record: PairSolution.unpacked(scenario, record),
+        )
+
+    def _together(self, scenario: Range) -> Any:
+        alone, threads = cache(self._alone), cores(self.solver.threads)
+        exact = [self.solves_exactly(product) for product in scenario.each]
+        found = self._saved(
+            scenario,
+            {
+                "together": together.METHOD_VERSION,
+                "seed": self.seed,
+                "effort": self.effort,
+                "exact": exact,
+            },
+            lambda: together.Search(scenario, alone, self.seed, threads, self.effort).best(),
+            together.Found.packed,
+            together.Found.unpacked,
+        )
+        return together.policy_of(scenario, found, alone)
 
     def within(self, **restriction: Any) -> "Planned":
         return Planned(self.solver, self.seed, **restriction)
@@ -148,6 +214,15 @@ class KCDP(Planned):
     def check(self, scenario: Scenario) -> None:
         check_size(scenario, self.solver, self.restriction)
 
+    def solves_jointly(self, scenario: Range) -> bool:
+        return True
+
+    def check_range(self, scenario: Range) -> None:
+        if scenario.stands_apart:
+            super().check_range(scenario)
+        else:
+            pair.check(scenario, self.solver)
+
 
 class Auto(Planned):
     """Exact within `solver.max_memory_gb` and `solver.max_seconds`, else tuned."""
@@ -155,6 +230,20 @@ class Auto(Planned):
     def __init__(self, solver: Solver = None, seed: int = 0, effort: int = 1) -> None:
         super().__init__(solver, seed)
         self.effort = Effort.parse({"effort": effort}, "policy.").effort
+
+
+class Together(Auto):
+    """For a range: each product's own best policy, improved jointly by simulation."""
+
+    def solves_jointly(self, scenario: Range) -> bool:
+        return False
+
+
+class Separate(Auto):
+    """For a range: each product's own best policy, as if it stood alone."""
+
+    def for_range(self, scenario: Range) -> Any:
+        return PerProduct.of(scenario, self._alone)
 
 
 class Tuned(Planned):
@@ -167,4 +256,7 @@ class Tuned(Planned):
         self.effort = Effort.parse({"effort": effort}, "policy.").effort
 
     def solves_exactly(self, scenario: Scenario) -> bool:
+        return False
+
+    def solves_jointly(self, scenario: Range) -> bool:
         return False

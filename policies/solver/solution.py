@@ -64,11 +64,7 @@ class Solution(ArrayPolicy):
     def notes(self) -> list[str]:
         notes = []
         if not self.converged:
-            notes.append(
-                f"The solver stopped at solver.max_iterations ({self.iterations:,}) before it "
-                f"converged, so the policy is not proved best: its value is known to within "
-                f"{self.error_bound:.3g}."
-            )
+            notes.append(unconverged_note(self.iterations, self.error_bound))
         if self.loss is not None:
             notes.append(f"Published pruning loses {self.loss:.6g} against the optimum.")
         return notes
@@ -202,6 +198,13 @@ class Solution(ArrayPolicy):
             when["date"] = str(schedule.date(day)) if is_own else ""
         is_weekly = cycle > 1 and not self.scenario.horizon
         return when | ({"weekday": schedule.weekday(day)} if is_weekly else {})
+
+
+def unconverged_note(iterations: int, error_bound: float) -> str:
+    return (
+        f"The solver stopped at solver.max_iterations ({iterations:,}) before it converged, so the "
+        f"policy is not proved best: its value is known to within {error_bound:.3g}."
+    )
 
 
 def _or_nan(discounts: np.ndarray) -> np.ndarray:

@@ -23,6 +23,7 @@ from typing import Any
 from sim.cli.config import plugins
 from sim.model.errors import InputError
 from sim.model.policy import Policy
+from sim.model.ranges import scenario_of
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings, SolverSettings
 from sim.model.statement import Statement
@@ -60,7 +61,7 @@ class Job:
     def scenario(self) -> Scenario:
         if self.statement is None:
             return Run(self.command, self.config, {}).scenario
-        return Scenario.of(self.statement)
+        return scenario_of(self.statement)
 
     @cached_property
     def run(self) -> RunSettings:

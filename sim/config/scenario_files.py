@@ -7,11 +7,14 @@ read_yaml(find("change", "waste_tax"))  # any other group of conf/, by name or p
 
 import os
 from collections.abc import Mapping, Sequence
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from sim.config.yaml_files import read_yaml
 from sim.model.errors import InputError, check_choice, key_hint, suggestion
+from sim.model.range_keys import is_range_key, restated
+from sim.model.ranges import scenario_of
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings, SolverSettings
 from sim.model.statement import Statement, flatten, nest, overlay
@@ -34,6 +37,10 @@ class ScenarioFile(NamedTuple):
     settings: dict[str, Any]
     is_grocery: bool = False
 
+    @property
+    def is_range(self) -> bool:
+        return any(key.startswith("products.") for key in self.keys)
+
     def scenario(self, changes: Mapping[str, Any] | None = None) -> Scenario:
         """Validated after the changes, which may mend what the file alone gets wrong."""
         try:
@@ -43,7 +50,7 @@ class ScenarioFile(NamedTuple):
             raise InputError(f"{self.path}: {error}" if in_file else str(error)) from None
 
     def _parsed(self, changes: Mapping[str, Any]) -> Scenario:
-        return Scenario.of(Statement({}, self.is_grocery).changed(self.keys).changed(changes))
+        return scenario_of(restated(restated(Statement({}, self.is_grocery), self.keys), changes))
 
     def _own_fault(self) -> str | None:
         try:
@@ -78,8 +85,8 @@ def read_scenario(name_or_path: str | Path, folders: Sequence[Path] = ()) -> Sce
         grouped = nest(settings)
         RunSettings.parse(grouped.get("run", {}), "run.")
         SolverSettings.parse(grouped.get("solver", {}), "solver.")
-        for key in keys:
-            check_key(key, (*SCENARIO_KEYS, *_SETTINGS, "base"))
+        for key in filterfalse(is_range_key, keys):
+            check_key(key, (*SCENARIO_KEYS, *_SETTINGS, "base", "products", "limits"))
         for key in filter(lambda key: key.startswith("target"), settings):
             check_key(key, _TARGETS)
         if base is not None:

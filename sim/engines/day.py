@@ -106,14 +106,18 @@ class Shops:
     def trade(self, serve: "Serve") -> tuple[Sales, Closed | None, Missing]:
         """Serve the customers until the next decision: at a review, or tomorrow morning."""
         undelivered = 0 if self.review else self.unload()
-        sales, closed, lost = serve(self), None, 0
+        return serve(self), *self.move_on(undelivered)
+
+    def move_on(self, undelivered: Any) -> tuple[Closed | None, Missing]:
+        """From the last customer of a part to the next decision."""
+        closed, lost = None, 0
         self.review += 1
         if self.review == len(self.schedule.hours):
             undelivered = undelivered + self.unload_late()
             closed, lost = self.close(), self.shrink()
             self.deliver()
         self.lapse()
-        return sales, closed, Missing(undelivered, lost)
+        return closed, Missing(undelivered, lost)
 
     def unload(self) -> Any:
         """Just after the morning's decision. Returns the units that are refunded."""

@@ -24,6 +24,12 @@ def seed_key(seed: int, purpose: int = 0) -> np.uint64:
     return np.random.SeedSequence(seed, spawn_key=(purpose,)).generate_state(1, np.uint64)[0]
 
 
+def product_key(key: np.uint64, place: int) -> np.uint64:
+    """In a range. The first product meets the customers that it would meet alone."""
+    own = np.random.SeedSequence(int(key), spawn_key=(place,)).generate_state(1, np.uint64)[0]
+    return own if place else key
+
+
 @register_jitable
 def _hash(key: np.uint64, index: int) -> np.uint64:
     bits = key + np.uint64(index + 1) * _STEP
@@ -35,6 +41,12 @@ def _hash(key: np.uint64, index: int) -> np.uint64:
 @register_jitable
 def part_stream(key: np.uint64, replication: int, day: int, part: int) -> np.uint64:
     return _hash(_hash(_hash(key, replication), day), part)
+
+
+@register_jitable
+def aside(stream: np.uint64, visit: int) -> np.uint64:
+    """For what a part's customers do at other products. No customer's draws reach this far."""
+    return _hash(stream, (1 << 42) + visit)
 
 
 @register_jitable

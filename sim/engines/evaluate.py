@@ -10,10 +10,12 @@ import numpy as np
 from sim.engines import exact, fast, store
 from sim.engines.draws import seed_key
 from sim.engines.ledger import Ledger
+from sim.engines.range_results import evaluate_range
 from sim.engines.results import Block, Results, Tally, digest, keeping_what_fits
 from sim.engines.shop_floor import with_luck
 from sim.model.errors import InputError, suggestion
 from sim.model.policy import Case, DecidesMany
+from sim.model.ranges import Range
 from sim.model.settings import RunSettings
 from sim.runtime import progress
 from sim.runtime.threads import cores, in_threads
@@ -22,10 +24,7 @@ from sim.runtime.workers import in_processes
 ENGINES = ("simpy", "fast", "exact")
 _BLOCK_CELLS = 2**21
 _BLOCK_PATHS = 1280
-# SimPy's work, in customers, below which starting worker processes costs more than it saves.
-_WORTH_PROCESSES = 400_000
 _VISITS_A_PIECE = 18_000
-_VISITS_A_MINUTE = 5_000_000  # On one core, roughly.
 
 
 def check_engine(engine: str) -> None:
@@ -51,6 +50,9 @@ def evaluate(
     run, names = run or RunSettings(), [case.name for case in cases]
     if not names or len(set(names)) < len(names):
         raise InputError(f"policies must name at least one policy, and none twice (got {names}).")
+    processes = [partial(with_luck, each) for each in processes]
+    if any(isinstance(case.scenario, Range) for case in cases):
+        return evaluate_range(cases, engine, run, max_memory_gb, processes)
     tally = Tally(len(cases))
     if engine == "exact":
         ledgers = [exact.expect(c, c.scenario.days(run)[1], max_memory_gb) for c in cases]
@@ -103,13 +105,8 @@ def _simpy_blocks(
 ) -> Iterator[list[Block]]:
     key = seed_key(run.seed)
     all_visits = sum(_visits(case, run) for case in cases) * run.replications
-    workers = cores(run.workers) if run.workers or all_visits > _WORTH_PROCESSES else 1
-    if (minutes := all_visits / workers / _VISITS_A_MINUTE) > 1.5:
-        progress.notice(
-            f"SimPy may take about {minutes:,.0f} min. engine=fast gives the same, far sooner."
-        )
-
-    processes = [partial(with_luck, each) for each in processes]
+    workers = cores(run.workers) if run.workers or all_visits > store.WORTH_PROCESSES else 1
+    store.announce_wait(all_visits / workers)
     companies = store.companies(cases, processes)
 
     def one(job: tuple[int, range]) -> list[Ledger]:

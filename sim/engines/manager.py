@@ -44,12 +44,17 @@ class Manager:
         self.name, self.ask = name, ask
 
     def decide(self, shops: Shops) -> Decided:
+        return self.carry_out(shops, self.answer(shops))
+
+    def answer(self, shops: Shops) -> Decisions:
         try:
-            answer = _as_arrays(self.ask(shops.observe()), shops.stores.stock.shape)
+            return _as_arrays(self.ask(shops.observe()), shops.stores.stock.shape)
         except InputError as error:
             raise self._refusal(shops, str(error)) from error
         except Exception as error:
             raise self._refusal(shops, f"it raised {error!r}") from error
+
+    def carry_out(self, shops: Shops, answer: Decisions) -> Decided:
         try:
             return shops.decide(answer)
         except IllegalDecision as error:

@@ -22,6 +22,7 @@ from sim.model.shelves import (
     tastes,
 )
 from sim.model.stock import Stores, discount_on, markdown_revenue, opening_stores
+from sim.model.walking import in_passing
 from sim.runtime.kernels import kernel
 
 
@@ -78,11 +79,23 @@ class Shelves:
         self._offers = _offers(stocked, self._marked, self._taste.substitute, len(self._stock))
         self._reduced = stocked & self._marked if self._own else 0
 
-    def serve(self, customer: Any) -> tuple[int, int]:
+    def serve_visitor(self, customer: Any, passing: bool) -> bool:
+        """Whether another product's customer buys. One who does not is not counted here."""
+        outcome, age = self.serve(customer, passing)
+        if age == NO_AGE:
+            self.forget(outcome)
+        return age != NO_AGE
+
+    def forget(self, outcome: int) -> None:
+        self._outcomes[outcome] -= 1
+
+    def serve(self, customer: Any, passing: bool = False) -> tuple[int, int]:
         shelves, off = self._offers[customer[1] > 0], self._discount
         if self._reduced:
             shelves, off = among_prices(self._taste, shelves, self._reduced, self._own, customer)
-        outcome, age = serve(self._taste, shelves, off, customer)
+        outcome, age = serve(
+            self._taste, in_passing(shelves) if passing else shelves, off, customer
+        )
         self._outcomes[outcome] += 1
         if age != NO_AGE:
             self._stock[age] -= 1
@@ -119,14 +132,20 @@ class ShopFloor:
 
     def decide(self, review: int) -> None:
         shops, ledger, day = self.shops, self.ledger, self.shops.day
-        if review:
-            ledger.record_trading(day, review - 1, self._cash_up(), None, Missing())
-        shops.review = review
-        shops.lapse()
+        self.before_deciding(review)
         if not review:
             ledger.record_morning(day, shops)
         ledger.record_decision(day, shops, self._manager.decide(shops))
         self._display()
+
+    def before_deciding(self, review: int) -> Shops:
+        """End the last part's trading. Asking twice does no harm."""
+        shops = self.shops
+        if review > shops.review:
+            self.ledger.record_trading(shops.day, review - 1, self._cash_up(), None, Missing())
+        shops.review = review
+        shops.lapse()
+        return shops
 
     def unload(self) -> None:
         self.ledger.undelivered[self.shops.day] += self.shops.unload()
@@ -147,14 +166,14 @@ class ShopFloor:
         self.ledger.record_trading(day, part, sales, shops.close(), Missing(lost=shops.shrink()))
 
     def _cash_up(self) -> Sales:
-        revenues = _markdown_revenues(self.shops.stores, self.taste.price, self.sold)
+        revenues = markdown_revenues(self.shops.stores, self.taste.price, self.sold)
         sales = Sales(self.outcomes.copy(), revenues)
         self.outcomes[:], self.sold[:] = 0, 0
         return sales
 
 
 @kernel
-def _markdown_revenues(stores: Stores, price: float, sold: np.ndarray) -> np.ndarray:
+def markdown_revenues(stores: Stores, price: float, sold: np.ndarray) -> np.ndarray:
     revenues = np.empty(len(sold))
     for row in range(len(sold)):
         revenues[row] = markdown_revenue(stores, row, price, sold[row])

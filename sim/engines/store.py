@@ -18,6 +18,7 @@ from sim.engines.ledger import Ledger
 from sim.engines.shop_floor import ShopFloor
 from sim.model.policy import BuiltIn, Case
 from sim.model.shelves import MARKDOWN
+from sim.runtime import progress
 
 Process = Generator[simpy.Event, Any, None]
 OwnProcess = Callable[["SimPyStore"], Process]
@@ -26,7 +27,10 @@ _WALK = 0.125  # Hours from the door to the shelves.
 # Times are multiples of this, so that adding a delay never rounds, and equal times stay equal.
 _TICK = 2.0**-30
 # Customers a day on one clock. More stores share the day's fixed work, but lengthen the queue.
-_CROWD_ON_A_CLOCK = 1000
+CROWD_ON_A_CLOCK = 1000
+# Work, in customers, below which starting worker processes costs more than it saves.
+WORTH_PROCESSES = 400_000
+_VISITS_A_MINUTE = 5_000_000  # On one core, roughly.
 
 
 class Turn(IntEnum):
@@ -36,9 +40,10 @@ class Turn(IntEnum):
     CLOSING = 3  # Yesterday's, where a store closes at the midnight at which it opens.
     DELIVERY = 4
     OWN = 5
-    DECISION = 6
-    UNLOADING = 7
-    CUSTOMER = 8
+    PLANNING = 6  # For all the products of a range.
+    DECISION = 7
+    UNLOADING = 8
+    CUSTOMER = 9
 
 
 _CUSTOMER = Turn.CUSTOMER.value  # The queue compares plain numbers sooner.
@@ -86,6 +91,9 @@ class SimPyStore:
         """Luck for the user's processes: the same under every policy, and no customer's."""
         return np.random.default_rng([int(self._crowd.key), self.replication])
 
+    def reaching_shelves(self, time: float) -> simpy.Event:
+        return _Moment(self.env, time, _CUSTOMER)
+
     def customer(self, day: int, at_shelves: float, arrival: list[float]) -> Process:
         self.inside += 1
         yield _Moment(self.env, at_shelves, _CUSTOMER)
@@ -104,45 +112,51 @@ class Chain:
     Cases have one scenario. Each customer meets the shelves that each case's policy has led to.
     """
 
-    def __init__(self, cases: Sequence[Case], crowd: Crowd, paths: range, days: int) -> None:
+    def __init__(
+        self, cases: Sequence[Case], crowd: Crowd, paths: range, days: int, env: Any = None
+    ) -> None:
         self.scenario, self.crowd, self.paths, self.days = cases[0].scenario, crowd, paths, days
-        self.env = simpy.Environment()
+        self.env = env or simpy.Environment()
         luck = Luck.of(crowd.key, paths.start, len(paths))
         self.floors = [ShopFloor(case, luck, days) for case in cases]
         self.stores = [SimPyStore(self, row) for row in range(len(paths))]
 
     def run(self, processes: Sequence[OwnProcess] = ()) -> list[Ledger]:
+        self.env.run(self.start(processes))
+        return [floor.ledger for floor in self.floors]
+
+    def start(self, processes: Sequence[OwnProcess]) -> simpy.Process:
+        """Returns the process that ends with the last closing."""
         for process in (self._supplier(), self._manager(), self._door()):
             self.env.process(process)
         for store in self.stores:
             for own in processes:
                 self.env.process(own(store))
-        self.env.run(self.env.process(self._closing()))
-        return [floor.ledger for floor in self.floors]
+        return self.env.process(self._closing())
 
-    def _at(self, day: int, hour: float, turn: Turn) -> simpy.Event:
+    def at(self, day: int, hour: float, turn: Turn) -> simpy.Event:
         return _Moment(self.env, float(_time(day, hour)), turn)
 
     def _supplier(self) -> Process:
         store, supply = self.scenario.store, self.scenario.supply
         for day in range(self.days):
             if day:
-                yield self._at(day, store.opens, Turn.DELIVERY)
+                yield self.at(day, store.opens, Turn.DELIVERY)
                 for floor in self.floors:
                     floor.shops.deliver()
             if supply.mishaps:
-                yield self._at(day, store.opens, Turn.UNLOADING)
+                yield self.at(day, store.opens, Turn.UNLOADING)
                 for floor in self.floors:
                     floor.unload()
             if supply.comes_late:
-                yield self._at(day, store.closes, Turn.LATE_DELIVERY)
+                yield self.at(day, store.closes, Turn.LATE_DELIVERY)
                 for floor in self.floors:
                     floor.unload_late()
 
     def _manager(self) -> Process:
         for day in range(self.days):
             for review, hour in enumerate(self.scenario.schedule.hours):
-                yield self._at(day, hour, Turn.DECISION)
+                yield self.at(day, hour, Turn.DECISION)
                 for floor in self.floors:
                     floor.decide(review)
 
@@ -161,9 +175,17 @@ class Chain:
 
     def _closing(self) -> Process:
         for day in range(self.days):
-            yield self._at(day, self.scenario.store.closes, Turn.CLOSING)
+            yield self.at(day, self.scenario.store.closes, Turn.CLOSING)
             for floor in self.floors:
                 floor.close()
+
+
+def announce_wait(visits: float) -> None:
+    """Of this many customers for each worker, if it is long."""
+    if (minutes := visits / _VISITS_A_MINUTE) > 1.5:
+        progress.notice(
+            f"SimPy may take about {minutes:,.0f} min. engine=fast gives the same, far sooner."
+        )
 
 
 def _may_share(case: Case, processes: Sequence[OwnProcess]) -> bool:
@@ -188,7 +210,7 @@ def simulate(
     """The ledgers of the given replications, for one of `companies`."""
     crowd, together = Crowd(cases[0].scenario, key), 1
     if _may_share(cases[0], processes):
-        together = int(_CROWD_ON_A_CLOCK / (crowd.schedule.means.max() + 10)) + 1
+        together = int(CROWD_ON_A_CLOCK / (crowd.schedule.means.max() + 10)) + 1
     chains = (paths[first : first + together] for first in range(0, len(paths), together))
     ledgers = [Chain(cases, crowd, each, days).run(processes) for each in chains]
     return [Ledger.joined(parts) for parts in zip(*ledgers, strict=True)]

@@ -1,6 +1,6 @@
 """The plugin interface: an observation in, a decision out."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from copy import deepcopy
 from functools import cached_property
 from numbers import Real
@@ -10,6 +10,7 @@ import numpy as np
 
 from sim.model import schedule
 from sim.model.errors import IllegalDecision
+from sim.model.ranges import Range
 from sim.model.scenario import Scenario
 from sim.model.validation import WEEK
 
@@ -249,6 +250,46 @@ class BuiltIn(Policy, Restricted, Protocol):
         """Unprepared: the best policy under another restriction, with this one's settings."""
 
 
+@runtime_checkable
+class DecidesRange(Protocol):
+    def decide_range(self, seen: Mapping[str, Observation]) -> Mapping[str, Decision]:
+        """For the products that have a decision now, by name. One that is left out does nothing."""
+
+
+@runtime_checkable
+class DecidesRanges(Protocol):
+    def decide_ranges(self, seen: Mapping[str, Observations]) -> Mapping[str, Decisions]:
+        """The same for many stores at once, and so with no memory."""
+
+
+@runtime_checkable
+class PlansRange(Protocol):
+    """Works out a range's policy itself, where any other is copied for each product."""
+
+    def check_range(self, scenario: Range) -> None: ...
+
+    def for_range(self, scenario: Range) -> Any: ...
+
+    def separately(self) -> Policy: ...
+
+
+class PerProduct:
+    """A range's prepared policy, in which each stocked product follows one of its own."""
+
+    def __init__(self, policies: Mapping[str, Policy], stands_apart: bool = False) -> None:
+        self.policies, methods = dict(policies), set(map(solved_by, policies.values()))
+        self.optimal = stands_apart and all(map(is_optimal, policies.values()))
+        weakest = ("unconverged", "tuned", "search", "given", "published")
+        proved = "exact" if stands_apart else "separate"
+        self.solved_by = next((it for it in weakest if it in methods), proved)
+        self.notes: list[str] = []
+
+    @classmethod
+    def of(cls, scenario: Range, prepare: Callable[[Scenario], Policy]) -> Any:
+        stocked = {n: it for n, it in scenario.products.items() if n not in scenario.dropped}
+        return cls({name: prepare(it) for name, it in stocked.items()}, scenario.stands_apart)
+
+
 class Case(NamedTuple):
     """A prepared policy, and the scenario that it faces."""
 
@@ -269,12 +310,20 @@ class ArrayPolicy:
 
 def prepared(policy: Policy, scenario: Scenario) -> Policy:
     """A copy of `policy`, ready for `scenario`. The original can serve other scenarios."""
-    if not isinstance(policy, Policy):
+    if isinstance(scenario, Range) and not takes_a_range(policy):
+        if isinstance(policy, PlansRange):
+            return deepcopy(policy).for_range(scenario)
+        return PerProduct.of(scenario, lambda product: prepared(policy, product))
+    if not isinstance(policy, Policy) and not isinstance(scenario, Range):
         raise IllegalDecision(f"{type(policy).__name__} is no policy: it has no decide method.")
     policy = deepcopy(policy)
     if isinstance(policy, Prepares):
         policy.prepare(scenario)
     return policy
+
+
+def takes_a_range(policy: Any) -> bool:
+    return isinstance(policy, DecidesRange | DecidesRanges)
 
 
 def solved_by(policy: Policy) -> str:
@@ -291,7 +340,8 @@ def weekly_from(policy: Policy) -> int | None:
 
 
 def is_optimal(policy: Policy) -> bool:
-    return isinstance(policy, BuiltIn) and policy.optimal
+    is_ours = isinstance(policy, BuiltIn | PerProduct | DecidesRanges)
+    return is_ours and getattr(policy, "optimal", False)
 
 
 def encode(decisions: Iterable[Decision], shelf_life: int) -> Decisions:

@@ -288,6 +288,15 @@ class Scenario(Settings):
             del values["calendar"]
         return hashlib.sha256(json.dumps(values, sort_keys=True).encode()).hexdigest()
 
+    @property
+    def each(self) -> tuple["Scenario", ...]:
+        """The products of a range. One product is a range of one."""
+        return (self,)
+
+    def mapped(self, change: Callable[["Scenario"], "Scenario"]) -> "Scenario":
+        """With `change` applied to each product."""
+        return change(self)
+
     def days(self, run: RunSettings) -> tuple[int, int]:
         """The first counted day, and the number of days that the store trades."""
         return (run.warmup, run.warmup + run.days) if self.horizon is None else (0, self.horizon)

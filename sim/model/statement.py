@@ -49,11 +49,20 @@ def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
         if isinstance(value, Settings):
             in_sales = getattr(value, "daily_sales", None) is not None
             value = value.model_dump(exclude={"arrivals"} if in_sales else None)
-        if isinstance(value, Mapping) and f"{prefix}{key}" != "calendar.demand":
+        is_bare_product = f"{prefix}{key}".startswith("products.") and _is_empty(value)
+        if (
+            isinstance(value, Mapping)
+            and f"{prefix}{key}" != "calendar.demand"
+            and not is_bare_product
+        ):
             flat |= flatten(value, f"{prefix}{key}.")
         else:
             flat[f"{prefix}{key}"] = value
     return dict(sorted(flat.items(), key=lambda it: it[0] not in ("objective", "objective.name")))
+
+
+def _is_empty(value: Any) -> bool:
+    return isinstance(value, Mapping) and not value
 
 
 def overlay(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

@@ -40,6 +40,7 @@ from sim.config.scenario_files import (
     read_yaml,
 )
 from sim.model.errors import InputError, check_choice
+from sim.model.range_keys import is_range_key
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings, SolverSettings
 from sim.model.statement import flatten, nest, overlay
@@ -124,15 +125,16 @@ class Composer:
                 settings.pop("engine", None)
             if "policies" in settings:
                 settings["policies"] = plugins.beside(settings["policies"], file.path)
-            keys = overlay(keys | settings, file.keys)
+            # A range's file is left to `file.scenario`, where the line overrules its products too.
+            keys = overlay(keys | settings, {} if file.is_range else file.keys)
         if typed.keys() & {"policy", "policy._target_"}:  # It inherits no name and no argument.
             keys = {key: value for key, value in keys.items() if not _within(key, ["policy"])}
         live = {k for k, value in typed.items() if "${" in str(value) and not self._is_label(k)}
         keys = _interpolated(overlay(keys, typed), live)
         for key in keys:
             self._check(key)
-        given = {k: keys[k] for k in overlay({}, typed) if k in SCENARIO_KEYS and k in keys}
-        model = {key: value for key, value in keys.items() if key in SCENARIO_KEYS}
+        given = {k: keys[k] for k in overlay({}, typed) if _is_model(k) and k in keys}
+        model = {key: value for key, value in keys.items() if _is_model(key)}
         config = self._settings({key: value for key, value in keys.items() if key not in model})
         if file is None:
             return config | nest(model), given, None
@@ -173,6 +175,8 @@ class Composer:
     def _check(self, key: str) -> None:
         if _within(key, self._open) or key.startswith("calendar.demand."):
             return
+        if is_range_key(key) and "scenario" in self._own:
+            return
         root = key.partition(".")[0]
         if root == "policy" and "policies" in self._own:
             raise InputError(
@@ -201,6 +205,10 @@ class Composer:
             file = {"_file_": chosen["change"]} if chosen.get("change") else {}
             config["change"] = file | config.get("change", {})
         return config
+
+
+def _is_model(key: str) -> bool:
+    return key in SCENARIO_KEYS or is_range_key(key)
 
 
 def _within(key: str, groups: Sequence[str]) -> bool:

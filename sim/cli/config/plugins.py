@@ -16,7 +16,7 @@ from typing import Any
 
 from sim.config.scenario_files import CONF, find, read_yaml
 from sim.model.errors import InputError, shown, suggestion
-from sim.model.policy import Policy
+from sim.model.policy import Policy, takes_a_range
 from sim.model.settings import SolverSettings
 
 Spec = dict[str, Any]
@@ -125,7 +125,7 @@ def build(spec: Spec, solver: SolverSettings, seed: int) -> Policy:
         raise InputError(f"Policy {name}: {error}") from error
     except Exception as error:
         raise InputError(f"Policy {name} cannot be built: it raised {error!r}.") from error
-    if not isinstance(policy, Policy):
+    if not (isinstance(policy, Policy) or takes_a_range(policy)):
         raise InputError(f"Policy {name}: {spec['_target_']} has no decide method.")
     return policy
 

@@ -12,12 +12,12 @@ from typing import Any
 from sim import __version__
 from sim.cli.config import plugins
 from sim.config.scenario_files import find
-from sim.model.scenario import Scenario
+from sim.model.ranges import Range
 from sim.model.statement import Statement, flatten
 
 _CHANGE_NO_RESULT = ("run.workers", "solver.threads", "solver.policy_dir")
 # Their text is no file's name, or the file's content is in the config already.
-_NAME_NO_INPUT = {*Scenario.model_fields, "scenario", "engine", "baseline", "run", "solver"}
+_NAME_NO_INPUT = {*Range.model_fields, "scenario", "engine", "baseline", "run", "solver"}
 _NAME_NO_INPUT |= {"policy", "policies", "change", "columns", "read", "only", "parallel"}
 
 

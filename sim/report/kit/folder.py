@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from sim import __version__
 from sim.config.yaml_files import check_format
 from sim.model.errors import InputError
+from sim.model.ranges import Range, scenario_from
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.runtime.files import remove, unguarded, write_json
@@ -32,9 +33,9 @@ class Run(NamedTuple):
 
     @property
     def scenario(self) -> Scenario:
-        stated = {k: v for k, v in self.config.items() if k in Scenario.model_fields}
-        widened = {key: self.facts[key] for key in ("markdown",) if key in self.facts}
-        return Scenario.parse(stated | widened)
+        stated = {k: v for k, v in self.config.items() if k in Range.model_fields}
+        widened = {key: self.facts[key] for key in ("markdown", "products") if key in self.facts}
+        return scenario_from(stated | widened)
 
     @property
     def settings(self) -> RunSettings:

@@ -1,0 +1,1 @@
+"""A range's policy: each product's own, adjusted jointly by simulation."""
