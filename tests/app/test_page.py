@@ -125,7 +125,7 @@ def test_my_shop_from_a_bad_file_to_a_list_that_no_other_visitor_sees(visit, ser
         each.get_by_role("tab", name="My shop").click()
     other.click("#synthetic")
     page.set_input_files("#sales_file", tmp_path / "scan.csv")
-    expect(page.locator("#reading")).to_contain_text("scan.csv is compressed or a PDF")
+    expect(page.locator("#reading")).to_contain_text("scan.csv is a PDF")
     page.set_input_files("#sales_file", tmp_path / "till.csv")
     page.select_option("#role_units", "Zahl?")
     page.click("#reread")

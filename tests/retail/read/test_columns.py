@@ -225,7 +225,7 @@ def test_wide_sheets_with_stores_gaps_and_totals(saved):
     by_day = sold.T.assign(Total=1).rename_axis("").reset_index()
     for sheet in (by_product, by_day):
         lines = read_sales(saved(sheet)).lines
-        assert lines.groupby("item")["units"].sum().to_dict() == sold.sum().to_dict()
+        assert lines.groupby("item", observed=True)["units"].sum().to_dict() == sold.sum().to_dict()
 
 
 def test_a_weekly_stall_is_no_weekly_report(saved):
