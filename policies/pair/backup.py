@@ -78,7 +78,10 @@ class Days:
         crowds = tuple(side.scenario.schedule.on(day).customers for side in self.sides)
         trading = self._trading(crowds, (a.held_over(day), b.held_over(day)))
         choices, ahead = self._choices(day), self._parted(tomorrow)
-        best = np.full(tomorrow.shape, -np.inf), np.zeros(tomorrow.shape, orders_type(self.sides))
+        best: tuple = (
+            np.full(tomorrow.shape, -np.inf),
+            np.zeros(tomorrow.shape, orders_type(self.sides)),
+        )
         # With no lead time, one morning's orders are stocks in a row, which one thread must have.
         by_kind = np.argsort(trading[0].kind, kind="stable")
         count = 1 if self.threads == 1 else self.threads * (_PIECES if self.pairs > 1e9 else 1)
@@ -115,9 +118,9 @@ class Days:
                 np.where((units > 0) & (units < side.scenario.supply.min_order), np.inf, cost)
             )
             taken.append(np.outer(units, uses))
-            first = np.divmod(np.arange(side.stocks) * side.pipelines, side.choices)
+            state, order = np.divmod(np.arange(side.stocks) * side.pipelines, side.choices)
             run = side.choices if side.lead else 1
-            orders.append(Orders(*first, side.pipelines // run, run, side.most_cases(day)))
+            orders.append(Orders(state, order, side.pipelines // run, run, side.most_cases(day)))
         at_most = np.array([limit.at_most for limit in self.scenario.limits])
         fits = (taken[0][:, None] + taken[1] <= at_most * SLACK).all(axis=2)
         return orders[0], orders[1], np.where(fits, np.add.outer(*costs), np.inf)

@@ -6,7 +6,6 @@ orders on their way.
 """
 
 from collections.abc import Iterator
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -92,9 +91,11 @@ class Side:
         rows = older * self.levels + held_over + cases * self.case
         moves, buys, units = self._moves(stock)
         night = survivors(self.levels - 1, self.scenario.product.shrink)
-        closing = reduce(np.kron, [night] * (self.life - 1), np.ones((1, 1)))
+        closing: np.ndarray = np.ones((1, 1))
+        for _ in range(1, self.life):
+            closing = np.kron(closing, night)
         closing = np.tile(closing[:, 1:], (self.levels, 1))
-        reached = sum(after[rows] for after in _after(closing, moves, customers))
+        reached = sum((it[rows] for it in _after(closing, moves, customers)), closing[rows])
         entries = np.nonzero(reached)
         chances = [it[rows[entries[0]], entries[1]] for it in _after(closing, moves, customers)]
         facts = np.column_stack([units, stock[:, -1], buys, units == 0]).astype(float)

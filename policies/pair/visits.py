@@ -18,7 +18,7 @@ def slices(own: Schedule, other: Schedule) -> np.ndarray:
     """[slice, 2]: each crowd's share of its day, in stretches over which both are steady."""
     hours = np.union1d(own.footfall[0], other.footfall[0])
     shares = np.diff([np.interp(hours, *it.footfall) for it in (own, other)]).T
-    return np.ones((1, 2)) if np.allclose(*shares.T, rtol=0, atol=1e-14) else shares
+    return np.ones((1, 2)) if np.ptp(shares, axis=1).max() < 1e-14 else shares
 
 
 def visits(crowds: np.ndarray, overflow: float, size: tuple[int, int]) -> np.ndarray:

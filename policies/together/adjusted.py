@@ -1,6 +1,6 @@
 """Each product's own decision, moved by a few terms, and cut where a limit binds."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -28,8 +28,8 @@ class Adjusted:
     `own` has each stocked product's policy, and `usual` its mean stock on hand and on order.
     """
 
-    solved_by = "tuned"
-    notes = ("The joint policy was found by simulation, and is not proved best.",)
+    solved_by, method = "tuned", "together"
+    notes: Sequence[str] = ()
 
     def __init__(
         self, scenario: Range, own: Mapping[str, Any], usual: np.ndarray, terms: np.ndarray
@@ -44,7 +44,7 @@ class Adjusted:
             np.array([_buyers(it) for it in scenario.each]),
         )
         self.nearness = np.minimum(chances + chances.T, 1)
-        self.tempts = scenario.chances(TEMPTED_BY).any(axis=0)
+        self.tempts = scenario.chances(TEMPTED_BY).sum(axis=0) > 0
         self.margins = _margins(scenario, chances * self.buyers)
         self.spread = np.array(
             [1 + _buyers(it) * (it.customers.dispersion - 1) for it in scenario.each]

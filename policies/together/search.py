@@ -42,6 +42,7 @@ class Found(NamedTuple):
     crowding: np.ndarray  # [product]: the factor on the crowd that its policy is planned for.
     usual: np.ndarray
     terms: np.ndarray
+    lead: np.ndarray  # In the objective a day over the products' own, and its standard error.
 
     def packed(self) -> Record:
         return Record({}, self._asdict())
@@ -54,9 +55,16 @@ class Found(NamedTuple):
 def policy_of(scenario: Range, found: Found, prepare: Prepare) -> Any:
     if not found.terms.size:
         kept = PerProduct.of(scenario, prepare)
-        kept.solved_by, kept.notes = "tuned", [_UNIMPROVED]
+        kept.solved_by, kept.method, kept.notes = "tuned", Adjusted.method, [_UNIMPROVED]
         return kept
-    return Adjusted(scenario, _planned_for(scenario, found.crowding, prepare), *found[1:])
+    own = _planned_for(scenario, found.crowding, prepare)
+    policy = Adjusted(scenario, own, found.usual, found.terms)
+    policy.notes = [
+        "The joint plan was found by simulation, and is not proved best. In its last trial it "
+        f"scored {found.lead[0]:,.3g} a day more than each product's own optimum (standard error "
+        f"{found.lead[1]:.2g})."
+    ]
+    return policy
 
 
 def _planned_for(scenario: Range, crowding: np.ndarray, prepare: Prepare) -> dict[str, Policy]:
@@ -100,8 +108,9 @@ class Search:
         heats = [self._scores(rivals).sum(axis=2) for _ in range(_FINAL_HEATS)]
         leads = np.hstack([scores[1:] - scores[0] for scores in heats])
         best = int(leads.mean(axis=1).argmax())
-        is_ahead = leads[best].mean() > 2 * leads[best].std() / leads.shape[1] ** 0.5
-        return Found(crowding, usual, tried[best] if is_ahead else np.empty(0))
+        lead = np.array([leads[best].mean(), leads[best].std() / leads.shape[1] ** 0.5])
+        terms = tried[best] if lead[0] > 2 * lead[1] else np.empty(0)
+        return Found(crowding, usual, terms, lead / len(self.days))
 
     def _crowding(self, ledger: RangeLedger) -> np.ndarray:
         visitors = ledger.moves[[SWITCHED, IN_VAIN]].sum(axis=(0, 1)) / self.paths / len(self.days)

@@ -104,7 +104,7 @@ class RangeManager:
                 partial(self._told, name) if name in self._jointly else for_paths(own.policy, paths)
             )
             self.managers[name] = Manager(f"{case.name} (for {name})", ask)
-        self._ask_all = _asking(case.policy, paths) if self._jointly else dict
+        self._ask_all: AskAll = _asking(case.policy, paths) if self._jointly else lambda _: {}
 
     def answers(self, deciding: Mapping[str, Shops]) -> dict[str, Decisions]:
         """For the products that have a decision now: in the morning, all of them."""

@@ -101,7 +101,8 @@ class RangeResults(Results):
         for row in self.limits.query("scaled_down > 0").itertuples():
             notes.append(
                 f"Orders were scaled down to fit the limit {row.limit}, for {row.policy} "
-                f"({max(row.scaled_down, 0.001):.1%} of days). policy=together keeps what earns most."
+                f"({max(row.scaled_down, 0.001):.1%} of days). policy=together keeps what earns "
+                "most."
             )
         whose: dict[str, list[str]] = {}
         for name, results in self.parts.items():
@@ -149,7 +150,9 @@ def evaluate_range(
 
 
 def _summed(blocks: Sequence[Block]) -> Block:
-    days = {name: sum(it.day_sums[name] for it in blocks) for name in blocks[0].day_sums}
+    days = {
+        name: np.sum([it.day_sums[name] for it in blocks], axis=0) for name in blocks[0].day_sums
+    }
     return Block(np.sum([it.totals for it in blocks], axis=0), days, {}, None)
 
 

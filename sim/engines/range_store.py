@@ -14,7 +14,7 @@ from sim.engines.store import CROWD_ON_A_CLOCK, Chain, OwnProcess, Process, SimP
 from sim.model import walking
 from sim.model.policy import ArrayPolicy, Case, Decisions, Observations
 from sim.model.ranges import Range
-from sim.model.shelves import SHORTAGE, tastes
+from sim.model.shelves import SHORTAGE, Tastes, tastes
 from sim.model.walking import IN_VAIN, NOWHERE, SWITCHED, TEMPTED
 from sim.runtime.kernels import kernel
 
@@ -51,7 +51,7 @@ class _WalkingCrowd(Crowd):
 
 @kernel
 def _draw_visits(
-    luck: tuple, links: walking.Links, link: tuple, taste: tuple, rows: np.ndarray
+    luck: tuple, links: walking.Links, link: tuple, taste: Tastes, rows: np.ndarray
 ) -> None:
     (key, paths, indices, day, part), (when, home, other) = luck, link
     for at in range(len(paths)):

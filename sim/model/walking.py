@@ -1,6 +1,6 @@
 """How a customer walks through a range.
 
-1. With a chance from `tempted_by`, they pass a neighbour's markdown shelf. One who buys there leaves.
+1. With a chance from `tempted_by`, they pass a neighbour's markdown shelf. A buyer there leaves.
 2. They meet their own shelves.
 3. One who would be a shortage tries, with a chance from `second_choice`, another product.
 

@@ -166,9 +166,8 @@ def _rows(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
 
 
 def _money(scenario: Scenario) -> str:
-    return (
-        "net_profit" if 0 < scenario.objective.waste_penalty == scenario.costs.waste else "profit"
-    )
+    penalty = scenario.objective.waste_penalty
+    return "net_profit" if all(0 < penalty == it.costs.waste for it in scenario.each) else "profit"
 
 
 def _point(row: pd.Series) -> str:

@@ -16,6 +16,7 @@ _STANDING = {
     "published": "The policy that published pruning finds for {name}",
     "unconverged": "The solver's last try at {name}, which is not proved best,",
     "tuned": "{Name} was tuned by simulation, so it is approximate and has no proved value. It",
+    "separate": "{Name} takes no account of the links and limits. It",
     "search": "{Name} is the best fixed rule of its kind that a search found. It",
 }
 

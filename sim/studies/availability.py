@@ -33,7 +33,7 @@ class Steered(NamedTuple):
 
 
 def steering(scenario: Scenario, penalty: float) -> Scenario:
-    return scenario.replace({"costs.shortage": scenario.costs.shortage + penalty})
+    return scenario.mapped(lambda it: it.replace({"costs.shortage": it.costs.shortage + penalty}))
 
 
 def meeting(fill_rate: float, free: Case, unprepared: Policy, how: Measuring) -> Steered:
@@ -52,7 +52,8 @@ def meeting(fill_rate: float, free: Case, unprepared: Policy, how: Measuring) ->
         return measured(penalty, prepare_named(name, unprepared, steering(scenario, penalty)))
 
     best = measured(0.0, free.policy)
-    unit, low, high = max(scenario.product.price, scenario.costs.order) or 1, 0.0, 0.0
+    unit = max(max(it.product.price, it.costs.order) for it in scenario.each) or 1
+    low, high = 0.0, 0.0
     with progress.task("Meeting the fill rate", None):
         while best.fill_rate < fill_rate:
             if high > _HIGHEST_MULTIPLE * unit:

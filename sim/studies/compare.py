@@ -8,9 +8,11 @@ from html import escape
 import pandas as pd
 
 from sim.engines.evaluate import ENGINES, evaluate
+from sim.engines.range_results import RangeResults
 from sim.engines.results import Results
 from sim.model.errors import InputError, check_choice
-from sim.model.policy import BuiltIn, Case, Policy, is_optimal, prepared, solved_by
+from sim.model.policy import BuiltIn, Case, PlansRange, Policy, is_optimal, prepared, solved_by
+from sim.model.ranges import Range
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.studies import causes
@@ -18,7 +20,7 @@ from sim.studies.availability import Steered, Target, meeting
 from sim.studies.doubts import doubts
 from sim.studies.paired import Measuring, prepare_named, widened
 
-PRACTICE = "practice"
+PRACTICE, TOGETHER, SEPARATE = "practice", "together", "separate"
 _SHOWN = ("objective", "cash_profit", "waste_rate", "fill_rate", "solved_by")
 
 
@@ -51,6 +53,13 @@ class Comparison:
         shares = dict.fromkeys(("waste_rate", "fill_rate"), "{:.1%}".format)
         notes = "".join(f"<p>{escape(note)}</p>" for note in self.notes)
         return table.to_html(formatters=shares, float_format="{:,.1f}".format) + notes
+
+    @property
+    def products(self) -> pd.DataFrame:
+        """For a range: the summary and the differences, for each policy and product."""
+        if not isinstance(self.results, RangeResults):
+            raise InputError("Only a range has products. Use summary.")
+        return self.results.products(self.baseline)
 
     @property
     def daily(self) -> pd.DataFrame:
@@ -156,6 +165,7 @@ class Comparison:
         alike = all(causes.has_best_orders(case.policy) for case in cases)
         if (
             len(cases) < 2
+            or isinstance(cases[0].scenario, Range)
             or (alike and self.baseline != PRACTICE)
             or self.fill_rate
             or not self._free
@@ -224,7 +234,8 @@ def compare(
     """Prepare a copy of each policy for `scenario`, and run them all on the same customers.
 
     The scenario's practice, if it has one, joins two policies or more. `baseline` defaults to
-    `practice`, else `no_markdown`, else the last. With a `fill_rate`, each built-in that chooses
+    `practice`, else `separate`, which joins `together` likewise, else `no_markdown`, else the last.
+    With a `fill_rate`, each built-in that chooses
     its orders is steered to meet it. A `kcdp` that turns out to be tuned is renamed `tuned`.
     """
     check_choice("engine", engine, ENGINES)
@@ -234,8 +245,11 @@ def compare(
     ours = _a_built_in(policies)
     if scenario.practice.stated and PRACTICE not in policies and len(policies) > 1 and ours:
         policies = {**policies, PRACTICE: ours.within(**scenario.practice.restriction)}
+    if TOGETHER in policies and len(policies) > 1 and isinstance(ours, PlansRange):
+        policies = {**policies, SEPARATE: policies.get(SEPARATE) or ours.separately()}
     if baseline is None:
-        baseline = next((it for it in (PRACTICE, "no_markdown") if it in policies), [*policies][-1])
+        usual = (PRACTICE, SEPARATE, "no_markdown")
+        baseline = next((it for it in usual if it in policies), [*policies][-1])
     check_choice("baseline", baseline, policies)
     measuring = Measuring.by(engine, run, max_memory_gb)
     scenario, added = widened(scenario, policies.values())
@@ -266,7 +280,8 @@ def shown_name(name: str, policies: Mapping[str, Policy]) -> str:
     """`kcdp` names the exact method, so a policy that was tuned instead may not keep it."""
     if name != "kcdp" or solved_by(policies[name]) != "tuned":
         return name
-    return next(each for each in ("tuned", "auto", "auto_tuned") if each not in policies)
+    names = (getattr(policies[name], "method", "tuned"), "tuned", "auto", "auto_tuned")
+    return next(each for each in names if each not in policies)
 
 
 def _a_built_in(policies: Mapping[str, Policy]) -> BuiltIn | None:

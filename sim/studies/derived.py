@@ -14,16 +14,18 @@ class Derived:
     """Watches the scenarios of a study go by."""
 
     def __init__(self, *scenarios: Scenario) -> None:
-        self._first: dict[str, object] = {}
+        self._first: dict[tuple[int, str], object] = {}
         self._moved: set[str] = set()
         for scenario in scenarios:
             self.see(scenario)
 
     def see(self, scenario: Scenario) -> None:
-        values, stated = flatten(scenario.model_dump()), scenario.statement.keys
-        for key in _FOLLOWS:
-            if self._first.setdefault(key, values[key]) != values[key] and key not in stated:
-                self._moved.add(key)
+        for place, product in enumerate(scenario.each):
+            values, stated = flatten(product.model_dump()), product.statement.keys
+            for key in _FOLLOWS.keys() - stated.keys():
+                if self._first.get((place, key), values[key]) != values[key]:
+                    self._moved.add(key)
+            self._first = {(place, key): values[key] for key in _FOLLOWS} | self._first
 
     @property
     def notes(self) -> list[str]:

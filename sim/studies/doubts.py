@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from sim.model.ranges import Range
 from sim.model.scenario import Scenario
 
 CHECK = "Check the scenario:"
@@ -15,6 +16,9 @@ _PAPER = Scenario.parse({})
 
 def doubts(scenario: Scenario) -> list[str]:
     """Reasons not to act on this scenario's results. Each starts with CHECK."""
+    if isinstance(scenario, Range):
+        stocked = [it for name, it in scenario.products.items() if name not in scenario.dropped]
+        return [f"{CHECK} for {it.name}, {reason}" for it in stocked for reason in _reasons(it)]
     return [f"{CHECK} {reason}" for reason in _reasons(scenario)]
 
 

@@ -12,6 +12,7 @@ from typing import Annotated, Any
 import numpy as np
 import pandas as pd
 
+from sim.engines.range_results import RangeResults
 from sim.engines.results import Results
 from sim.model.accounts import METRICS, path_totals
 from sim.model.policy import Case, Policy, solved_by
@@ -127,7 +128,10 @@ class _Points:
         first = Case(name, self.scenario, prepare_named(name, policy, self.scenario))
         self.reference = first._replace(name="reference")
         self.tuned = solved_by(first.policy) == "tuned"
-        self.unit = max(scenario.product.price, scenario.costs.order, scenario.costs.shortage) or 1
+        self.unit = (
+            max(max(it.product.price, it.costs.order, it.costs.shortage) for it in scenario.each)
+            or 1
+        )
         results = how.measure(first)
         # One engine for every point, or their differences would mix noise with expectations.
         self.how, self.notes = replace(how, engine=results.engine), results.notes
@@ -178,6 +182,8 @@ class _Points:
 
 def _scored(results: Results) -> dict[str, float]:
     """The last case's profit and waste, counted as its policy was asked to count them."""
+    if isinstance(results, RangeResults):
+        return pd.DataFrame(map(_scored, results.parts.values())).sum().to_dict()
     scenario, sums = results.cases[-1].scenario, results.tally.day_sums[-1]
     days = {metric: sums[metric][None] / results.tally.paths for metric in METRICS}
     delta, first_day = scenario.objective.discount, scenario.days(results.run)[0]

@@ -9,19 +9,24 @@ import pandas as pd
 
 from sim.engines import exact
 from sim.engines.evaluate import ENGINES, evaluate
+from sim.engines.range_results import NOT_EXACT
 from sim.engines.results import Results
 from sim.model.clock import clock
 from sim.model.errors import InputError, TooLarge, check_choice
+from sim.model.groups import Markdown
 from sim.model.policy import (
     BuiltIn,
     Case,
     ChecksScenario,
+    PlansRange,
     Policy,
     WidensScenario,
     is_optimal,
     prepared,
     solved_by,
+    takes_a_range,
 )
+from sim.model.ranges import Range
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.studies.exact_size import check_exact_size
@@ -60,16 +65,18 @@ class Measuring:
         for name, policy in named:
             check_named(name, policy, scenario)
             chooses_orders |= isinstance(policy, BuiltIn) and policy.restriction.base_stock is None
-        if self.engine == "exact" and chooses_orders:
-            check_exact_size(scenario, self.run, self.max_memory_gb)
+        if self.engine == "exact" and isinstance(scenario, Range) and not scenario.stands_apart:
+            raise InputError(NOT_EXACT)
+        for product in scenario.each if self.engine == "exact" and chooses_orders else ():
+            check_exact_size(product, self.run, self.max_memory_gb)
 
     def check_tuned(self, case: Case) -> None:
         """Try `engine=exact` on one tuned policy before more are tuned: `check` estimates low.
 
         The states are about at their most once the shelves have filled and a week has passed.
         """
-        if self.engine == "exact" and solved_by(case.policy) == "tuned":
-            scenario = case.scenario
+        scenario, is_tuned = case.scenario, solved_by(case.policy) == "tuned"
+        if self.engine == "exact" and is_tuned and not isinstance(scenario, Range):
             filled = scenario.supply.lead_time + scenario.product.shelf_life + scenario.cycle
             exact.expect(case, min(filled, scenario.days(self.run)[1]), self.max_memory_gb)
 
@@ -79,22 +86,29 @@ def widened(scenario: Scenario, policies: Iterable[Policy]) -> tuple[Scenario, l
     wide = scenario
     for policy in policies:
         if isinstance(policy, WidensScenario):
-            wide = policy.widen(wide)
-    before, after = scenario.markdown, wide.markdown
-    added = [
+            wide = policy.widen(wide) if takes_a_range(policy) else wide.mapped(policy.widen)
+    pairs = zip(scenario.each, wide.each, strict=True)
+    added = dict.fromkeys(it for one, other in pairs for it in _added(one.markdown, other.markdown))
+    note = f"The ladder adds these to the scenario, for every policy: {', '.join(added)}."
+    return wide, [note] if added else []
+
+
+def _added(before: Markdown, after: Markdown) -> list[str]:
+    return [
         *(f"a review at {clock(h)}" for h in after.review_hours if h not in before.review_hours),
         *(f"{100 * off:.4g}% off" for off in after.discounts if off not in before.discounts),
         *["a price for each batch"] * (after.pricing != before.pricing),
     ]
-    note = f"The ladder adds these to the scenario, for every policy: {', '.join(added)}."
-    return wide, [note] if added else []
 
 
 def check_named(name: str, policy: Policy, scenario: Scenario) -> None:
     """The policy's own `check`, if it has one, with a fault reported under its name."""
     with _faults(name, policy, "cannot check the scenario"):
-        if isinstance(policy, ChecksScenario):
-            policy.check(scenario)
+        if isinstance(scenario, Range) and isinstance(policy, PlansRange):
+            policy.check_range(scenario)
+        elif isinstance(policy, ChecksScenario):
+            for each in [scenario] if takes_a_range(policy) else scenario.each:
+                policy.check(each)
 
 
 def prepare_named(name: str, policy: Policy, scenario: Scenario) -> Policy:

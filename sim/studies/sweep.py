@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from sim.config.scenario_files import SCENARIO_KEYS, check_key
 from sim.model.errors import InputError
 from sim.model.policy import Policy
+from sim.model.range_keys import is_range_key
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.studies.derived import Derived
@@ -52,7 +53,7 @@ def sweep(
     from sim.studies.compare import compare
 
     for key, values in axes.items():
-        if not is_setting(key):
+        if not (is_setting(key) or is_range_key(key)):
             check_key(key, SCENARIO_KEYS)
         if isinstance(values, str) or not isinstance(values, Iterable):
             raise InputError(f"The values of {key} must be a list (got {values!r}).")

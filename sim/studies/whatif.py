@@ -1,6 +1,8 @@
 """What a change does with today's policy kept, and what adapting to it is worth."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from statistics import fmean
 from typing import Annotated, Any
 
 import pandas as pd
@@ -9,6 +11,7 @@ from pydantic import Field
 from sim.model.accounts import objective_weights
 from sim.model.errors import InputError, key_hint
 from sim.model.policy import Policy, solved_by
+from sim.model.ranges import Range
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
 from sim.model.validation import OneOrMore, Settings, Share
@@ -66,6 +69,7 @@ def whatif(
     `<metric>_diff` is a row less the baseline, and `<metric>_adapting` the adapted policy less
     the kept one, both on the same customers. A kept policy that cannot run has a `reason` and no
     numbers. `attrs["notes"]` lists what else to know. Messages call the policy `name`.
+    For a range, `attrs` also has `products`, `moves` and `limits`, each as columns for a frame.
 
     Where the scenario states a practice, and `policy` is that or a free one, the baseline and the
     kept row follow the practice and the adapted row is the best policy. The baseline's
@@ -76,6 +80,7 @@ def whatif(
     today = Today(scenario, name, policy, measuring)
     measuring.check_tuned(today.unchanged)
     table, notes = today.meeting(after)
+    table.attrs |= today.range_tables()
     return with_notes(table, [*_scenario_notes(scenario, after), *today.notes, *notes])
 
 
@@ -114,7 +119,9 @@ def tornado(
             except InputError as error:
                 notes.append(f"The {labels['side']} side of {labels['key']} is left out. {error}")
             advance(1)
-    if "costs.waste" in varied and scenario.costs.waste and not objective_weights(scenario).wasted:
+    if "costs.waste" in varied and any(
+        it.costs.waste and not objective_weights(it).wasted for it in scenario.each
+    ):
         notes.append(IDLE_WASTE_COST)
     if not adapt:
         notes.append(
@@ -128,30 +135,36 @@ def tornado(
 
 def _sides(scenario: Scenario, key: str, swing: float) -> Iterator[tuple[dict[str, Any], Scenario]]:
     """The low and high variants of one assumption, where they are valid and differ."""
-    present = present_values(scenario)
-    if key not in present:
-        raise InputError(f"tornado.keys has the unknown key {key}.{key_hint(key, present)}")
-    value = present[key]
-    if value in (None, ()) or isinstance(value, bool | str):
-        raise InputError(f"tornado.keys has {key}, which holds no number to vary.")
+    for present in map(present_values, scenario.each):
+        if key not in present:
+            raise InputError(f"tornado.keys has the unknown key {key}.{key_hint(key, present)}")
+        if present[key] in (None, ()) or isinstance(present[key], bool | str):
+            raise InputError(f"tornado.keys has {key}, which holds no number to vary.")
     for side, sign in (("low", -1), ("high", 1)):
-        change: Any = {"times": 1 + sign * swing}
-        if key in _SHARES:
-            change = min(max(round(value + sign * swing, 12), 0), max(_SHARES[key], value))
-        elif isinstance(value, int):
-            days = key in ("product.shelf_life", "supply.lead_time")
-            change = value + sign * (1 if days else max(round(value * swing), 1))
-        try:
-            after = changed(scenario, {key: change})
-        except InputError:
-            continue  # Such as a lead time below 0.
+        after = scenario.mapped(partial(_swung, key, sign, swing))
         if after.fingerprint() != scenario.fingerprint() or after.practice != scenario.practice:
             labels = {"value_before": _typical(scenario, key), "value": _typical(after, key)}
             yield {"key": key, "side": side} | labels, after
 
 
+def _swung(key: str, sign: int, swing: float, product: Scenario) -> Scenario:
+    value = present_values(product)[key]
+    change: Any = {"times": 1 + sign * swing}
+    if key in _SHARES:
+        change = min(max(round(value + sign * swing, 12), 0), max(_SHARES[key], value))
+    elif isinstance(value, int):
+        days = key in ("product.shelf_life", "supply.lead_time")
+        change = value + sign * (1 if days else max(round(value * swing), 1))
+    try:
+        return changed(product, {key: change})
+    except InputError:
+        return product  # Such as a lead time below 0.
+
+
 def _typical(scenario: Scenario, key: str) -> float:
     """One number for a key: the mean, where it holds several."""
+    if isinstance(scenario, Range):
+        return fmean(_typical(product, key) for product in scenario.each)
     arrivals = {"customers.arrivals": scenario.customers.weekday_means}
     return float(pd.Series((present_values(scenario) | arrivals)[key]).mean())
 
@@ -162,9 +175,14 @@ def _scenario_notes(before: Scenario, after: Scenario) -> Iterator[str]:
         if doubt not in already:
             yield doubt.replace(CHECK, f"{CHECK} after the change,")
     yield from Derived(before, after).notes
-    moved = differences(before, after)
-    if not moved:
+    if not differences(before, after):
         yield "The change leaves the scenario as it was."
+    for pair in zip(before.each, after.each, strict=True):
+        yield from _product_notes(*pair)
+
+
+def _product_notes(before: Scenario, after: Scenario) -> Iterator[str]:
+    moved = differences(before, after)
     if "costs.waste" in moved and not objective_weights(after).wasted:
         yield f"{IDLE_WASTE_COST} change=waste_tax counts under every objective."
     if moved.keys() & {"objective.alpha", "objective.discount", "horizon"}:

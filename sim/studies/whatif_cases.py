@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from sim.engines.range_results import RangeResults
 from sim.engines.results import Results
 from sim.model.errors import IllegalDecision
 from sim.model.policy import BuiltIn, Case, Policy, solved_by
@@ -65,7 +66,7 @@ class Today:
                 reason = str(refusal)
         else:
             results = self.measure(*self.cases, *(new or [self._adapted(after)]))
-        table = self.rows(results, reason)
+        table, self.results = self.rows(results, reason), results
         if results.engine == "exact" and (loss := -table["objective_adapting"].iloc[-1]) > 0:
             # Whoever adapts may also keep the policy. That matters for approximate policies, and
             # in a steady state, where counting starts from the stock that each warm-up left.
@@ -77,6 +78,21 @@ class Today:
                     "today's over the days counted, so adapting keeps today's."
                 )
         return table, [*notes, *map(self._in_plain_words, results.notes)]
+
+    def range_tables(self) -> dict[str, dict]:
+        """Of the last change to a range: `products`, `moves` and `limits`, by case."""
+        if not isinstance(results := self.results, RangeResults):
+            return {}
+        cases = {self.names[case]: case for case in CASES}
+        tables = {"products": results.products(self.names[BASELINE]).drop(columns="baseline")}
+        tables |= {"moves": results.moves, "limits": results.limits}
+        return {
+            name: table[table["policy"].isin(cases)]
+            .replace({"policy": cases})
+            .rename(columns={"policy": "case"})
+            .to_dict("list")
+            for name, table in tables.items()
+        }
 
     def _in_plain_words(self, note: str) -> str:
         for case, name in self.names.items():
@@ -104,8 +120,8 @@ class Today:
     def _ways_to_keep(self, after: Scenario) -> Iterator[Case]:
         """Today's very decisions; or a rule in words, which can be followed in any store."""
         before, policy = self.case.scenario, self.case.policy
-        if CAPACITY not in after.statement.keys:  # No supplier's limit, so it must not stop it.
-            after = after.replace({CAPACITY: max(it.supply.capacity for it in (before, after))})
+        capacities = iter(it.supply.capacity for it in before.each)
+        after = after.mapped(lambda it: _with_room_for(next(capacities), it))
         is_rule = isinstance(policy, BuiltIn) and solved_by(policy) == "given"
         if not (is_rule or (self.from_practice and after.practice != before.practice)):
             yield Case(self.names[KEPT], after, policy)
@@ -129,6 +145,13 @@ class Today:
     def _prepared(self, case: str, policy: Policy, scenario: Scenario) -> Case:
         name = self.names[case]
         return Case(name, scenario, prepare_named(name, policy, scenario))
+
+
+def _with_room_for(capacity: int, product: Scenario) -> Scenario:
+    """A capacity that was not stated is no supplier's limit, so it must stop no policy."""
+    if CAPACITY in product.statement.keys:
+        return product
+    return product.replace({CAPACITY: max(capacity, product.supply.capacity)})
 
 
 def _is_free(policy: Policy) -> bool:

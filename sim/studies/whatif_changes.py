@@ -9,8 +9,10 @@ import numpy as np
 
 from sim.model.errors import InputError, key_hint, shown, suggestion
 from sim.model.groups import MAX_CUSTOMERS
+from sim.model.ranges import Range
 from sim.model.scenario import Scenario
 from sim.model.statement import PRICE, SALES, flatten
+from sim.studies.whatif_ranges import limit_values, parted
 
 WASTE_TAX = "waste_tax"
 _OPERATIONS = ("times", "plus")
@@ -28,6 +30,8 @@ def changed(scenario: Scenario, change: Mapping[str, Any]) -> Scenario:
     `waste_tax` charges each wasted unit an amount, or a percentage of the price, in the accounts
     and in full in the objective.
     """
+    if isinstance(scenario, Range):
+        return _changed_range(scenario, change)
     # Stating today's price makes any other meet today's shoppers.
     scenario = scenario.replace({PRICE: scenario.product.price})
     present, tax = present_values(scenario), None
@@ -55,6 +59,30 @@ def changed(scenario: Scenario, change: Mapping[str, Any]) -> Scenario:
     return after if tax is None else _taxed(after, tax)
 
 
+def _changed_range(scenario: Range, change: Mapping[str, Any]) -> Range:
+    """A key without a product changes each of them, from its own present value."""
+    whole, common, own = parted(scenario, change)
+    after = scenario.mapped(lambda it: changed(it, merged(common, own.get(it.name, {}))))
+    present, values = _dotted(after), {}
+    for key, value in whole.items():
+        stem, _, operation = key.rpartition(".")
+        if operation in _OPERATIONS and (stem in present or stem.startswith("limits.")):
+            values[stem] = _shifted(stem, present.get(stem), operation, value)
+        elif isinstance(value, str) and (percent := _SIGNED_PERCENT.fullmatch(value)):
+            values[key] = _shifted(key, present.get(key), "times", 1 + float(percent[1]) / 100)
+        else:
+            values[key] = value
+    try:
+        return after.replace(values)
+    except InputError as error:
+        raise InputError(f"After the change, {error}") from None
+
+
+def _dotted(scenario: Scenario) -> dict[str, Any]:
+    values = flatten(scenario.model_dump(exclude={"name", "description", "limits"}))
+    return values | limit_values(scenario) if isinstance(scenario, Range) else values
+
+
 def present_values(scenario: Scenario) -> dict[str, Any]:
     """Every key's value, with the daily sales as they would be stated: at the usual price."""
     statement = scenario.statement
@@ -77,8 +105,8 @@ def merged(change: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]
 
 def differences(before: Scenario, after: Scenario) -> dict[str, tuple[Any, Any]]:
     """The keys of the model that differ, each with its value before and after."""
-    old, new = (flatten(s.model_dump(exclude={"name", "description"})) for s in (before, after))
-    return {key: (old[key], new[key]) for key in old if old[key] != new[key]}
+    old, new = _dotted(before), _dotted(after)
+    return {key: (old.get(key), new.get(key)) for key in old | new if old.get(key) != new.get(key)}
 
 
 def _unknown(key: str, present: Mapping[str, Any]) -> str:

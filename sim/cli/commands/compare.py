@@ -1,24 +1,29 @@
 """`sellby compare`: several policies on the same customers."""
 
 from sim.cli.job import Job
+from sim.engines.range_results import RangeResults
 from sim.model.policy import Policy
 from sim.report.compare.findings import Findings, facts_of
-from sim.report.compare.words import conclusion
+from sim.report.compare.words import advised, conclusion
 from sim.report.kit.terminal import print_notes, print_table, say
+from sim.report.ranges.compare import product_table
 from sim.runtime.files import remove, write_csv, write_parquet
-from sim.studies.compare import PRACTICE, compare
+from sim.studies.compare import PRACTICE, SEPARATE, TOGETHER, compare
 from sim.studies.compare_decisions import decisions
 
 _FILES = (
     *("summary.csv", "comparison.csv", "daily.parquet"),
     *("gain.csv", "split.csv", "target.csv", "decisions.csv", "by_day.parquet", "by_hour.parquet"),
+    *("products.csv", "moves.csv", "limits.csv"),
 )
 
 
 def run(job: Job) -> None:
     policies = job.policies()
-    if job.scenario.practice.stated and PRACTICE not in policies:
+    if all(it.practice.stated for it in job.scenario.each) and PRACTICE not in policies:
         policies[PRACTICE] = job.built_in(PRACTICE)
+    if TOGETHER in policies and SEPARATE not in policies:
+        policies[SEPARATE] = job.built_in(SEPARATE)
     measure(job, policies, job.config["baseline"])
 
 
@@ -30,6 +35,9 @@ def measure(job: Job, policies: dict[str, Policy], baseline: str | None) -> None
     if job.command == "compare":
         tables["comparison.csv"] = found.comparison
     tables["target.csv"] = found.target()
+    if isinstance(results := found.results, RangeResults):
+        tables["products.csv"] = found.products if job.command == "compare" else results.products()
+        tables |= {"moves.csv": results.moves, "limits.csv": results.limits}
     if not job.in_sweep:  # These serve only the report, and would slow each point.
         best = next(case for case in found.results.cases if case.name == found.best)
         tables |= {"gain.csv": found.gain(), "decisions.csv": decisions(best, job.run.seed)}
@@ -48,6 +56,9 @@ def measure(job: Job, policies: dict[str, Policy], baseline: str | None) -> None
         findings = Findings.read(job.folder)
         print_table(findings.table(), findings.subtitle)
         said = conclusion(findings)
+        if "products.csv" in tables:
+            name = advised(findings)
+            print_table(product_table(job.folder, findings, name), f"\nBy product, under {name}")
         say("\n".join(["", said.answer, *(f"- {it}" for it in said.steps), " ".join(said.more)]))
         print_notes(facts["notes"])
     job.finish(**facts)

@@ -18,6 +18,7 @@ from sim.studies.compare import shown_name
 from sim.studies.compare_decisions import decisions
 from sim.studies.doubts import doubts
 from sim.studies.paired import check_named, prepare_named, widened
+from sim.studies.solutions import solution_of
 
 FORMAT_VERSION = 1
 _EXACT_FACTS = ("value", "error_bound", "states", "evaluations", "iterations")
@@ -36,7 +37,7 @@ def run(job: Job) -> None:
     policy = prepare_named(name, unprepared, scenario)
     seconds = time.perf_counter() - started
     case = Case(shown_name(name, {name: policy}), scenario, policy)
-    solution = policy.solution if isinstance(policy, BuiltIn) else None
+    solution = solution_of(policy, scenario)
     notes = [*doubts(scenario), *added, *notes_of(policy)]
     facts = {"format_version": FORMAT_VERSION, "policy": case.name, "solved_by": solved_by(policy)}
     facts["optimal"] = is_optimal(policy)
@@ -69,7 +70,7 @@ def _estimate(job: Job, case: Case) -> dict[str, Any]:
     row = evaluate([case], "fast", run).summary.iloc[0]
     first_day, days = case.scenario.days(run)
     return dict.fromkeys(_EXACT_FACTS) | {
-        "method": solved_by(case.policy),
+        "method": getattr(case.policy, "method", None) or solved_by(case.policy),
         "simulated_objective": float(row["objective"]),
         "simulated_objective_se": float(row["objective_se"]) if run.replications > 1 else None,
         "simulated_days": days - first_day,

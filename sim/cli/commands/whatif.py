@@ -2,16 +2,22 @@
 
 from typing import Any
 
+import pandas as pd
+
 from sim.cli.job import Job
 from sim.config.scenario_files import find, read_yaml
 from sim.model.errors import InputError
+from sim.model.ranges import Range
 from sim.model.statement import flatten
 from sim.report.kit.terminal import print_notes, print_table, say
+from sim.report.ranges import whatif as ranges
 from sim.report.whatif import page as report
 from sim.report.whatif import tornado as whatif_tornado
 from sim.runtime.files import remove, write_csv
 from sim.studies.whatif import tornado, whatif
 from sim.studies.whatif_changes import changed, merged
+
+RANGE_TABLES = ("products", "moves", "limits")
 
 
 def run(job: Job) -> None:
@@ -25,12 +31,20 @@ def run(job: Job) -> None:
         facts = {"title": title, "after": after.model_dump(mode="json")}
         print_table(report.overview(table, job.scenario, after))
         say(" ".join(report.conclusion(table, job.scenario, after)))
+        if isinstance(job.scenario, Range) and isinstance(after, Range):
+            for file in RANGE_TABLES:
+                write_csv(job.folder / f"{file}.csv", pd.DataFrame(table.attrs.pop(file)))
+            found = job.folder, job.scenario, after, after.horizon or job.run.days
+            print_table(ranges.product_table(*found), "\nBy product")
+            say(" ".join(ranges.findings(*found)))
     else:
         table = tornado(job.scenario, *how, **job.config["tornado"], name=name)
         cases, facts = table.iloc[:1].drop(columns=["key", "side", "value_before", "value"]), {}
         write_csv(job.folder / "tornado.csv", table)
         print_table(whatif_tornado.overview(table, job.scenario))
         say(" ".join(whatif_tornado.conclusion(table, job.scenario)))
+    for file in () if change and isinstance(job.scenario, Range) else RANGE_TABLES:
+        remove(job.folder / f"{file}.csv")
     write_csv(job.folder / "whatif.csv", cases)
     print_notes(table.attrs["notes"])
     job.finish(notes=table.attrs["notes"], **facts)

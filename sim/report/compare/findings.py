@@ -7,7 +7,8 @@ from typing import Any, Self
 
 import pandas as pd
 
-from sim.model.policy import BuiltIn
+from sim.model.policy import BuiltIn, PerProduct
+from sim.model.ranges import Range
 from sim.model.scenario import Scenario
 from sim.report.kit.assumptions import count, objective_name
 from sim.report.kit.folder import Run, read_run, read_table
@@ -29,8 +30,29 @@ def facts_of(found: Comparison) -> dict[str, Any]:
         "sentences": {
             name: it.sentences for name, it in policies.items() if isinstance(it, BuiltIn)
         },
-        "markdown": found.results.cases[0].scenario.markdown.model_dump(),  # A ladder may widen it.
+        **_widened(found),
         "notes": [str(note) for note in found.notes],
+    }
+
+
+def _widened(found: Comparison) -> dict[str, Any]:
+    """What a ladder may have changed in the scenario; and for a range, its products' rules."""
+    scenario = found.results.cases[0].scenario
+    if not isinstance(scenario, Range):
+        return {"markdown": scenario.markdown.model_dump()}
+    rules = {
+        name: {
+            product: it.sentences
+            for product, it in policy.policies.items()
+            if isinstance(it, BuiltIn) and it.sentences
+        }
+        for name, policy in found.policies.items()
+        if isinstance(policy, PerProduct) and name != "no_markdown"
+    }
+    products = scenario.model_dump(mode="json")["products"]
+    return {
+        "products": products,
+        "product_sentences": {name: it for name, it in rules.items() if it},
     }
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from sim.model.ranges import Range
 from sim.report.compare import days
 from sim.report.compare.findings import Findings
 from sim.report.compare.surprises import surprises
@@ -14,6 +15,7 @@ from sim.report.kit.page import Page
 from sim.report.kit.policy_views import policy_views
 from sim.report.kit.style import digits_for, label, number, palette, percent, plain_name
 from sim.report.kit.wording import FOUND_BY, LABELS
+from sim.report.ranges.compare import describe as describe_range
 
 _RULES = {
     "no_markdown": "marks nothing",
@@ -23,6 +25,8 @@ _RULES = {
     "evening": "marks last-day stock at the last review",
     "base_stock": "orders up to one level",
     "kcdp": "chooses orders, batches and discounts freely, for each stock",
+    "together": "adjusts each product's best policy to the links and the limits",
+    "separate": "gives each product its best policy, as if it stood alone",
     "tuned": "chooses orders, batches and discounts freely, for each stock",
 }
 _REVENUE = ["revenue_regular", "revenue_markdown"]
@@ -44,6 +48,20 @@ def build(folder: Path) -> Path:
         _picture(page, found)
     page.notes(found.notes)
     _results(page, found, name)
+    if isinstance(found.scenario, Range):
+        describe_range(page, found, name)
+    else:
+        _describe_product(page, found, name)
+    with page.fold("Where the money and the units went"):
+        _flows(page, found)
+    with page.fold("The policies, and how sure the figures are"):
+        _policies(page, found)
+    page.assumptions(found.scenario, {"Method": _method(found)})
+    return page.write()
+
+
+def _describe_product(page: Page, found: Findings, name: str) -> None:
+    folder = page.folder
     for question, answer in surprises(found, name):
         page.heading(question)
         page.text(answer)
@@ -57,16 +75,10 @@ def build(folder: Path) -> Path:
             _split(page, found, found.split)
         if found.gain is not None:
             _gain(page, found, found.gain)
-    with page.fold("Where the money and the units went"):
-        _flows(page, found)
     with page.fold("Through the days"):
         days.day_by_day(page, found)
         days.weekdays(page, found)
         days.hours(page, found)
-    with page.fold("The policies, and how sure the figures are"):
-        _policies(page, found)
-    page.assumptions(found.scenario, {"Method": _method(found)})
-    return page.write()
 
 
 def _picture(page: Page, found: Findings) -> None:
@@ -122,7 +134,7 @@ def _policies(page: Page, found: Findings) -> None:
         f"{label(name)}" + f", {name} in the files" * (name != label(name)) + f". {rule}"
         for name, rule in rules.items()
     )
-    if not found.scenario.markdown.discounts:
+    if not any(it.markdown.discounts for it in found.scenario.each):
         page.text("This scenario allows no markdowns, so only the orders matter.")
     caption = [f"{found.subtitle}."]
     if found.differences is not None and found.has_intervals:

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from sim.model.ranges import Range
 from sim.report.compare.findings import Findings
 from sim.report.kit.assumptions import count, listed
 from sim.report.kit.style import label, number, percent, plain_name
@@ -43,7 +44,8 @@ def conclusion(found: Findings) -> Conclusion:
         _APPROXIMATE if found.summary["solved_by"][name] == "tuned" else "",
         "" if found.exact or found.has_intervals else ONE_PATH,
     ]
-    return Conclusion(_answer(found, name), _steps(found, name), [line for line in more if line])
+    steps = [] if isinstance(found.scenario, Range) else _steps(found, name)
+    return Conclusion(_answer(found, name), steps, [line for line in more if line])
 
 
 def _answer(found: Findings, name: str) -> str:

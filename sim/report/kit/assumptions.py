@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from sim.model.groups import Mishap
+from sim.model.ranges import Range
 from sim.model.scenario import Scenario
 from sim.model.validation import WEEKDAYS
 from sim.report.kit.style import clock
@@ -26,14 +27,16 @@ def objective_name(scenario: Scenario) -> str:
     """`profit` or `net profit` where the weights make it so; else just `objective`."""
     objective = scenario.objective
     if objective.alpha == 1 and objective.discount == 1:
-        if objective.waste_penalty == 0:
+        if not any(it.objective.waste_penalty for it in scenario.each):
             return "profit"
-        if objective.waste_penalty == scenario.costs.waste:
+        if all(it.objective.waste_penalty == it.costs.waste for it in scenario.each):
             return "net profit"
     return "objective"
 
 
 def assumptions(scenario: Scenario) -> dict[str, str]:
+    if isinstance(scenario, Range):
+        return _of_a_range(scenario)
     product, store = scenario.product, scenario.store
     quality = " to ".join(f"{level:g}" for level in product.quality[: product.shelf_life])
     hours = f"Open {clock(store.opens)} to {clock(store.closes)}"
@@ -50,6 +53,28 @@ def assumptions(scenario: Scenario) -> dict[str, str]:
         "Objective": _objective(scenario),
         "Period": _period(scenario),
     }
+
+
+def _of_a_range(scenario: Range) -> dict[str, str]:
+    """What holds for every product is said once, and the rest under each product's name."""
+    each = {name: assumptions(product) for name, product in scenario.products.items()}
+    first, *others = each.values()
+    shared = {key: text for key, text in first.items() if all(it.get(key) == text for it in others)}
+    facts = dict(shared)
+    for limit in scenario.limits:
+        uses = ", ".join(f"{name} {use:g}" for name, use in limit.uses.items())
+        facts[f"Limit: {limit.name}"] = f"At most {limit.at_most:,.10g} a day. A unit uses: {uses}."
+    for name, own in each.items():
+        lines = ["Dropped."] * (name in scenario.dropped)
+        lines += [f"{key}: {text}" for key, text in own.items() if key not in shared]
+        links = {"Second choice": scenario.second_choice, "Tempted by": scenario.tempted_by}
+        for title, chances in links.items():
+            if chances[name]:
+                lines.append(
+                    f"{title}: {listed(f'{to} {off(it)}' for to, it in chances[name].items())}."
+                )
+        facts[f"Product: {name}"] = " ".join(lines) or "As above."
+    return facts
 
 
 def _costs(scenario: Scenario) -> str:

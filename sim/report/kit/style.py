@@ -22,6 +22,8 @@ _POLICY_COLOURS = {
     "evening": PINK,
     "base_stock": "#882255",
     "simple": "#117733",
+    "together": "#44AA99",
+    "separate": "#999933",
     "practice": "#000000",
 }
 # What pages call the built-in policies. Files keep the names that users type.
@@ -37,6 +39,8 @@ PLAIN_NAMES = {
     "base_stock": "ordering up to one level",
     "ladder": "the ladder",
     "simple": "the simple rule",
+    "together": "the joint plan",
+    "separate": "planning each product alone",
     "practice": "today's practice",
 }
 _SPARE_COLOURS = ("#AA4499", "#999933", "#44AA99", "#117733", "#CC6677", "#661100", "#000000")

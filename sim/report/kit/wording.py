@@ -38,6 +38,7 @@ FOUND_BY = {
     "unconverged": "stopped before it was proved best",
     "tuned": "tuned by simulation, so a better one may exist",
     "search": "the best fixed rule of its kind that a search found",
+    "separate": "the best for each product, as if it stood alone",
     "given": "used as it stands",
 }
 _NEAR_ZERO = 0.05  # Of the money that changes hands.
@@ -48,9 +49,8 @@ def bottom_line(before: Scenario, after: Scenario | None = None) -> str:
     after, name = after or before, objective_name(before)
     if name == "objective":
         return "objective"
-    is_profit = (
-        name == objective_name(after) == "profit" and before.costs.waste == after.costs.waste
-    )
+    waste_costs = [[it.costs.waste for it in scenario.each] for scenario in (before, after)]
+    is_profit = name == objective_name(after) == "profit" and waste_costs[0] == waste_costs[1]
     return "profit" if is_profit else "net_profit"
 
 

@@ -25,7 +25,7 @@ _PLOTTED = {
     "solve": ("policy", "value"),
     "whatif": ("case", "objective"),
 }
-_FREE = ("kcdp", "auto", "tuned")
+_FREE = ("kcdp", "auto", "tuned", "together")
 _MAX_NOTES, _MAX_LISTED = 8, 4
 _SAME, _REACH = 1e-9, 1.96  # Relative to a score, and in standard errors.
 TIE = "(tie)"

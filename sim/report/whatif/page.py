@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sim.model.ranges import Range, scenario_from
 from sim.model.scenario import Scenario
 from sim.report.kit import style
 from sim.report.kit.figures import legend_below, zero_line
@@ -24,6 +25,7 @@ from sim.report.kit.wording import (
     noun,
     period,
 )
+from sim.report.ranges.whatif import describe as describe_range
 from sim.report.whatif import tornado
 from sim.studies.whatif_changes import differences
 
@@ -44,7 +46,7 @@ def build(folder: Path) -> Path:
     if "after" not in run.facts:
         return tornado.build(folder)
     table = pd.read_csv(folder / "whatif.csv")
-    before, after = run.scenario, Scenario.parse(run.facts["after"])
+    before, after = run.scenario, scenario_from(run.facts["after"])
     moved = [
         (key, *(_shown(key, value) for value in pair))
         for key, pair in differences(before, after).items()
@@ -65,6 +67,8 @@ def build(folder: Path) -> Path:
     page.section("What it does", f"{kept} Adapted, it has a policy made for the change.")
     page.table(overview(table, before, after), "Differences are from the baseline.")
     _draw_cases(page, table, bottom_line(before, after))
+    if isinstance(before, Range) and isinstance(after, Range):
+        describe_range(page, before, after, before.horizon or run.settings.days)
     with page.fold("Where the difference comes from"):
         _draw_differences(page, table)
     page.table(_details(table), "Every total and difference", folded=True)

@@ -1,0 +1,1 @@
+"""What reports add for a range: its products, its limits, and where its customers went."""
