@@ -45,7 +45,8 @@ class Adjusted:
         )
         self.nearness = np.minimum(chances + chances.T, 1)
         self.tempts = scenario.chances(TEMPTED_BY).sum(axis=0) > 0
-        self.margins = _margins(scenario, chances * self.buyers)
+        self.switching = chances * self.buyers
+        self.margins = _margins(scenario, self.switching)
         self.spread = np.array(
             [1 + _buyers(it) * (it.customers.dispersion - 1) for it in scenario.each]
         )
@@ -64,6 +65,19 @@ class Adjusted:
 
     def _deviation(self, sales: np.ndarray) -> np.ndarray:
         return np.maximum(np.sqrt(sales * self.spread), self.sharing.case_size)
+
+    def leaps(self) -> list[np.ndarray]:
+        """Terms that each stop one product, and order more of its second choices. Those that earn
+        least, once their customers' second choices are allowed for, come first."""
+        sales, found = self.week.mean(axis=0), []
+        deviation = self._deviation(sales)
+        prices = np.array([it.product.price for it in self.scenario.each]) + 1e-9
+        for at in np.argsort(self.margins / prices, kind="stable"):
+            if self.switching[at].any() and self.scenario.each[at].name in self.own:
+                found.append(np.zeros((len(sales), len(TERMS))))
+                found[-1][:, SHIFT] = sales[at] * self.switching[at] / deviation
+                found[-1][at, SHIFT] = -self.week[:, at].max() / deviation[at] - 3
+        return found
 
     def decide_ranges(self, seen: Mapping[str, Observations]) -> dict[str, Decisions]:
         answers, usual = {}, self._deviation(self.week.mean(axis=0))

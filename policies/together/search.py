@@ -5,6 +5,7 @@ give the slope of all terms, however many products there are.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,8 +28,8 @@ from sim.runtime.threads import in_threads
 METHOD_VERSION = 1
 _SEARCH_CUSTOMERS = 5  # The purpose of their seed: no evaluation meets them.
 _ROUNDS, _VISITS, _FEWEST_PATHS, _MOST_PATHS = 20, 1_000_000, 64, 1024
-_FINAL_HEATS = 3
-_FIRST_STEP, _WIDEST, _NARROWEST = 0.3, 0.5, 0.15
+_FINAL_HEATS, _MOST_LEAPS = 3, 8
+_FIRST_STEP, _WIDEST, _NARROWEST = 0.3, 0.7, 0.07
 _NOTABLE = 0.15  # Visitors, as a share of its own crowd, for which a product is planned anew.
 
 _UNIMPROVED = "No joint adjustment clearly beat the products' own policies, so they are kept."
@@ -102,9 +103,11 @@ class Search:
         usual = np.array(
             [(it.stock.sum(axis=2) + it.in_transit)[self.days.start :].mean() for it in ledgers]
         )
-        path = self._climb(lambda terms: Adjusted(scenario, own, usual, terms))
-        tried = [path[0], path[len(path) // 2], np.mean(path[-len(path) // 3 :], axis=0), path[-1]]
-        rivals = [separate, *(Adjusted(scenario, own, usual, terms) for terms in tried)]
+        adjusted, tried = partial(Adjusted, scenario, own, usual), []
+        for start in self._starts(adjusted):
+            path = self._climb(adjusted, start)
+            tried += [start, path[len(path) // 2], np.mean(path[-len(path) // 3 :], axis=0), path[-1]]
+        rivals = [separate, *map(adjusted, tried)]
         heats = [self._scores(rivals).sum(axis=2) for _ in range(_FINAL_HEATS)]
         leads = np.hstack([scores[1:] - scores[0] for scores in heats])
         best = int(leads.mean(axis=1).argmax())
@@ -121,14 +124,22 @@ class Search:
                 factors[at] += round(visitors[at] / crowd, 1)
         return factors
 
-    def _climb(self, adjusted: Callable[[np.ndarray], Adjusted]) -> list[np.ndarray]:
+    def _starts(self, adjusted: Callable[[np.ndarray], Adjusted]) -> list[np.ndarray]:
+        """No adjustment; and if that gains, doing without products, to which no slope leads."""
+        plain = best = np.zeros((len(self.scenario.products), len(TERMS)))
+        for leap in adjusted(plain).leaps()[:_MOST_LEAPS]:
+            after, before = self._scores([adjusted(best + leap), adjusted(best)]).sum(axis=(1, 2))
+            best = best + leap if after > before else best
+        return [plain, best] if best.any() else [plain]
+
+    def _climb(self, adjusted: Callable[[np.ndarray], Adjusted], start: np.ndarray) -> list[np.ndarray]:
         """The terms after each round. A step grows while its slope keeps its sign."""
         scenario = self.scenario
         linked = sum(scenario.chances(link) for link in LINKS) + scenario.uses.T @ scenario.uses
         # Only the products that a term can move are counted for it, which keeps the noise down.
         affects = (linked + linked.T + np.eye(len(linked))) > 0
-        path = [np.zeros((len(linked), len(TERMS)))]
-        steps, before = np.full_like(path[0], _FIRST_STEP), path[0]
+        path = [start]
+        steps, before = np.full_like(start, _FIRST_STEP), np.zeros_like(start)
         with progress.task("Improving the range", self.rounds) as advance:
             for width in np.geomspace(_WIDEST, _NARROWEST, self.rounds):
                 signs = self.luck.choice([-1.0, 1.0], (self.paths, *path[0].shape))
