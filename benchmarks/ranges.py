@@ -61,7 +61,7 @@ def linked() -> None:
             f"50 products at horizon={horizon}, linked against apart",
             lambda case=case: simulate(case),
             lambda apart=apart: simulate(*apart),
-            3,
+            3 if horizon else 1,
             "at most 2",
         )
 

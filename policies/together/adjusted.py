@@ -1,6 +1,6 @@
 """Each product's own decision, moved by a few terms, and cut where a limit binds."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,8 @@ class Adjusted:
     """
 
     solved_by, method = "tuned", "together"
-    notes: Sequence[str] = ()
+    notes = ("The joint plan was found by simulation, and is not proved best.",)
+    standing = ""  # Against the products' own optima, for a run that has nothing to compare.
 
     def __init__(
         self, scenario: Range, own: Mapping[str, Any], usual: np.ndarray, terms: np.ndarray

@@ -60,11 +60,10 @@ def policy_of(scenario: Range, found: Found, prepare: Prepare) -> Any:
         return kept
     own = _planned_for(scenario, found.crowding, prepare)
     policy = Adjusted(scenario, own, found.usual, found.terms)
-    policy.notes = [
-        "The joint plan was found by simulation, and is not proved best. In its last trial it "
-        f"scored {found.lead[0]:,.3g} a day more than each product's own optimum (standard error "
-        f"{found.lead[1]:.2g})."
-    ]
+    policy.standing = (
+        f"In its last trial the joint plan scored {found.lead[0]:,.3g} a day more than each "
+        f"product's own optimum (standard error {found.lead[1]:.2g})."
+    )
     return policy
 
 
@@ -106,7 +105,12 @@ class Search:
         adjusted, tried = partial(Adjusted, scenario, own, usual), []
         for start in self._starts(adjusted):
             path = self._climb(adjusted, start)
-            tried += [start, path[len(path) // 2], np.mean(path[-len(path) // 3 :], axis=0), path[-1]]
+            tried += [
+                start,
+                path[len(path) // 2],
+                np.mean(path[-len(path) // 3 :], axis=0),
+                path[-1],
+            ]
         rivals = [separate, *map(adjusted, tried)]
         heats = [self._scores(rivals).sum(axis=2) for _ in range(_FINAL_HEATS)]
         leads = np.hstack([scores[1:] - scores[0] for scores in heats])
@@ -132,7 +136,9 @@ class Search:
             best = best + leap if after > before else best
         return [plain, best] if best.any() else [plain]
 
-    def _climb(self, adjusted: Callable[[np.ndarray], Adjusted], start: np.ndarray) -> list[np.ndarray]:
+    def _climb(
+        self, adjusted: Callable[[np.ndarray], Adjusted], start: np.ndarray
+    ) -> list[np.ndarray]:
         """The terms after each round. A step grows while its slope keeps its sign."""
         scenario = self.scenario
         linked = sum(scenario.chances(link) for link in LINKS) + scenario.uses.T @ scenario.uses

@@ -98,12 +98,12 @@ class RangeResults(Results):
     @property
     def notes(self) -> list[str]:
         notes = [note for case in self.cases for note in notes_of(case.policy)]
-        for row in self.limits.query("scaled_down > 0").itertuples():
-            notes.append(
-                f"Orders were scaled down to fit the limit {row.limit}, for {row.policy} "
-                f"({max(row.scaled_down, 0.001):.1%} of days). policy=together keeps what earns "
-                "most."
-            )
+        if len(self.cases) == 1:
+            notes += filter(None, [getattr(self.cases[0].policy, "standing", "")])
+        for limit, rows in self.limits.query("scaled_down > 0").groupby("limit", sort=False):
+            shares = zip(rows["policy"], rows["scaled_down"].clip(0.001), strict=True)
+            whom = ", ".join(f"{policy} ({share:.1%} of days)" for policy, share in shares)
+            notes.append(f"Orders were scaled down to fit the limit {limit}, for {whom}.")
         whose: dict[str, list[str]] = {}
         for name, results in self.parts.items():
             for note in (note for note in results.notes if note not in notes):

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from sim.engines import draws
 from sim.model.shelves import (
@@ -193,7 +194,7 @@ def _walk(
             floor.outcomes[home, row, SHORTAGE if missed else NOTHING] += 1
 
 
-@hot_loop
+@register_jitable(_nrt=False, forceinline=True)  # Passing so many arrays would cost most.
 def _meet(
     floor: Floor, people: People, where: tuple, stream: np.uint64, index: int, stop: int
 ) -> tuple[int, int]:

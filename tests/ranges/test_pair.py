@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
 
-from policies import KCDP, Auto, Together, solve
+from policies import KCDP, Auto, Separate, Together, solve
 from policies.pair.solve import solve_pair
 from sim import (
     Case,
@@ -152,3 +152,17 @@ def test_a_saved_pair_decides_alike(tmp_path):
     found, loaded = prepared(policy, scenario), prepared(policy, scenario)
     assert (solved_by(loaded), loaded.facts()) == ("exact", found.facts())
     assert np.array_equal(loaded.orders, found.orders)
+
+
+def test_together_gives_a_full_oven_to_what_earns_most_and_works_with_mishaps():
+    oven = {"name": "oven", "at_most": 12, "uses": {"A": 1, "B": 2}}
+    keys = {"product.shelf_life": 1, "products.A.product.price": 2, "limits": [oven]}
+    sure = load_scenario("hendrix_pair", keys)
+    shaky = sure.replace({"supply.mishaps": [{"chance": 0.1, "share": 0.5}]})
+    policies = {"kcdp": (sure, KCDP()), "together": (sure, Together())}
+    policies |= {"auto": (shaky, Auto()), "separate": (shaky, Separate())}
+    cases = [Case(name, it, prepared(policy, it)) for name, (it, policy) in policies.items()]
+    found = evaluate(cases, "fast", RunSettings(replications=500, days=50, keep_paths=0))
+    profit = found.summary["profit"]
+    assert profit[1] > 0.995 * profit[0] and profit[2] > 1.01 * profit[3]
+    assert (found.limits["scaled_down"] > 0).tolist() == [False, False, False, True]

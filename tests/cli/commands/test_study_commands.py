@@ -61,10 +61,15 @@ def test_every_named_change_changes_every_built_in_scenario(scenario):
     for name in built_in("change"):
         change = read_yaml(find("change", name))
         assert change.pop("description")
-        assert differences(before, changed(before, change))
+        if name == "short_dated" and min(it.product.shelf_life for it in before.each) == 1:
+            with pytest.raises(ValueError, match="no selling day"):
+                changed(before, change)
+        else:
+            assert differences(before, changed(before, change))
     surge = changed(before, {"customers": read_yaml(find("change", "demand_surge"))["customers"]})
-    expected = [1.3 * mean for mean in before.customers.weekday_means]
-    assert surge.customers.weekday_means == pytest.approx(expected)
+    for old, new in zip(before.each, surge.each, strict=True):
+        expected = [1.3 * mean for mean in old.customers.weekday_means]
+        assert new.customers.weekday_means == pytest.approx(expected)
 
 
 def test_a_users_change_file_is_read_and_typed_keys_replace_its_own(tmp_path):
