@@ -35,9 +35,11 @@ _HOMES = {
     "prepared": "sim.model.policy",
     "recommend": "sim.retail.advise.recommendation",
     "replay": "sim.retail.advise.replay.study",
+    "robust": "sim.studies.robust.study",
     "sweep": "sim.studies.sweep",
     "tornado": "sim.studies.whatif",
     "trace": "sim.engines.simulation",
+    "trial": "sim.studies.trial",
     "whatif": "sim.studies.whatif",
 }
 __all__ = sorted(_HOMES)

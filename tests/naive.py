@@ -84,12 +84,14 @@ class Naive:
         cheap = [float(weight @ (reduced * each * (wins == n))) for n in range(len(offers))]
         return float(weight @ (full * each)), cheap, float(weight @ nothing)
 
-    def decision(self, day, part, stock, marks, floor, due):
+    def decision(self, *state):
+        return max(self.options(*state), default=-np.inf)
+
+    def options(self, day, part, stock, marks, floor, due):
         """`marks` holds each age's discount, or None. `floor` is a shared discount in force."""
         s = self.s
         marks = tuple(off if units else None for off, units in zip(marks, stock, strict=True))
         floor = -1 if s.markdown.reset and not marked_ages(marks) else floor
-        best = -np.inf
         for order in self.orders(day, part, sum(stock) + sum(due)):
             shelf = stock if due else (stock[0] + order, *stock[1:])
             coming = (*due[:-1], due[-1] + order) if due else ()
@@ -104,8 +106,7 @@ class Naive:
                     chance * (self.part_ends(day, part, came, new, deepest, coming) + refund)
                     for chance, came, refund in self.unloaded(shelf, promised)
                 )
-                best = max(best, after - paid - s.costs.sticker * stickers)
-        return best
+                yield after - paid - s.costs.sticker * stickers
 
     def unloaded(self, stock, promised):
         """(chance, stock, refund) for each way in which the delivery can turn out, bar lateness."""

@@ -57,3 +57,4 @@ practice:  # what the shop does now
 objective: profit  # or cost, balanced, net_profit
 horizon: 18  # days; null for the steady state
 opening_stock: []  # by age, freshest first
+uncertain: {}  # for sellby robust, such as {markdown.appeal: [0.7, 1]}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from policies.solver.layouts import UNMARKED, LadderLayouts, Layouts, layouts_of
 from policies.solver.shapes import Shape, Shapes, shapes_of
 from sim.model.decisions import level_of
 from sim.model.errors import IllegalDecision
-from sim.model.policy import NO_DISCOUNT, ArrayPolicy, Decisions, Observations
+from sim.model.policy import NO_DISCOUNT, ArrayPolicy, Decisions, Observation, Observations
 from sim.model.scenario import Scenario
 from sim.model.shelves import stocked_ages
 from sim.runtime.kernels import kernel
@@ -45,6 +45,7 @@ class Solution(ArrayPolicy):
     cell_passes: int
     seconds: float = 0.0
     loss: float | None = None  # Against the optimum, under published pruning.
+    is_bounded: ClassVar[bool] = False
 
     def facts(self) -> dict[str, Any]:
         return {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _NOT_FACTS}
@@ -112,6 +113,19 @@ class Solution(ArrayPolicy):
         is_marked = mark[:, None] >> np.arange(layouts.life) & 1
         own = self._discounts[np.where(is_marked, layouts.by_age[layout], UNMARKED)]
         return Decisions(cases * case_size, mark, own.max(axis=1)).having(discounts=own)
+
+    def explain(self, observation: Observation, most: int | None = 10) -> "pd.DataFrame":
+        """The decision for this state, then the next-best ones that the restriction allows.
+
+        `cost` is what each would lose in the objective, if the policy were followed afterwards.
+        `value` runs from now on; in an undiscounted steady state only its differences count.
+        """
+        from policies.solver.explaining import ranked
+
+        def locate(seen: Observations) -> np.ndarray:
+            return self._places(seen, self._shapes.on(seen.day).seen_at(0))[0]
+
+        return ranked(self, observation, locate, self.is_bounded).iloc[:most]
 
     def _places(self, seen: Observations, shape: Shape) -> tuple[np.ndarray, Any]:
         """Each row's place in a flat table or -1, and the cases that it holds beyond that state."""

@@ -21,6 +21,7 @@ from sim.model.errors import ColumnsInDoubt, InputError
 from sim.runtime import progress
 
 _FOLDER_KEYS = ("hydra.run.dir", "hydra.sweep.dir")
+_RERUN_KEYS = ("hydra.", "hydra/", "launcher=")  # Where and how, which change no result.
 
 
 class _Parser(argparse.ArgumentParser):
@@ -34,10 +35,30 @@ def dispatch(command: str, argv: list[str]) -> int:
             from sim.cli.commands.report import rebuild
 
             return rebuild(argv)
+        if command == "rerun":
+            return _rerun(argv)
         try:
             return _run(command, _options(command, argv))
         except ColumnsInDoubt as doubt:
             raise ColumnsInDoubt(doubt.reason, doubt.guesses, [command, *argv]) from None
+
+
+def _rerun(argv: list[str]) -> int:
+    from sim.cli.commands.report import stored_run
+    from sim.cli.commands.rerun import repeat
+
+    keys = [overrides.split(each) for each in argv if each.startswith(_RERUN_KEYS)]
+    if len(folders := [each for each in argv if not each.startswith(_RERUN_KEYS)]) != 1:
+        raise InputError(
+            "rerun takes one folder, and changes no key: sellby rerun DIR [hydra.run.dir=OUT]."
+        )
+    stored, run = stored_run(folders[0])
+    composer = Composer(run.command)
+    root = composer.hydra(list(map(_for_hydra, keys)))
+    typed = [key for key in _FOLDER_KEYS if key in {each.key for each in keys}]
+    key = next(iter(typed), _FOLDER_KEYS[run.is_sweep])
+    with _tidied(_folder(root, key, {}, [], bool(typed)), bool(typed)) as folder:
+        return repeat(composer, root.hydra, stored, folder)
 
 
 def _options(command: str, argv: list[str]) -> argparse.Namespace:

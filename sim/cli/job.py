@@ -92,6 +92,13 @@ class Job:
         """The config's `policies`, unprepared, by name."""
         return {spec["name"]: self._build(spec) for spec in self.config["policies"]}
 
+    def with_practice(self) -> dict[str, Policy]:
+        """`policies`, and the scenario's practice if it states one."""
+        policies = self.policies()
+        if all(it.practice.stated for it in self.scenario.each) and "practice" not in policies:
+            policies["practice"] = self.built_in("practice")
+        return policies
+
     def built_in(self, name: str) -> Policy:
         """A built-in policy that the config need not list."""
         return self._build(plugins.PolicyFinder().one(name, {}))

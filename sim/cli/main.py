@@ -78,8 +78,8 @@ def _overview() -> str:
 def _help(command: str) -> str:
     from pathlib import Path
 
-    if command == "report":
-        return f"{COMMANDS[command].does}.\n\nUsage: sellby report DIR [DIR ...]"
+    if folders := {"report": "DIR [DIR ...]", "rerun": "DIR"}.get(command):
+        return f"{COMMANDS[command].does}.\n\nUsage: sellby {command} {folders} [hydra.run.dir=OUT]"
     conf = Path(__file__).parents[2] / "conf"
     parts = [f"{COMMANDS[command].does}.", f"Usage: sellby {command} [key=value ...]", _OPTIONS]
     forecasts = "  - forecasting" in (conf / f"{command}.yaml").read_text(encoding="utf-8")

@@ -6,6 +6,7 @@ read_yaml(find("change", "waste_tax"))  # any other group of conf/, by name or p
 """
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from itertools import filterfalse
 from pathlib import Path
@@ -17,7 +18,7 @@ from sim.model.range_keys import is_range_key, restated
 from sim.model.ranges import scenario_of
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings, SolverSettings
-from sim.model.statement import Statement, flatten, nest, overlay
+from sim.model.statement import SHOPPERS, Statement, flatten, mapping_of, nest, overlay
 
 __all__ = ["ScenarioFile", "built_in", "find", "load_scenario", "read_scenario", "read_yaml"]
 
@@ -27,6 +28,8 @@ _GROUPS = {key.partition(".")[0] for key in SCENARIO_KEYS if "." in key}
 _SETTINGS = ("run", "solver", "engine", "policies", "baseline", "target")
 _TARGETS = ("target.fill_rate", "target.waste_cut")
 _SUFFIXES = (".yaml", ".yml")
+# A line of a calibrated file: its indent, its key, and where its value came from.
+_SOURCE = re.compile(r"^( *)([\w.]+):(?:.*# (assumed|fitted ± (\d+\.?\d*(?:e[-+]\d+)?)))?", re.M)
 
 
 class ScenarioFile(NamedTuple):
@@ -36,6 +39,7 @@ class ScenarioFile(NamedTuple):
     keys: dict[str, Any]
     settings: dict[str, Any]
     is_grocery: bool = False
+    unsure: dict[str, float | None] = {}  # As in a Statement.
 
     @property
     def is_range(self) -> bool:
@@ -50,7 +54,8 @@ class ScenarioFile(NamedTuple):
             raise InputError(f"{self.path}: {error}" if in_file else str(error)) from None
 
     def _parsed(self, changes: Mapping[str, Any]) -> Scenario:
-        return scenario_of(restated(restated(Statement({}, self.is_grocery), self.keys), changes))
+        stated = restated(Statement({}, self.is_grocery), self.keys)._replace(unsure=self.unsure)
+        return scenario_of(restated(stated, changes))
 
     def _own_fault(self) -> str | None:
         try:
@@ -86,20 +91,36 @@ def read_scenario(name_or_path: str | Path, folders: Sequence[Path] = ()) -> Sce
         RunSettings.parse(grouped.get("run", {}), "run.")
         SolverSettings.parse(grouped.get("solver", {}), "solver.")
         for key in filterfalse(is_range_key, keys):
-            check_key(key, (*SCENARIO_KEYS, *_SETTINGS, "base", "products", "limits"))
+            check_key(
+                mapping_of(key) or key, (*SCENARIO_KEYS, *_SETTINGS, "base", "products", "limits")
+            )
         for key in filter(lambda key: key.startswith("target"), settings):
             check_key(key, _TARGETS)
         if base is not None:
             check_choice("base", base, built_in("scenario"))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+    unsure = _unsure(path)
     if base is None:
-        return ScenarioFile(
-            path, overlay({}, keys), settings, path == CONF / "scenario/grocery.yaml"
-        )
+        is_grocery = path == CONF / "scenario/grocery.yaml"
+        return ScenarioFile(path, overlay({}, keys), settings, is_grocery, unsure)
     start = read_scenario(CONF / f"scenario/{base}.yaml")
+    unsure |= {key: it for key, it in start.unsure.items() if key not in keys}
     keys = overlay(start.keys | {"description": ""}, keys)
-    return ScenarioFile(path, keys, start.settings | settings, start.is_grocery)
+    return ScenarioFile(path, keys, start.settings | settings, start.is_grocery, unsure)
+
+
+def _unsure(path: Path) -> dict[str, float | None]:
+    """A built-in's shoppers are assumed. A calibrated file says of each value what it is."""
+    if CONF in path.parents:
+        return dict.fromkeys(SHOPPERS)
+    found, group = {}, ""
+    text = path.read_text("utf-8", errors="replace") if path.is_file() else ""
+    for indent, key, source, error in _SOURCE.findall(text):
+        group = group if indent else key
+        if source:
+            found[f"{group}.{key}" if indent else key] = float(error) if error else None
+    return found
 
 
 def built_in(group: str) -> list[str]:

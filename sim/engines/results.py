@@ -18,6 +18,7 @@ from sim.model.shelves import MARKDOWN, REGULAR, SHORTAGE
 
 # Daily rows are held in memory, at 8 bytes a cell and twice over while they are joined.
 _MOST_DAILY_CELLS, _SAMPLE_CELLS = 120_000_000, 10_000_000
+RATES = ("waste_rate", "fill_rate")
 
 
 def keeping_what_fits(cases: Sequence[Case], run: RunSettings) -> RunSettings:
@@ -84,6 +85,14 @@ def _daily_rows(
     return pd.DataFrame(rows | {metric: flat(values.T) for metric, values in accounts.items()})
 
 
+def _rate_terms(totals: np.ndarray) -> np.ndarray:
+    """[rate, numerator or denominator, path], for RATES. Opening stock is left out."""
+    total = dict(zip(METRICS, totals.T, strict=True))
+    sold, came = total["units_regular"] + total["units_markdown"], total["units_ordered"]
+    wasted, missed = total["units_wasted"], total["units_short"]
+    return np.array([[wasted, came - total["units_undelivered"]], [sold, sold + missed]])
+
+
 class Tally:
     """Running means and squared deviations of each case's totals and each pair's differences."""
 
@@ -92,6 +101,9 @@ class Tally:
         # [case, baseline, metric]; the last baseline is zero, which gives the case itself.
         self.mean = np.zeros((cases, cases + 1, len(METRICS)))
         self.squares = np.zeros_like(self.mean)
+        # Of `_rate_terms`: means [rate, term], and their products' sums, with a pair for each case.
+        self.terms = np.zeros((len(RATES), 2 * cases))
+        self.products = np.zeros((len(RATES), 2 * cases, 2 * cases))
         self.day_sums: list[dict[str, np.ndarray]] = [{} for _ in range(cases)]
         self.part_sums: list[dict[str, np.ndarray]] = [{} for _ in range(cases)]
         self.rows: list[list[pd.DataFrame]] = [[] for _ in range(cases)]
@@ -101,6 +113,11 @@ class Tally:
         count = len(blocks[0].totals)
         baselines = np.stack([*(block.totals.T for block in blocks), 0 * blocks[0].totals.T])
         share = count / (self.paths + count)
+        terms = np.concatenate([_rate_terms(block.totals) for block in blocks], axis=1)
+        shift, about = terms.mean(axis=2) - self.terms, terms - terms.mean(axis=2, keepdims=True)
+        self.products += np.einsum("rip,rjp->rij", about, about)
+        self.products += np.einsum("ri,rj->rij", shift, shift) * self.paths * share
+        self.terms += shift * share
         for case, block in enumerate(blocks):
             differences = block.totals.T - baselines
             mean = differences.mean(axis=2)
@@ -125,10 +142,13 @@ class Results:
 
     @property
     def _errors(self) -> np.ndarray:
+        return self._error(self.tally.squares)
+
+    def _error(self, squares: np.ndarray) -> np.ndarray:
         paths = self.tally.paths
         if paths == 1:
-            return np.full_like(self.tally.mean, 0.0 if self.engine == "exact" else np.nan)
-        return np.sqrt(self.tally.squares / (paths - 1) / paths)
+            return np.full_like(squares, 0.0 if self.engine == "exact" else np.nan)
+        return np.sqrt(squares / (paths - 1) / paths)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -137,14 +157,25 @@ class Results:
         means, errors = self.tally.mean[:, -1].T, self._errors[:, -1].T
         for metric, mean, error in zip(METRICS, means, errors, strict=True):
             table |= {metric: mean, f"{metric}_se": error}
-        total = dict(zip(METRICS, means, strict=True))
-        opening = [sum(c.scenario.opening) if c.scenario.horizon else 0 for c in self.cases]
-        sold = total["units_regular"] + total["units_markdown"]
-        stocked = total["units_ordered"] - total["units_undelivered"] + opening
-        table["waste_rate"] = _ratio(total["units_wasted"], stocked, 0.0)
-        table["fill_rate"] = _ratio(sold, sold + total["units_short"], 1.0)
+        table |= dict(zip(RATES, self._rates[0], strict=True))
         table["solved_by"] = [solved_by(case.policy) for case in self.cases]
-        return pd.DataFrame(table | self._waste(total["units_wasted"]))
+        return pd.DataFrame(table | self._waste(means[METRICS.index("units_wasted")]))
+
+    @property
+    def _rates(self) -> tuple[np.ndarray, np.ndarray]:
+        """[rate, case], and the denominators."""
+        parts, wholes = _rate_terms(self.tally.mean[:, -1]).swapaxes(0, 1)
+        wholes[0] += [sum(c.scenario.opening) if c.scenario.horizon else 0 for c in self.cases]
+        return np.array(list(map(_ratio, parts, wholes, (0.0, 1.0)))), wholes
+
+    def _rate_gaps(self, baseline: int) -> tuple[np.ndarray, np.ndarray]:
+        """[rate, case] less the baseline's, and the paired standard errors, by the delta method."""
+        (rates, wholes), count = self._rates, len(self.cases)
+        slopes = np.stack([rates**0, -rates], axis=2) / np.where(wholes, wholes, np.inf)[..., None]
+        own = np.einsum("cd,rdt->rcdt", np.eye(count), slopes).reshape(len(RATES), count, -1)
+        slopes = own - own[:, [baseline]]
+        squares = np.einsum("rci,rij,rcj->rc", slopes, self.tally.products, slopes)
+        return rates - rates[:, [baseline]], self._error(squares.clip(0))
 
     def _waste(self, units: np.ndarray) -> dict[str, np.ndarray]:
         """Waste in money, and in weight and carbon where the product has them."""
@@ -165,9 +196,11 @@ class Results:
         if baseline not in names:
             raise InputError(f"The baseline {baseline} was not run.{suggestion(baseline, names)}")
         index, reach = names.index(baseline), stdtrit(max(self.tally.paths - 1, 1), 0.975)
-        means, errors = self.tally.mean[:, index].T, self._errors[:, index].T
+        gaps, gap_errors = self._rate_gaps(index)
+        means = np.vstack([self.tally.mean[:, index].T, gaps])
+        errors = np.vstack([self._errors[:, index].T, gap_errors])
         table: dict[str, object] = {"policy": names, "baseline": baseline}
-        for metric, mean, error in zip(METRICS, means, errors, strict=True):
+        for metric, mean, error in zip((*METRICS, *RATES), means, errors, strict=True):
             table |= {f"{metric}_diff": mean, f"{metric}_diff_se": error}
             table[f"{metric}_diff_low"] = mean - reach * error
             table[f"{metric}_diff_high"] = mean + reach * error

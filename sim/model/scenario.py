@@ -36,12 +36,14 @@ from sim.model.statement import (
     DISCOUNTS,
     PRICE,
     SALES,
+    SHOPPERS,
     Origin,
     Statement,
     flatten,
     nest,
     overlay,
 )
+from sim.model.uncertain import Ranges
 from sim.model.validation import OneOrMore, Settings, Whole
 
 # Saved policies are found by a fingerprint, so keys that the first format lacks count in it only
@@ -56,6 +58,7 @@ _DESCRIPTIVE: dict[str, Any] = {
     "name": True,
     "description": True,
     "practice": True,
+    "uncertain": True,
     "customers": {"daily_sales"},
     "markdown": {"price_ending"},  # The discounts show what it did.
     "objective": {"name"},
@@ -80,6 +83,7 @@ class Scenario(Settings):
     objective: Objective = Objective()
     horizon: Annotated[Whole, Field(ge=1, le=MAX_DAYS)] | None = 18
     opening_stock: Annotated[tuple[Units, ...], OneOrMore] = ()
+    uncertain: Ranges = ()
     _origin: Origin = PrivateAttr(default_factory=Origin)
 
     @model_validator(mode="before")
@@ -163,6 +167,13 @@ class Scenario(Settings):
         return self
 
     @model_validator(mode="after")
+    def _uncertain_keys_exist(self) -> Self:
+        for key, *_ in self.uncertain:
+            if key not in (known := list(self.key_names())):
+                raise ValueError(f"uncertain has the unknown key {key}.{key_hint(key, known)}")
+        return self
+
+    @model_validator(mode="after")
     def _mishaps_leave_a_day(self) -> Self:
         for number, mishap in enumerate(self.supply.mishaps, 1):
             if mishap.days_old + mishap.late >= (life := self.product.shelf_life):
@@ -243,6 +254,7 @@ class Scenario(Settings):
             frozenset(statement.keys),
             statement.is_grocery,
             None if usual is None else price,
+            statement.unsure,
         )
         return scenario
 
@@ -253,12 +265,12 @@ class Scenario(Settings):
         keys = overlay(flatten(self.model_dump(mode="json")), origin.as_typed)
         if origin.stated is not None:
             keys = {key: value for key, value in keys.items() if key in origin.stated}
-        elif (self.objective.name, self.objective.waste_penalty) == (
-            "net_profit",
-            self.costs.waste,
-        ):
+            return Statement(keys, origin.is_grocery, origin.usual_price, origin.unsure)
+        if (self.objective.name, self.objective.waste_penalty) == ("net_profit", self.costs.waste):
             del keys["objective.waste_penalty"]  # So that it keeps following costs.waste.
-        return Statement(keys, origin.is_grocery, origin.usual_price)
+        defaults = flatten(_DEFAULTS)
+        unsure = dict.fromkeys(key for key in SHOPPERS if keys[key] == defaults[key])
+        return Statement(keys, origin.is_grocery, origin.usual_price, unsure)
 
     def replace(self, changes: Mapping[str, Any]) -> "Scenario":
         """A validated copy with changes, given as dotted keys or nested groups.

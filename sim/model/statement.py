@@ -9,23 +9,37 @@ from sim.model.validation import Settings
 
 PRICE, SALES, ARRIVALS = "product.price", "customers.daily_sales", "customers.arrivals"
 CAPACITY, DISCOUNTS = "supply.capacity", "markdown.discounts"
+UNCERTAIN, APPEAL, PICKING = "uncertain", "markdown.appeal", "customers.freshest_share"
+# What a shop cannot look up, and so seldom knows.
+SHOPPERS = (
+    *(APPEAL, PICKING, "customers.mu", "customers.similarity"),
+    *("customers.quality_seekers", "customers.dispersion"),
+)
+_MAPPINGS = ("calendar.demand", UNCERTAIN)  # Each is one key, whose value maps names to values.
 
 
 class Statement(NamedTuple):
     """`usual_price` is the one at which daily sales, and a grocery's tastes and unit cost, hold.
 
-    It is the first that is stated with them. Any later price meets the same shoppers.
+    It is the first that is stated with them. Any later price meets the same shoppers. `unsure`
+    has the keys that the user did not give: a fitted one's standard error, or None if assumed.
     """
 
     keys: dict[str, Any]
     is_grocery: bool = False
     usual_price: Any = None
+    unsure: dict[str, float | None] = {}
 
     def changed(self, changes: Mapping[str, Any]) -> "Statement":
         keys = overlay(self.keys, changes)
+        unsure = {key: it for key, it in self.unsure.items() if keys.get(key) == self.keys.get(key)}
         if self.usual_price is None and (self.is_grocery or keys.get(SALES) is not None):
-            return Statement(keys, self.is_grocery, keys.get(PRICE))
-        return self._replace(keys=keys)
+            return Statement(keys, self.is_grocery, keys.get(PRICE), unsure)
+        return self._replace(keys=keys, unsure=unsure)
+
+    def assumes(self, key: str) -> bool:
+        """Whether nobody gave this key a value, or fitted one."""
+        return key not in self.keys or self.unsure.get(key, 0) is None
 
 
 @dataclass(eq=False)
@@ -36,6 +50,7 @@ class Origin:
     stated: frozenset[str] | None = None  # None where it was built from values: all of them.
     is_grocery: bool = False
     usual_price: float | None = None
+    unsure: dict[str, float | None] = field(default_factory=dict)
 
     def __eq__(self, other: object) -> bool:
         """Scenarios with the same values are equal, however they came by them."""
@@ -50,11 +65,7 @@ def flatten(nested: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
             in_sales = getattr(value, "daily_sales", None) is not None
             value = value.model_dump(exclude={"arrivals"} if in_sales else None)
         is_bare_product = f"{prefix}{key}".startswith("products.") and _is_empty(value)
-        if (
-            isinstance(value, Mapping)
-            and f"{prefix}{key}" != "calendar.demand"
-            and not is_bare_product
-        ):
+        if isinstance(value, Mapping) and f"{prefix}{key}" not in _MAPPINGS and not is_bare_product:
             flat |= flatten(value, f"{prefix}{key}.")
         else:
             flat[f"{prefix}{key}"] = value
@@ -65,6 +76,11 @@ def _is_empty(value: Any) -> bool:
     return isinstance(value, Mapping) and not value
 
 
+def mapping_of(key: str) -> str:
+    """The key whose entry this names, as calendar.demand for calendar.demand.2026-12-23."""
+    return next((home for home in _MAPPINGS if key.startswith(f"{home}.")), "")
+
+
 def overlay(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """Dotted keys with changes on top. Naming an objective drops the weights set beneath."""
     merged, flat = dict(keys), flatten(changes)
@@ -72,9 +88,8 @@ def overlay(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, An
         if flat.get(key) is not None:  # Each is another way to say how many come.
             merged.pop(other, None)
     for key, value in flat.items():
-        if key.startswith("calendar.demand."):  # One more date.
-            dates = merged.get("calendar.demand") or {}
-            key, value = "calendar.demand", {**dates, key.rpartition(".")[2]: value}
+        if home := mapping_of(key):  # One more entry.
+            key, value = home, {**(merged.get(home) or {}), key.removeprefix(f"{home}."): value}
         if key in ("objective", "objective.name"):
             key = "objective.name"
             merged.pop("objective.alpha", None)

@@ -7,6 +7,8 @@ PAGES = {
     "solve": "sim.report.solve",
     "whatif": "sim.report.whatif.page",
     "frontier": "sim.report.frontier",
+    "robust": "sim.report.robust",
+    "trial": "sim.report.trial",
     "paper": "sim.report.paper.page",
     "sweep": "sim.report.sweep.page",
     "calibrate": "sim.report.shop.calibrate",

@@ -40,7 +40,7 @@ def build(folder: Path) -> Path:
     subtitle = f"{scenario.name}, over {period(scenario, run.settings)}"
     page = Page(folder, "Profit against waste", conclusion(table, scenario, **target), subtitle)
     page.notes(note for note in run.facts["notes"] if note not in page.conclusion)
-    _draw(page, table, _money(scenario), cut)
+    _draw(page, table, money(scenario), cut)
     page.table(overview(table, scenario), f"Differences are from {_start(table)}.")
     page.text(
         "Each point on the line is the policy found when every wasted unit is charged for. The "
@@ -54,7 +54,7 @@ def build(folder: Path) -> Path:
     with page.fold("Every point, with the paper's α"):
         page.text("A low α weighs revenue less, which also turns away sales that waste nothing.")
         with page.figure("every_point", "Up and to the left is better.", (9, 4.5)) as ax:
-            _plot_points(ax, table, _money(scenario))
+            plot_points(ax, table, money(scenario))
             legend_below(ax)
         page.table(_rows(table, scenario))
         page.text(_check(table))
@@ -66,7 +66,7 @@ def conclusion(
     table: pd.DataFrame, scenario: Scenario, waste_cut: float | None, fill_rate: float | None = None
 ) -> list[str]:
     cut = waste_cut
-    metric, today = _money(scenario), table[table["reference"]].iloc[0]
+    metric, today = money(scenario), table[table["reference"]].iloc[0]
     earns = (
         f"{_start(table).capitalize()} makes {number(today[metric])} in {noun(metric)} and wastes "
         f"{number(today['units_wasted'])} units, {percent(today['waste_rate'])} of its stock."
@@ -148,7 +148,7 @@ def overview(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
 
 
 def _rows(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
-    metric = _money(scenario)
+    metric = money(scenario)
     has_waste = table.loc[table["reference"], "units_wasted"].round(1).any()
     return pd.DataFrame(
         {
@@ -165,7 +165,7 @@ def _rows(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
     )
 
 
-def _money(scenario: Scenario) -> str:
+def money(scenario: Scenario) -> str:
     penalty = scenario.objective.waste_penalty
     return "net_profit" if all(0 < penalty == it.costs.waste for it in scenario.each) else "profit"
 
@@ -233,7 +233,7 @@ def _draw(page: Page, table: pd.DataFrame, metric: str, cut: float | None) -> No
     if (shown["method"] == RULE).sum() < (table["method"] == RULE).sum():
         caption += " Rules that earn far less are in the table alone."
     with page.figure("frontier", caption, (9, 3.8)) as ax:
-        _plot_points(ax, shown, metric)
+        plot_points(ax, shown, metric)
         if cut:
             limit = (1 - cut) * today["units_wasted"]
             ax.axvline(limit, color=style.MUTED, linestyle=":", label=f"{off(cut)} less waste")
@@ -242,7 +242,7 @@ def _draw(page: Page, table: pd.DataFrame, metric: str, cut: float | None) -> No
         legend_below(ax)
 
 
-def _plot_points(ax: Any, table: pd.DataFrame, metric: str) -> None:
+def plot_points(ax: Any, table: pd.DataFrame, metric: str) -> None:
     def points(rows: pd.DataFrame, form: str, **look: Any) -> None:
         if len(rows):
             ax.plot(rows["units_wasted"], rows[metric], form, **look)

@@ -45,6 +45,7 @@ def conclusion(facts: Mapping[str, Any], scenario: Scenario) -> list[str]:
     subject, aim = "The optimal policy" if facts["optimal"] else subject, objective_name(scenario)
     is_charged = aim != "objective" and scenario.horizon
     charge = ", net of a charge for stock left at the end" if is_charged else ""
+    aim = "score" if aim == "objective" else aim
     if facts["value"] is None:
         error = facts["simulated_objective_se"]
         return [

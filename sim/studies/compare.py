@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
+from typing import Any
 
 import pandas as pd
 
@@ -19,6 +20,8 @@ from sim.studies import causes
 from sim.studies.availability import Steered, Target, meeting
 from sim.studies.doubts import doubts
 from sim.studies.paired import Measuring, prepare_named, widened
+from sim.studies.plotted import draw
+from sim.studies.weeks import sampled_days, weekly
 
 PRACTICE, TOGETHER, SEPARATE = "practice", "together", "separate"
 _SHOWN = ("objective", "cash_profit", "waste_rate", "fill_rate", "solved_by")
@@ -64,6 +67,18 @@ class Comparison:
     @property
     def daily(self) -> pd.DataFrame:
         return self.results.daily
+
+    def weeks(self) -> pd.DataFrame:
+        """For each policy, quantiles of a week's profit, waste and sold-out days, and the chance of
+        making less than the baseline in a week or a month."""
+        daily = self.daily
+        if self.results.engine == "exact" or daily.empty:
+            daily = sampled_days(self.results.cases, self.results.run)
+        return weekly(daily, self.baseline)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Each policy's gain over the baseline, on a matplotlib axis."""
+        return draw("comparison", ax, self)
 
     @property
     def notes(self) -> list[str]:
@@ -216,7 +231,7 @@ class Comparison:
 
     @cached_property
     def _free(self) -> Case | None:
-        scenario, ours = self.results.cases[0].scenario, _a_built_in(self.unprepared)
+        scenario, ours = self.results.cases[0].scenario, a_built_in(self.unprepared)
         if (found := self._following("free")) or ours is None:
             return found
         return Case("the free policy", scenario, prepared(ours.within(), scenario))
@@ -239,12 +254,9 @@ def compare(
     its orders is steered to meet it. A `kcdp` that turns out to be tuned is renamed `tuned`.
     """
     check_choice("engine", engine, ENGINES)
-    if not isinstance(policies, Mapping) or not policies:
-        raise InputError('policies must map names to policies, as in {"kcdp": KCDP()}.')
+    policies = with_practice(scenario, policies)
     fill_rate = Target.parse({"fill_rate": fill_rate}, "target.").fill_rate
-    ours = _a_built_in(policies)
-    if scenario.practice.stated and PRACTICE not in policies and len(policies) > 1 and ours:
-        policies = {**policies, PRACTICE: ours.within(**scenario.practice.restriction)}
+    ours = a_built_in(policies)
     if TOGETHER in policies and len(policies) > 1 and isinstance(ours, PlansRange):
         policies = {**policies, SEPARATE: policies.get(SEPARATE) or ours.separately()}
     if baseline is None:
@@ -276,6 +288,16 @@ def compare(
     )
 
 
+def with_practice(scenario: Scenario, policies: Mapping[str, Policy]) -> Mapping[str, Policy]:
+    """The scenario's practice, if it has one, joins two policies or more."""
+    if not isinstance(policies, Mapping) or not policies:
+        raise InputError('policies must map names to policies, as in {"kcdp": KCDP()}.')
+    ours = a_built_in(policies)
+    if scenario.practice.stated and PRACTICE not in policies and len(policies) > 1 and ours:
+        return {**policies, PRACTICE: ours.within(**scenario.practice.restriction)}
+    return policies
+
+
 def shown_name(name: str, policies: Mapping[str, Policy]) -> str:
     """`kcdp` names the exact method, so a policy that was tuned instead may not keep it."""
     if name != "kcdp" or solved_by(policies[name]) != "tuned":
@@ -284,7 +306,7 @@ def shown_name(name: str, policies: Mapping[str, Policy]) -> str:
     return next(each for each in names if each not in policies)
 
 
-def _a_built_in(policies: Mapping[str, Policy]) -> BuiltIn | None:
+def a_built_in(policies: Mapping[str, Policy]) -> BuiltIn | None:
     return next((policy for policy in policies.values() if isinstance(policy, BuiltIn)), None)
 
 

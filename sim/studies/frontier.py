@@ -23,6 +23,7 @@ from sim.runtime import progress
 from sim.studies.availability import Target, meeting
 from sim.studies.doubts import doubts
 from sim.studies.paired import Measuring, against, prepare_named, widened, with_notes
+from sim.studies.plotted import plotted
 
 PRICE, ALPHA, RULE, FILL = "waste_penalty", "alpha", "rule", "shortage_penalty"
 # Waste prices as multiples of the dearest unit amount. Tuning is slow, so it gets fewer points.
@@ -91,7 +92,7 @@ def frontier(
         points.add_steered(target.fill_rate)
     table = _flagged(pd.DataFrame(points.rows.values()), home, limit, target.fill_rate)
     notes = [*doubts(scenario), *added, *_notes(scenario, table, cut), *points.notes]
-    return with_notes(table, notes)
+    return plotted(with_notes(table, notes), "frontier", scenario)
 
 
 def why_flat(table: pd.DataFrame) -> str:

@@ -17,7 +17,11 @@ if TYPE_CHECKING:
     import pandas as pd
 
 # What a sweep's table takes from each point's paired differences.
-DIFFERENCES = ("baseline", *(f"objective_diff{end}" for end in ("", "_se", "_low", "_high")))
+_PAIRED = ("objective", "profit", "units_wasted", "waste_rate", "fill_rate")
+DIFFERENCES = (
+    "baseline",
+    *(f"{metric}_diff{end}" for metric in _PAIRED for end in ("", "_se", "_low", "_high")),
+)
 
 
 def grid(axes: Mapping[str, Iterable[Any]]) -> Iterator[dict[str, Any]]:
@@ -51,6 +55,7 @@ def sweep(
     import pandas as pd
 
     from sim.studies.compare import compare
+    from sim.studies.plotted import plotted
 
     for key, values in axes.items():
         if not (is_setting(key) or is_range_key(key)):
@@ -76,4 +81,4 @@ def sweep(
         warnings.warn(f"Point {job} of the sweep failed: {reason}", stacklevel=2)
     table = pd.concat(frames, ignore_index=True)
     table.attrs |= {"failed": failed, "notes": derived.notes}
-    return table
+    return plotted(table, "sweep", scenario, [column_name(key) for key in axes])

@@ -19,7 +19,8 @@ from sim.runtime import progress
 from sim.studies.derived import Derived
 from sim.studies.doubts import CHECK, IDLE_WASTE_COST, doubts
 from sim.studies.paired import Measuring, widened, with_notes
-from sim.studies.whatif_cases import ADAPTED, Today, called
+from sim.studies.plotted import plotted
+from sim.studies.whatif_cases import ADAPTED, BASELINE, Today, called
 from sim.studies.whatif_changes import changed, differences, present_values
 
 ASSUMPTIONS = (
@@ -35,6 +36,7 @@ ASSUMPTIONS = (
     "customers.quality_seekers",
     "customers.freshest_share",
     "customers.similarity",
+    "markdown.appeal",
 )
 # Shares may start from 0, so they move by points; each has its highest value here.
 _SHARES = {
@@ -63,6 +65,7 @@ def whatif(
     max_memory_gb: float = 4.0,
     *,
     name: str = "",
+    weeks: bool = True,
 ) -> pd.DataFrame:
     """A row for each of the baseline, the change with `policy` kept, and with it prepared anew.
 
@@ -74,14 +77,40 @@ def whatif(
     Where the scenario states a practice, and `policy` is that or a free one, the baseline and the
     kept row follow the practice and the adapted row is the best policy. The baseline's
     `<metric>_adapting` is then what the best policy would add without the change.
+
+    With `weeks`, the columns of `Comparison.weeks` follow.
     """
     measuring, after = Measuring.by(engine, run, max_memory_gb), changed(scenario, change)
     measuring.check(widened(after, [policy])[0], [(called(name, ADAPTED), policy)])
     today = Today(scenario, name, policy, measuring)
     measuring.check_tuned(today.unchanged)
-    table, notes = today.meeting(after)
+    table, notes = today.meeting(after, weeks=weeks)
+    if differences(scenario, after).keys() == {"supply.mishaps"}:
+        table["reliable_worth"] = _reliable_worth(table, scenario, after)
+    notes = [*_scenario_notes(scenario, after), *today.notes, *notes]
     table.attrs |= today.range_tables()
-    return with_notes(table, [*_scenario_notes(scenario, after), *today.notes, *notes])
+    return plotted(with_notes(table, notes), "whatif", scenario, after)
+
+
+def _reliable_worth(table: pd.DataFrame, before: Scenario, after: Scenario) -> pd.Series:
+    """What a supplier without mishaps could charge more for each unit, and leave the shop level.
+
+    Each row is set against its like: beside a practice, the best policy before the change.
+    """
+    if bool(before.supply.mishaps) == bool(after.supply.mishaps):
+        return table["profit"] * float("nan")
+    money = "net_profit" if before.objective.name == "net_profit" else "profit"
+    today = table.iloc[0]
+    to_best = (table["case"] == ADAPTED) & today["practice"]
+
+    def earlier(column: str) -> pd.Series:
+        return today[column] + (today[f"{column}_adapting"] * to_best).fillna(0)
+
+    gain = table[money] - earlier(money)
+    worth = (
+        gain / table["units_ordered"] if before.supply.mishaps else -gain / earlier("units_ordered")
+    )
+    return worth.where((table["case"] != BASELINE) & (worth.abs() < float("inf")))
 
 
 def tornado(
@@ -130,7 +159,9 @@ def tornado(
         )
     table = pd.concat(tables, ignore_index=True)
     labels_first = dict.fromkeys(["key", "side", "value_before", "value", *table.columns])
-    return with_notes(table.reindex(columns=list(labels_first)), notes)
+    return plotted(
+        with_notes(table.reindex(columns=list(labels_first)), notes), "tornado", scenario
+    )
 
 
 def _sides(scenario: Scenario, key: str, swing: float) -> Iterator[tuple[dict[str, Any], Scenario]]:

@@ -11,6 +11,7 @@ from sim.model.policy import BuiltIn, Case, Policy, solved_by
 from sim.model.scenario import Scenario
 from sim.model.statement import CAPACITY
 from sim.studies.paired import Measuring, against, prepare_named, widened
+from sim.studies.weeks import sampled_days, weekly
 
 BASELINE, KEPT, ADAPTED = CASES = ("baseline", "policy_kept", "policy_adapted")
 _BEST_TODAY = "best_today"  # Measured beside a practice. It has no row.
@@ -35,6 +36,8 @@ class Today:
     def __init__(self, scenario: Scenario, name: str, policy: Policy, how: Measuring) -> None:
         self.unprepared, self.measure = policy, how.measure
         self.names = {case: called(name, case) for case in _ROLES}
+        self._case_of = {name: case for case, name in self.names.items()}
+        self.met: dict[str, Case] = {}  # The cases of the last meeting.
         self.from_practice = scenario.practice.stated and _is_free(policy)
         scenario, self.notes = self._widened(scenario)
         how.check(scenario, [(self.names[BASELINE], policy)])
@@ -53,7 +56,9 @@ class Today:
             )
         self.cases = [self.case, *[self.unchanged] * self.from_practice]
 
-    def meeting(self, after: Scenario, adapt: bool = True) -> tuple[pd.DataFrame, list[str]]:
+    def meeting(
+        self, after: Scenario, adapt: bool = True, weeks: bool = False
+    ) -> tuple[pd.DataFrame, list[str]]:
         """The cases' rows, and notes. Without `adapt`, only a policy that stops is found anew."""
         after, _ = self._widened(after)
         new, notes = [self._adapted(after)] if adapt else [], []
@@ -77,6 +82,11 @@ class Today:
                     f"The policy found for the changed scenario scores {loss:.3g} less than "
                     "today's over the days counted, so adapting keeps today's."
                 )
+        self.met = {self._case_of[it.name]: it for it in results.cases}
+        if weeks:
+            cases = [it._replace(name=case) for case, it in self.met.items() if case in CASES]
+            spread = weekly(sampled_days(cases, results.run), BASELINE)
+            table = table.join(spread.set_index("policy"), on="case")
         return table, [*notes, *map(self._in_plain_words, results.notes)]
 
     def range_tables(self) -> dict[str, dict]:
@@ -101,8 +111,7 @@ class Today:
 
     def rows(self, results: Results, reason: str = "") -> pd.DataFrame:
         """The cases in their order. The kept policy always has a row."""
-        cases = {name: case for case, name in self.names.items()}
-        table = against(results, self.names[BASELINE]).rename(index=cases)
+        table = against(results, self.names[BASELINE]).rename(index=self._case_of)
         gains = table.filter(like="_diff").iloc[:0]
         for row, case, less in ((ADAPTED, ADAPTED, KEPT), (BASELINE, _BEST_TODAY, BASELINE)):
             if {case, less} <= set(table.index):
@@ -124,9 +133,30 @@ class Today:
         after = after.mapped(lambda it: _with_room_for(next(capacities), it))
         is_rule = isinstance(policy, BuiltIn) and solved_by(policy) == "given"
         if not (is_rule or (self.from_practice and after.practice != before.practice)):
-            yield Case(self.names[KEPT], after, policy)
+            yield Case(self.names[KEPT], after, self._ready_for(after))
         if is_rule or self.from_practice:
             yield self._prepared(KEPT, self._habit(after), after)
+
+    def _ready_for(self, after: Scenario) -> Policy:
+        """Today's policy, with decisions for the stock that old deliveries can leave.
+
+        A mishap that never happens widens a solver's tables, and changes nothing else.
+        """
+        _, before, policy = self.case
+        afters = iter(after.each)
+
+        def with_room(product: Scenario) -> Scenario:
+            ages = [
+                it for it in next(afters).supply.old_arrivals if it < product.product.shelf_life
+            ]
+            never = [{"chance": 0, "days_old": age} for age in ages]
+            return product.replace({"supply.mishaps": [*product.supply.mishaps, *never]})
+
+        is_table = solved_by(policy) not in ("tuned", "search", "given")
+        if not (is_table and any(product.supply.old_arrivals for product in after.each)):
+            return policy
+        roomy = before.mapped(with_room)
+        return prepare_named(self.names[KEPT], self._habit(roomy), roomy)
 
     def _habit(self, scenario: Scenario) -> Policy:
         """What the shop follows, unprepared."""

@@ -11,7 +11,7 @@ from sim.model.errors import InputError, key_hint, shown, suggestion
 from sim.model.groups import MAX_CUSTOMERS
 from sim.model.ranges import Range
 from sim.model.scenario import Scenario
-from sim.model.statement import PRICE, SALES, flatten
+from sim.model.statement import PRICE, SALES, flatten, mapping_of
 from sim.studies.whatif_ranges import limit_values, parted
 
 WASTE_TAX = "waste_tax"
@@ -94,13 +94,26 @@ def present_values(scenario: Scenario) -> dict[str, Any]:
 
 def merged(change: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]:
     """Two changes as one. Where both name a key, `over` replaces the other, and adds nothing."""
-
-    def stem(key: str) -> str:
-        return key.removesuffix(".times").removesuffix(".plus")
-
     later = flatten(over)
-    replaced = set(map(stem, later))
-    return {key: it for key, it in flatten(change).items() if stem(key) not in replaced} | later
+    replaced = set(map(_stem, later))
+    return {key: it for key, it in flatten(change).items() if _stem(key) not in replaced} | later
+
+
+def moves(before: Scenario, change: Mapping[str, Any]) -> list[tuple[str, Any, Any]]:
+    """The keys that the change names and moves, each with its value before and after."""
+    if isinstance(before, Range):
+        return [(key, *it) for key, it in differences(before, changed(before, change)).items()]
+    before = before.replace({PRICE: before.product.price})
+    old, new = present_values(before), present_values(changed(before, change))
+    pmf = {"customers.arrivals": "customers.arrivals_pmf"} if old["customers.arrivals_pmf"] else {}
+    stands_for = {WASTE_TAX: "costs.waste", "objective": "objective.name"} | pmf
+    stems = (mapping_of(key) or _stem(key) for key in flatten(change))
+    keys = dict.fromkeys(stands_for.get(stem, stem) for stem in stems)
+    return [(key, old[key], new[key]) for key in keys if old[key] != new[key]]
+
+
+def _stem(key: str) -> str:
+    return key.removesuffix(".times").removesuffix(".plus")
 
 
 def differences(before: Scenario, after: Scenario) -> dict[str, tuple[Any, Any]]:

@@ -52,7 +52,8 @@ def test_every_figure_is_drawn_and_nothing_is_fetched(tmp_path):
         [*command, (tmp_path / "probe.html").as_uri()], capture_output=True, text=True, timeout=120
     )
     found = json.loads(html.unescape(re.search(r"FOUND(\{.*\})END", ran.stdout)[1]))
-    assert len(found["figures"]) == len(list((tmp_path / "out" / "figures").iterdir())) == 5
+    kinds = sorted(path.suffix for path in (tmp_path / "out" / "figures").iterdir())
+    assert len(found["figures"]) == 5 and kinds == [".png"] * 5 + [".svg"] * 5
     assert min(found["figures"]) > 50
     assert (found["outside"], found["fetched"], found["scripts"]) == ([], [], 0)
     assert found["opening"].startswith("Follow the best policy. It makes")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -22,6 +22,7 @@ class BoundedSolution(Solution):
     stock_bound: int | None = None
     bound_check: str | None = None
     bound_change: float | None = None  # What the last widening added to `value`.
+    is_bounded: ClassVar[bool] = True
 
     @property
     def solved_by(self) -> str:

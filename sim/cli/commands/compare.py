@@ -8,20 +8,18 @@ from sim.report.compare.words import advised, conclusion
 from sim.report.kit.terminal import print_notes, print_table, say
 from sim.report.ranges.compare import product_table
 from sim.runtime.files import remove, write_csv, write_parquet
-from sim.studies.compare import PRACTICE, SEPARATE, TOGETHER, compare
+from sim.studies.compare import SEPARATE, TOGETHER, compare
 from sim.studies.compare_decisions import decisions
 
 _FILES = (
     *("summary.csv", "comparison.csv", "daily.parquet"),
     *("gain.csv", "split.csv", "target.csv", "decisions.csv", "by_day.parquet", "by_hour.parquet"),
-    *("products.csv", "moves.csv", "limits.csv"),
+    *("products.csv", "moves.csv", "limits.csv", "weeks.csv"),
 )
 
 
 def run(job: Job) -> None:
-    policies = job.policies()
-    if all(it.practice.stated for it in job.scenario.each) and PRACTICE not in policies:
-        policies[PRACTICE] = job.built_in(PRACTICE)
+    policies = job.with_practice()
     if TOGETHER in policies and SEPARATE not in policies:
         policies[SEPARATE] = job.built_in(SEPARATE)
     measure(job, policies, job.config["baseline"])
@@ -41,7 +39,7 @@ def measure(job: Job, policies: dict[str, Policy], baseline: str | None) -> None
     if not job.in_sweep:  # These serve only the report, and would slow each point.
         best = next(case for case in found.results.cases if case.name == found.best)
         tables |= {"gain.csv": found.gain(), "decisions.csv": decisions(best, job.run.seed)}
-        tables["split.csv"] = found.split()
+        tables |= {"split.csv": found.split(), "weeks.csv": found.weeks()}
         tables |= {"by_day.parquet": found.results.by_day, "by_hour.parquet": found.results.by_part}
     for name in _FILES:
         if tables.get(name) is None:

@@ -3,12 +3,14 @@
 import json
 import re
 import shlex
+from contextlib import suppress
 from typing import Any
 
 import pandas as pd
 
 from sim.cli.job import Job
 from sim.config.scenario_files import built_in, read_scenario
+from sim.model.errors import InputError
 from sim.model.settings import RunSettings, SolverSettings
 from sim.report import frontier as report
 from sim.report.kit.terminal import print_notes, print_table, say
@@ -62,7 +64,9 @@ def _command(job: Job, point: pd.Series, spec: dict[str, Any]) -> str:
         keys |= objective_keys(point["method"], point["weight"])
     keys |= _policy_keys(spec)
     keys["engine"] = point["engine"]
-    in_file = read_scenario(job.config["scenario"], job.config_dirs).settings
+    in_file: dict[str, Any] = {}
+    with suppress(InputError):  # In a rerun, the file may be gone.
+        in_file = read_scenario(job.config["scenario"], job.config_dirs).settings
     for group, defaults in (("run", RunSettings()), ("solver", SolverSettings())):
         for name, default in defaults:
             key, value = f"{group}.{name}", job.config[group][name]

@@ -15,7 +15,7 @@ from sim.report.whatif import page as report
 from sim.report.whatif import tornado as whatif_tornado
 from sim.runtime.files import remove, write_csv
 from sim.studies.whatif import tornado, whatif
-from sim.studies.whatif_changes import changed, merged
+from sim.studies.whatif_changes import changed, merged, moves
 
 RANGE_TABLES = ("products", "moves", "limits")
 
@@ -26,11 +26,16 @@ def run(job: Job) -> None:
     name = job.config["policy"]["name"]
     if change:
         after = changed(job.scenario, change)
-        table = cases = whatif(job.scenario, change, *how, name=name)
+        table = cases = whatif(job.scenario, change, *how, name=name, weeks=not job.in_sweep)
         remove(job.folder / "tornado.csv")
-        facts = {"title": title, "after": after.model_dump(mode="json")}
+        facts: dict[str, Any] = {
+            "title": title,
+            "after": after.model_dump(mode="json"),
+            "change": change,
+        }
+        facts["moved"] = moved = report.in_words(moves(job.scenario, change))
         print_table(report.overview(table, job.scenario, after))
-        say(" ".join(report.conclusion(table, job.scenario, after)))
+        say(" ".join(report.conclusion(table, job.scenario, after, moved)))
         if isinstance(job.scenario, Range) and isinstance(after, Range):
             for file in RANGE_TABLES:
                 write_csv(job.folder / f"{file}.csv", pd.DataFrame(table.attrs.pop(file)))
@@ -55,7 +60,7 @@ def _change(job: Job) -> tuple[str, dict[str, Any]]:
     typed = dict(job.config["change"])
     name = typed.pop("_file_", None)
     if name is None:
-        return "", flatten(typed)
+        return str(typed.pop("_title_", "")), flatten(typed)
     if not isinstance(name, str):
         raise InputError("change takes one name or file. Set single keys as +change.costs.waste=2.")
     path = find("change", name, job.config_dirs)

@@ -43,7 +43,7 @@ from sim.model.errors import InputError, check_choice
 from sim.model.range_keys import is_range_key
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings, SolverSettings
-from sim.model.statement import flatten, nest, overlay
+from sim.model.statement import flatten, mapping_of, nest, overlay
 
 TEXT_KEYS = (
     *("scenario", "name", "description", "baseline", "solver.policy_dir"),
@@ -93,6 +93,15 @@ class Composer:
         self._open += [key for key in ("policy", "policies", "change") if key in self._roots(own)]
         self._known = list(dict.fromkeys([*self._own, *SCENARIO_KEYS]))
 
+    def completed(self, stored: Mapping[str, Any]) -> dict[str, Any]:
+        """A stored config, with the defaults of keys that have been added since."""
+        config = dict(stored)
+        for key, default in nest(self._own).items():
+            if key not in self._open and isinstance(default, dict):
+                config[key] = default | (config.get(key) or {})
+            config.setdefault(key, default)
+        return config
+
     def is_group(self, key: str) -> bool:
         """Whether `key=...` picks a file that Hydra composes."""
         group = key.partition("@")[0]
@@ -123,6 +132,8 @@ class Composer:
             settings = {k: v for k, v in file.settings.items() if k in self._own}
             if self._own["engine"] == "auto":  # It is exact where it can be, and else as quick.
                 settings.pop("engine", None)
+            if self._own.get("policies", ()) is None:  # The command picks its own, unless typed.
+                settings.pop("policies", None)
             if "policies" in settings:
                 settings["policies"] = plugins.beside(settings["policies"], file.path)
             # A range's file is left to `file.scenario`, where the line overrules its products too.
@@ -173,7 +184,7 @@ class Composer:
         return key in OWN_GROUPS or _within(key, self._text)
 
     def _check(self, key: str) -> None:
-        if _within(key, self._open) or key.startswith("calendar.demand."):
+        if _within(key, self._open) or mapping_of(key):
             return
         if is_range_key(key) and "scenario" in self._own:
             return
@@ -200,7 +211,9 @@ class Composer:
         if "policy" in self._open:
             config["policy"] = self._policies.one(chosen.get("policy"), config.get("policy", {}))
         if "policies" in self._open:
-            config["policies"] = self._policies.many(chosen["policies"], config.get("policies", {}))
+            listed, own_keys = chosen["policies"], config.get("policies", {})
+            is_left_open = listed is self._own["policies"] is None and not own_keys
+            config["policies"] = [] if is_left_open else self._policies.many(listed, own_keys)
         if "change" in self._open:
             file = {"_file_": chosen["change"]} if chosen.get("change") else {}
             config["change"] = file | config.get("change", {})

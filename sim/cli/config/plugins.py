@@ -130,6 +130,13 @@ def build(spec: Spec, solver: SolverSettings, seed: int) -> Policy:
     return policy
 
 
+def check_stored(spec: Spec) -> None:
+    """A run's folder may come from anyone, so it may name only a policy, or the user's own code."""
+    top = str(spec["_target_"]).partition(".")[0]
+    if not (_module_files(top, spec.get("_path_", ())) or hasattr(_locate(spec), "decide")):
+        raise InputError(f"run.json names {shown(spec['_target_'])}, which is no policy.")
+
+
 def arguments_of(spec: Spec) -> dict[str, Any]:
     return {key: value for key, value in spec.items() if key not in _RESERVED}
 

@@ -32,7 +32,7 @@ class Digests:
         keys = {k: v for k, v in flatten(config).items() if k not in _CHANGE_NO_RESULT}
         if keys.get("date", "") in ("today", None):
             keys["date"] = str(dt.date.today())
-        if self.command == "whatif":  # What a change moves depends on what was stated.
+        if self.command in ("whatif", "robust"):  # What a change moves depends on what was stated.
             keys["statement"] = statement
         if keys.get("supply.max_stock"):  # An unmarked point may hold a rule that was broken.
             keys["mended"] = True

@@ -106,7 +106,7 @@ def _rows(command: str, point: Point) -> Iterator[dict[str, Any]]:
         yield {key: guarded(value) for key, value in facts.items() if key != "format_version"}
     elif command == "compare":
         for row, gaps in zip(_read(path), _read(path.with_name("comparison.csv")), strict=True):
-            yield row | {name: gaps[name] for name in DIFFERENCES}
+            yield row | {name: gaps.get(name) for name in DIFFERENCES}
     else:
         yield from _read(path)
 

@@ -4,8 +4,9 @@ import json
 import math
 import shutil
 import tempfile
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,7 @@ from sim.studies.derived import Derived
 from sim.studies.sweep import column_name, grid
 
 Axes = Mapping[str, Sequence[Any]]
+Plan = tuple[list[Point], dict[str, Any], list[str]]  # The points, the first valid config, notes.
 
 
 def sweep(composer: Composer, root: DictConfig, axes: Axes, folder: Path) -> int:
@@ -35,19 +37,28 @@ def sweep(composer: Composer, root: DictConfig, axes: Axes, folder: Path) -> int
     size = math.prod(map(len, axes.values()))
     if size > overrides.MAX_POINTS:
         raise InputError(f"This sweep has {size:,} points; the limit is {overrides.MAX_POINTS:,}.")
+    swept = {column_name(key): list(each) for key, each in axes.items() if len(each) > 1}
+    return carry_out(
+        composer, root.hydra, folder, swept, partial(_plan, composer, root, axes, folder)
+    )
+
+
+def carry_out(
+    composer: Composer, hydra: DictConfig, folder: Path, swept: Axes, planner: Callable[[Any], Plan]
+) -> int:
+    """`planner` writes each point's job on a line of the file that it is given."""
     command = composer.command
     with tempfile.TemporaryFile("w+", encoding="utf-8") as plan:
-        points, config, notes = _plan(composer, root, axes, folder, plan)
+        points, config, notes = planner(plan)
         with _claimed(folder, points):
             remove_report(folder)
             for name in ("summary.csv", "points.csv"):
                 (folder / name).unlink(missing_ok=True)
             todo = sweep_points.missing(command, folder, points)
             if kept := sum(not point.fault for point in points) - len(todo):
-                progress.notice(f"{kept:,} of {size:,} points are already done in {folder}.")
-            swept = {column_name(key): list(each) for key, each in axes.items() if len(each) > 1}
+                progress.notice(f"{kept:,} of {len(points):,} points are already done in {folder}.")
             write_run(folder, command, config, {"sweep": swept, "notes": notes})
-            _run(composer, root.hydra, folder, todo, plan)
+            _run(composer, hydra, folder, todo, plan)
             refused = [sweep_points.read_status(it.folder).get("status") for it in todo]
             sweep_points.gather(command, folder, points)
             _write_points(folder, points)
@@ -56,10 +67,7 @@ def sweep(composer: Composer, root: DictConfig, axes: Axes, folder: Path) -> int
             return _report(folder, points)
 
 
-def _plan(
-    composer: Composer, root: DictConfig, axes: Axes, folder: Path, plan: Any
-) -> tuple[list[Point], dict[str, Any], list[str]]:
-    """The points, the first valid config, and notes. Each point's job goes on a line of `plan`."""
+def _plan(composer: Composer, root: DictConfig, axes: Axes, folder: Path, plan: Any) -> Plan:
     points, first, digests = [], None, Digests(composer.command, composer.folders, folder)
     shared = {"command": composer.command, "cwd": str(Path.cwd())}
     config_dirs, derived = [str(each) for each in composer.folders], Derived()
@@ -166,12 +174,13 @@ def _write_points(folder: Path, points: Sequence[Point]) -> None:
 
 
 def _report(folder: Path, points: Sequence[Point]) -> int:
+    from sim.report.kit.style import label
     from sim.report.kit.terminal import print_notes, print_table
     from sim.report.sweep.words import Sweep
 
     found = Sweep.read(folder)
-    shown = f": the {found.metric}" if found.plottable else ""
-    print_table(found.table(), found.subtitle + shown, max_rows=20)
+    shown = f": the {found.noun}" if found.plottable else ""
+    print_table(found.table().rename(columns=label), found.subtitle + shown, max_rows=20)
     say("\n" + " ".join(found.conclusion()))
     print_notes(found.notes(folder))
     failed = [point for point in points if point.fault]

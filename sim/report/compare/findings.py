@@ -1,6 +1,5 @@
 """A comparison's files, read back, and its figures as text."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -12,10 +11,9 @@ from sim.model.ranges import Range
 from sim.model.scenario import Scenario
 from sim.report.kit.assumptions import count, objective_name
 from sim.report.kit.folder import Run, read_run, read_table
-from sim.report.kit.style import PLAIN_NAMES, digits_for, number, percent, plain_name
+from sim.report.kit.style import digits_for, in_plain_names, number, percent
+from sim.report.kit.wording import YEAR
 from sim.studies.compare import Comparison
-
-_YEAR = 365
 
 
 def facts_of(found: Comparison) -> dict[str, Any]:
@@ -67,6 +65,7 @@ class Findings:
     gain: pd.DataFrame | None
     split: pd.DataFrame | None
     target: pd.DataFrame | None
+    weeks: pd.DataFrame | None = None
 
     @classmethod
     def read(cls, folder: Path) -> Self:
@@ -84,9 +83,8 @@ class Findings:
             return read_table(folder / name).set_index(list(index)) if exists else None
 
         gain, split = optional("gain.csv", "part"), optional("split.csv", "policy", "part")
-        return cls(
-            run, run.scenario, summary, differences, gain, split, optional("target.csv", "policy")
-        )
+        target, weeks = (optional(name, "policy") for name in ("target.csv", "weeks.csv"))
+        return cls(run, run.scenario, summary, differences, gain, split, target, weeks)
 
     @classmethod
     def of(cls, found: Comparison) -> Self:
@@ -104,11 +102,7 @@ class Findings:
 
     @property
     def notes(self) -> list[str]:
-        """With plain names, where a note names a policy before its figure or its miss."""
-        named = rf"\b({'|'.join(PLAIN_NAMES)})(?= \(\d| misses)"
-        return [
-            re.sub(named, lambda it: plain_name(it[0]), note) for note in self.run.facts["notes"]
-        ]
+        return list(map(in_plain_names, self.run.facts["notes"]))
 
     @property
     def baseline(self) -> str:
@@ -146,7 +140,7 @@ class Findings:
         return count(self.days, "day")
 
     def a_year(self, total: Any) -> Any:
-        return total * _YEAR / self.days
+        return total * YEAR / self.days
 
     def yearly(self, total: float, signed: bool = False) -> str:
         """A total of money, as what a year at that pace brings."""

@@ -14,6 +14,7 @@ from sim.report.kit.folder import read_table
 from sim.report.kit.page import Page
 from sim.report.kit.policy_views import policy_views
 from sim.report.kit.style import digits_for, label, number, palette, percent, plain_name
+from sim.report.kit.weeks import bad_week
 from sim.report.kit.wording import FOUND_BY, LABELS
 from sim.report.ranges.compare import describe as describe_range
 
@@ -33,6 +34,7 @@ _REVENUE = ["revenue_regular", "revenue_markdown"]
 _COSTS = ["cost_order", "cost_holding", "cost_shortage", "cost_waste"]
 _LEVERS = ["cost_sticker", "cost_delivery", "salvage"]
 _FATES = ["units_regular", "units_markdown", "units_wasted", "units_left"]
+_MISSING = ["units_undelivered", "units_lost"]
 _LABELS = LABELS | {"units_left": "Units left at the end"}
 # Not the policies' colours: these stand for parts of a total.
 _SHADES = ("#3e4c59", "#9aa5b1", "#8c2d04", "#e4d9c3", "#c49a6c", "#5b8a72")
@@ -48,6 +50,9 @@ def build(folder: Path) -> Path:
         _picture(page, found)
     page.notes(found.notes)
     _results(page, found, name)
+    if found.weeks is not None:
+        weeks = found.weeks.rename(index=label)
+        bad_week(page, weeks, found.metric, label(found.baseline), "Policy")
     if isinstance(found.scenario, Range):
         describe_range(page, found, name)
     else:
@@ -198,7 +203,8 @@ def _flows(page: Page, found: Findings) -> None:
     summary = found.summary.rename(index=label)
     levers = [name for name in _LEVERS if name in summary and summary[name].any()]
     costs = [*_COSTS, *(name for name in levers if name != "salvage")]
-    panels = {"Revenue": _REVENUE, "Costs": costs, "Units": _FATES}
+    fates = [*_FATES, *(name for name in _MISSING if name in summary and summary[name].any())]
+    panels = {"Revenue": _REVENUE, "Costs": costs, "Units": fates}
     size = (9, 2.1 + 0.32 * len(summary))
     caption = f"Totals over {found.period}."
     with page.figure("money_units", caption, size, ncols=3, sharey=True) as axes:
@@ -214,7 +220,7 @@ def _flows(page: Page, found: Findings) -> None:
             ax.locator_params(axis="x", nbins=4)
             ax.legend(loc="upper left", bbox_to_anchor=(0, 0), borderaxespad=2.8, borderpad=0)
     money = [*_REVENUE, *_COSTS, *levers, "net_profit"]
-    for names in (money, ["units_ordered", *_FATES, "units_short"]):
+    for names in (money, ["units_ordered", *fates, "units_short"]):
         digits = digits_for(summary[names].max())
         table = summary[names].map(lambda value, digits=digits: number(value, digits))
         page.table(table.rename(columns=_LABELS).rename_axis("Policy").reset_index())

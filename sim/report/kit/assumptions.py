@@ -50,7 +50,7 @@ def assumptions(scenario: Scenario) -> dict[str, str]:
         "Customers": _crowd(scenario),
         **({"Calendar": dates} if (dates := _calendar(scenario)) else {}),
         "Choice": _choice(scenario),
-        "Objective": _objective(scenario),
+        "Score": _objective(scenario),
         "Period": _period(scenario),
     }
 

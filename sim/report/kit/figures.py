@@ -23,6 +23,7 @@ from sim.report.kit.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RULE, SKY
 DPI = 130
 _HARMLESS = "Glyph .* missing|constrained_layout not applied|No artists with labels"
 _UNLABELLED = re.compile(r"|_nolegend_|_(child|container)\d+")
+_NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 _CJK_FONTS = (
     *(f"Noto Sans CJK {region}" for region in ("SC", "JP", "TC")),
     *("Source Han Sans SC", "PingFang SC", "Hiragino Sans GB", "Microsoft YaHei", "SimHei"),
@@ -49,6 +50,8 @@ def settings() -> dict[Any, Any]:
         "axes.formatter.useoffset": False,
         "grid.color": "#eceff2",
         "legend.frameon": False,
+        "svg.fonttype": "none",  # Labels stay text, which can be edited and searched.
+        "svg.hashsalt": "sellby",
     }
 
 
@@ -135,3 +138,12 @@ def png(figure: Figure) -> bytes:
     with drawing():
         figure.savefig(image, format="png", dpi=DPI, metadata={"Software": None})
     return image.getvalue()
+
+
+def svg(figure: Figure) -> bytes:
+    """After `png`, whose layout it keeps."""
+    image = io.BytesIO()
+    with drawing():
+        figure.set_layout_engine(None)
+        figure.savefig(image, format="svg", metadata={"Creator": None, "Date": None})
+    return _NOT_XML.sub(b"?", image.getvalue())

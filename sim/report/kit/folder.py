@@ -89,4 +89,5 @@ def remove_report(folder: Path, name: str = "report.html", keep: Collection[str]
         for figure in (folder / "figures").glob("*.png"):
             if figure.stem not in keep and b',%b"' % base64.b64encode(figure.read_bytes()) in page:
                 remove(figure)
+                remove(figure.with_suffix(".svg"))
         remove(folder / name)

@@ -117,7 +117,7 @@ class Page:
     def figure(
         self, name: str, caption: str, size: tuple[float, float] = (9, 4), **grid: Any
     ) -> Iterator[Any]:
-        """Yield axes to draw on; then embed the figure, and save it as figures/<name>.png.
+        """Yield axes to draw on; then embed the figure, and save it in figures/ as PNG and SVG.
 
         `size` is in inches, and the page is 9 wide. `grid` goes to `Figure.subplots`: `ncols=2,
         sharey=True` yields two axes. Pass `ax=` to seaborn and leave pyplot alone. Inside the
@@ -172,11 +172,12 @@ class Page:
         blocks = [block for block in self._blocks if "figure" in block]
         drawn = [block.pop("figure") for block in blocks]
         workers = min(cores(), len(drawn)) if FORKS else 1
-        images = in_processes(lambda at: _png(drawn[at]), iter(range(len(drawn))), workers)
-        for block, image in zip(blocks, list(images), strict=True):
-            with whole_file(self.folder / "figures" / f"{block['file']}.png") as scratch:
-                scratch.write_bytes(image)
-            block["data"] = base64.b64encode(image).decode()
+        images = in_processes(lambda at: _images(drawn[at]), iter(range(len(drawn))), workers)
+        for block, kinds in zip(blocks, list(images), strict=True):
+            for kind, image in kinds.items():
+                with whole_file(self.folder / "figures" / f"{block['file']}.{kind}") as scratch:
+                    scratch.write_bytes(image)
+            block["data"] = base64.b64encode(kinds["png"]).decode()
 
     def _add(self, kind: str, **content: Any) -> None:
         self._blocks.append({"kind": kind, **content})
@@ -186,6 +187,13 @@ class Page:
         taken = {block["file"].lower() for block in self._blocks if block["kind"] == "figure"}
         safe = re.sub(r"[^\w-]+", "_", name).strip("_")[:60] or "figure"
         return f"{safe}-{len(taken)}" if safe.lower() in taken else safe
+
+
+def _images(figure: "Figure") -> dict[str, bytes]:
+    from sim.report.kit.figures import svg
+
+    png = _png(figure)
+    return {"png": png, "svg": png and svg(figure)}
 
 
 def _png(figure: "Figure") -> bytes:

@@ -1,6 +1,7 @@
 """Colours and number formats that every report shares."""
 
 import math
+import re
 import zlib
 from collections.abc import Iterable
 from typing import Any
@@ -43,17 +44,29 @@ PLAIN_NAMES = {
     "separate": "planning each product alone",
     "practice": "today's practice",
 }
+_CASES = {
+    "baseline": "the baseline",
+    "policy_kept": "the policy kept",
+    "policy_adapted": "the policy adapted",
+}
 _SPARE_COLOURS = ("#AA4499", "#999933", "#44AA99", "#117733", "#CC6677", "#661100", "#000000")
 
 
 def plain_name(policy: str) -> str:
     """For the middle of a sentence. A user's own name stays as it was typed."""
-    return PLAIN_NAMES.get(policy, policy)
+    return PLAIN_NAMES.get(policy) or _CASES.get(policy, policy)
+
+
+def in_plain_names(note: str) -> str:
+    """With plain names, where a note names a policy before its figure or its miss."""
+    return re.sub(
+        rf"\b({'|'.join(PLAIN_NAMES)})(?= \(\d| misses)", lambda it: plain_name(it[0]), note
+    )
 
 
 def label(policy: str) -> str:
     """For the start of a sentence, a table or a legend."""
-    return PLAIN_NAMES[policy].capitalize() if policy in PLAIN_NAMES else policy
+    return plain_name(policy).capitalize() if plain_name(policy) != policy else policy
 
 
 def colour(policy: str) -> str:

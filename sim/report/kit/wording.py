@@ -14,7 +14,7 @@ LABELS = {
     "profit": "Profit",
     "net_profit": "Net profit",
     "cash_profit": "Cash profit",
-    "objective": "Objective",
+    "objective": "Score",
     "units_ordered": "Units ordered",
     "units_regular": "Units sold at full price",
     "units_markdown": "Units sold marked down",
@@ -29,7 +29,39 @@ LABELS = {
     "cost_sticker": "Sticker cost",
     "cost_delivery": "Delivery cost",
     "salvage": "Salvage",
+    "units_undelivered": "Units not delivered",
+    "units_lost": "Units gone missing",
 }
+# Scenario keys in a shop's words.
+KEY_NAMES = {
+    "customers.arrivals": "number of customers",
+    "customers.daily_sales": "daily sales",
+    "customers.dispersion": "unevenness of demand",
+    "customers.mu": "randomness of choice",
+    "customers.quality_seekers": "share who seek quality",
+    "customers.freshest_share": "share who take the freshest",
+    "customers.similarity": "similarity of the shelves",
+    "markdown.appeal": "appeal of stickered stock",
+    "product.price": "price",
+    "product.quality": "quality",
+    "product.shelf_life": "shelf life",
+    "product.shrink": "share lost each night",
+    "supply.lead_time": "lead time",
+    "supply.capacity": "largest order",
+    "supply.case_size": "case size",
+    "supply.min_order": "minimum order",
+    "supply.max_stock": "room for stock",
+    "supply.mishaps": "mishaps",
+    "practice.base_stock": "level ordered up to",
+    "costs.order": "unit cost",
+    "costs.holding": "cost of holding a unit",
+    "costs.shortage": "cost of a missed sale",
+    "costs.waste": "cost of a wasted unit",
+    "costs.sticker": "cost of a sticker",
+    "costs.delivery": "cost of a delivery",
+    "costs.salvage": "salvage of a wasted unit",
+}
+YEAR = 365
 ONE_PATH = "This is one simulated path, so much of it may be luck: raise run.replications."
 # How a policy was found, by its `solved_by`.
 FOUND_BY = {
@@ -55,7 +87,16 @@ def bottom_line(before: Scenario, after: Scenario | None = None) -> str:
 
 
 def noun(metric: str) -> str:
-    return "the objective" if metric == "objective" else LABELS[metric].lower()
+    return "the score" if metric == "objective" else LABELS[metric].lower()
+
+
+def the(key: str) -> str:
+    """A scenario's key for a sentence. One without a plain name stays as it is typed."""
+    return f"the {KEY_NAMES[key]}" if key in KEY_NAMES else key
+
+
+def axis_label(key: str) -> str:
+    return f"{KEY_NAMES[key].capitalize()} ({key})" if key in KEY_NAMES else key
 
 
 def direction(change: float, up: str, down: str) -> str:

@@ -13,6 +13,7 @@ from matplotlib.colors import ListedColormap
 from sim.report.kit.figures import legend_below
 from sim.report.kit.page import Page
 from sim.report.kit.style import RULE, digits_for, label, number, palette, plain_name
+from sim.report.kit.wording import axis_label, difference
 from sim.report.sweep.words import TIE, Sweep
 
 _MAX_FACETS = 12
@@ -35,7 +36,7 @@ def build(folder: Path) -> Path:
     table = found.table().rename(columns=label)
     page.section("Every point")
     caption = f"Each point's {found.noun if found.plottable else 'status'}."
-    if found.plottable and found.noun != "objective" and found.run.scenario.horizon:
+    if found.plottable and found.noun != "score" and found.run.scenario.horizon:
         caption += " It is net of a charge for stock left at the end."
     caption += f" These are the first {_MAX_ROWS}." if len(table) > _MAX_ROWS else ""
     page.table(table.head(_MAX_ROWS), caption + " summary.csv has all.", folded=len(table) > 40)
@@ -48,24 +49,30 @@ def build(folder: Path) -> Path:
 
 def _one_key(page: Page, found: Sweep, key: str) -> None:
     rows, metric = found.rows, found.metric
-    page.section(f"As {key} changes")
+    page.section(axis_label(key))
     sampled = f"{metric}_se" in rows and bool(rows[f"{metric}_se"].gt(0).any())
     caption = f"The {found.noun} at each point" + (", with 95% intervals." if sampled else ".")
     with page.figure("sweep_objective", caption) as ax:
         _lines(ax, found, rows, key, metric)
         ax.set_ylabel(found.noun.capitalize())
         legend_below(ax)
-    panels = {"waste_rate": "Waste, % of units ordered"} if "waste_rate" in rows else {}
+    rates = {"waste_rate": "Waste, % of units ordered", "fill_rate": "Availability, % of demand"}
+    _panels(page, found, key, ("sweep_waste", "Waste and availability at each point."), rates)
     if found.ranked and "objective_diff" in rows:
-        panels = {"objective_diff": f"Gain over {_baseline(found)}"} | panels
-    if panels:
-        caption = ". ".join(panels.values()) + "."
-        caption += " Intervals of differences are paired." * (sampled and len(panels) > 1)
-        with page.figure(
-            "sweep_waste", caption, (9, 3.6), ncols=len(panels), squeeze=False
-        ) as axes:
+        gaps = {"objective_diff": "Gain", "units_wasted_diff": "Units wasted"}
+        gaps["fill_rate_diff"] = "Availability, in points"
+        caption = f"Differences from {_baseline(found)}" + ", with paired 95% intervals" * sampled
+        _panels(page, found, key, ("sweep_differences", f"{caption}."), gaps)
+
+
+def _panels(page: Page, found: Sweep, key: str, named: tuple[str, str], titles: dict) -> None:
+    rows = found.rows.copy()
+    shares = [column for column in rows if "_rate" in column and column not in found.keys]
+    rows[shares] *= 100
+    if panels := {column: title for column, title in titles.items() if column in rows}:
+        with page.figure(*named, (9, 3.6), ncols=len(panels), squeeze=False) as axes:
             for ax, (column, title) in zip(axes.flat, panels.items(), strict=True):
-                _lines(ax, found, rows.assign(waste_rate=100 * rows["waste_rate"]), key, column)
+                _lines(ax, found, rows, key, column)
                 ax.set_title(title)
             legend_below(axes[0, 0])
 
@@ -76,13 +83,25 @@ def _baseline(found: Sweep) -> str:
 
 
 def _lines(ax: Any, found: Sweep, rows: pd.DataFrame, key: str, column: str) -> None:
-    levels = found.levels(key)
+    colours = palette(found.rows[found.series])
+    lines(ax, rows, (key, column), found.levels(key), found.series, colours)
+
+
+def lines(
+    ax: Any,
+    rows: pd.DataFrame,
+    axes: tuple[str, str],
+    levels: list[str],
+    series: str,
+    colours: dict,
+) -> None:
+    """A line for each of `series`, along the `levels` of a key, with any intervals."""
+    key, column = axes
     numbers = pd.to_numeric(pd.Series(levels), errors="coerce")
     numeric = bool(numbers.notna().all())
     places = dict(zip(levels, numbers if numeric else range(len(levels)), strict=True))
-    colours = palette(found.rows[found.series])
     for at, (name, colour) in enumerate(colours.items()):
-        line = rows[rows[found.series] == name].assign(x=lambda it: it[key].map(places))
+        line = rows[rows[series] == name].assign(x=lambda it: it[key].map(places))
         line = line.sort_values("x")
         x = line["x"] + (0 if numeric else 0.5 * (at + 0.5) / len(colours) - 0.25)
         looks = {"color": colour, "linestyle": "-" if numeric else "", "label": label(name)}
@@ -96,7 +115,7 @@ def _lines(ax: Any, found: Sweep, rows: pd.DataFrame, key: str, column: str) -> 
             band(x, low, high, color=colour, alpha=0.2 if numeric else 1)
     if not numeric:
         ax.set_xticks(range(len(levels)), map(_short, levels), rotation=20 * (len(levels) > 3))
-    ax.set_xlabel(key)
+    ax.set_xlabel(fill(axis_label(key), 32))
 
 
 def _short(value: str) -> str:
@@ -140,9 +159,25 @@ def _several_keys(page: Page, found: Sweep) -> None:
     if found.ranked and "objective_diff" in winners:
         caption = f"The winner's gain over {_baseline(found)}."
         _heat_maps(page, found, facets(winners), frame, "objective_diff", caption)
+    if found.ranked and "fill_rate_diff" in winners:
+        caption = f"The winner less {_baseline(found)}, with paired 95% intervals where simulated."
+        page.table(_paired(found, winners.head(_MAX_ROWS)), caption, folded=True)
     if "waste_rate" in winners:
         waste = facets(winners.assign(waste_rate=100 * winners["waste_rate"]))
         _heat_maps(page, found, waste, frame, "waste_rate", f"{whose} waste, % of units ordered.")
+
+
+def _paired(found: Sweep, winners: pd.DataFrame) -> pd.DataFrame:
+    rows = winners.assign(**winners.filter(like="fill_rate_diff") * 100)
+    table = rows[found.keys].assign(Policy=rows["policy"].map(label))
+    titles = {
+        "objective": "Gain",
+        "units_wasted": "Units wasted",
+        "fill_rate": "Availability, points",
+    }
+    for metric, title in titles.items():
+        table[title] = rows.apply(difference, axis=1, column=f"{metric}_diff")
+    return table
 
 
 def _grid(found: Sweep, rows: pd.DataFrame, frame: tuple[str, str], column: str) -> pd.DataFrame:
@@ -206,4 +241,5 @@ def _winner_maps(
 def _tidy(ax: Any, title: str) -> None:
     ax.set_title(title, fontsize=9.5)
     ax.tick_params(axis="y", labelrotation=0)
+    ax.set(xlabel=axis_label(ax.get_xlabel()), ylabel=fill(axis_label(ax.get_ylabel()), 28))
     ax.grid(visible=False)

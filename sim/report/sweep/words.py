@@ -14,7 +14,7 @@ import pandas as pd
 from sim.model.errors import InputError
 from sim.report.kit.assumptions import count, listed, objective_name
 from sim.report.kit.folder import Run, read_run, read_table
-from sim.report.kit.style import digits_for, label, number, plain_name
+from sim.report.kit.style import digits_for, in_plain_names, label, number, plain_name
 from sim.studies.doubts import CHECK, IDLE_WASTE_COST
 from sim.studies.sweep_policies import is_setting, owner
 
@@ -66,7 +66,8 @@ class Sweep:
     @property
     def noun(self) -> str:
         """The metric in a shop's words, where all points measure the same money."""
-        return "objective" if self._aim_varies else objective_name(self.run.scenario)
+        aim = "objective" if self._aim_varies else objective_name(self.run.scenario)
+        return "score" if aim == "objective" else aim
 
     @cached_property
     def plottable(self) -> bool:
@@ -142,7 +143,9 @@ class Sweep:
         digits = digits_for(self.rows[self.metric])
         rows = self.rows.assign(text=self.rows[self.metric].map(lambda it: number(it, digits)))
         if not self.keys:
-            return rows[[self.series, "text"]].rename(columns={"text": self.metric})
+            return pd.DataFrame(
+                {self.series: rows[self.series].map(label), self.noun: rows["text"]}
+            )
         wide = rows.pivot_table("text", self.keys, self.series, "first", sort=False)
         return pd.concat([wide.index.to_frame(), wide.fillna("–")], axis=1).reset_index(drop=True)
 
@@ -157,7 +160,8 @@ class Sweep:
                     example = f"At {where}: {note}" if where else note
                     kinds.setdefault(opening, (example, set()))[1].add(point["job"])
         return [*self.run.facts.get("notes", ()), *self._idle_waste_cost()] + [
-            note + f" {count(len(jobs) - 1, 'more point')} had a note like it." * (len(jobs) > 1)
+            in_plain_names(note)
+            + f" {count(len(jobs) - 1, 'more point')} had a note like it." * (len(jobs) > 1)
             for note, jobs in islice(kinds.values(), _MAX_NOTES)
         ]
 

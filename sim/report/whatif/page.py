@@ -1,22 +1,27 @@
 """The what-if report: what a change does, and what adapting to it is worth."""
 
 import re
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sim.model.groups import Mishap
 from sim.model.ranges import Range, scenario_from
 from sim.model.scenario import Scenario
 from sim.report.kit import style
+from sim.report.kit.assumptions import listed, mishaps
 from sim.report.kit.figures import legend_below, zero_line
 from sim.report.kit.folder import read_run
 from sim.report.kit.page import Page
 from sim.report.kit.style import number
+from sim.report.kit.weeks import bad_week, loses
 from sim.report.kit.wording import (
     LABELS,
     amount,
+    axis_label,
     bottom_line,
     caveats,
     difference,
@@ -24,6 +29,7 @@ from sim.report.kit.wording import (
     method,
     noun,
     period,
+    the,
 )
 from sim.report.ranges.whatif import describe as describe_range
 from sim.report.whatif import tornado
@@ -37,8 +43,10 @@ _FROM_PRACTICE = {
 }
 _COLOURS = {"baseline": style.GREY, "policy_kept": style.ORANGE, "policy_adapted": style.BLUE}
 _MONEY = [metric for metric in LABELS if metric.startswith(("revenue", "cost", "salvage"))]
-_LEVERS = ("cost_sticker", "cost_delivery", "salvage")
+_SELDOM = ("cost_sticker", "cost_delivery", "salvage", "units_undelivered", "units_lost")
 _UNITS = [metric for metric in LABELS if metric.startswith("units")]
+
+Moved = Sequence[str]  # A key, and its value before and after.
 
 
 def build(folder: Path) -> Path:
@@ -47,17 +55,15 @@ def build(folder: Path) -> Path:
         return tornado.build(folder)
     table = pd.read_csv(folder / "whatif.csv")
     before, after = run.scenario, scenario_from(run.facts["after"])
-    moved = [
-        (key, *(_shown(key, value) for value in pair))
-        for key, pair in differences(before, after).items()
-    ]
-    named = run.facts["title"] or "; ".join(f"{key} from {a} to {b}" for key, a, b in moved[:3])
+    every = in_words((key, *pair) for key, pair in differences(before, after).items())
+    moved, named = run.facts.get("moved", every), run.facts["title"]
     subtitle = f"{before.name}, over {period(before, run.settings)}" + (named and f": {named}")
-    page = Page(folder, "What if", conclusion(table, before, after), subtitle)
+    page = Page(folder, "What if", conclusion(table, before, after, moved), subtitle)
     page.notes(run.facts["notes"])
     if moved:
         page.section("The change")
-        page.table(pd.DataFrame(moved, columns=["Key", "Before", "After"]))
+        rows = [(axis_label(key), old.rstrip(","), new.rstrip(",")) for key, old, new in moved]
+        page.table(pd.DataFrame(rows, columns=["What", "Before", "After"]))
     kept = (
         "With the practice kept, the store follows its stated rule after the change."
         if tornado.from_practice(table)
@@ -69,6 +75,8 @@ def build(folder: Path) -> Path:
     _draw_cases(page, table, bottom_line(before, after))
     if isinstance(before, Range) and isinstance(after, Range):
         describe_range(page, before, after, before.horizon or run.settings.days)
+    cases, names = table.set_index("case").rename(index=_names(table)), _names(table)
+    bad_week(page, cases, bottom_line(before, after), names["baseline"], "Case")
     with page.fold("Where the difference comes from"):
         _draw_differences(page, table)
     page.table(_details(table), "Every total and difference", folded=True)
@@ -76,9 +84,53 @@ def build(folder: Path) -> Path:
     return page.write()
 
 
-def conclusion(table: pd.DataFrame, before: Scenario, after: Scenario) -> list[str]:
+def in_words(moves: Iterable[tuple[str, Any, Any]]) -> list[Moved]:
+    return [(key, _shown(key, old), _shown(key, new)) for key, old, new in moves]
+
+
+def conclusion(
+    table: pd.DataFrame, before: Scenario, after: Scenario, moved: Sequence[Moved] = ()
+) -> list[str]:
+    """Before and after, for a shop that carries on as it is; then what adapting adds."""
     baseline, kept, adapted = (row for _, row in table.iterrows())
     metric = bottom_line(before, after)
+    then = adapted if pd.isna(kept[metric]) else kept
+    changes = [
+        f"{new} instead of {old}"
+        if key == "supply.mishaps"
+        else f"{the(key)} at {new} instead of {old}"
+        for key, old, new in moved[:3]
+    ]
+    change = listed(changes + ["more"] * (len(moved) > 3)) if moved else "the change"
+    money, waste = (_goes(baseline[it], then[it]) for it in (metric, "units_wasted"))
+    opening = f"With {change.rstrip(',')}, {noun(metric)} {money}, and waste {waste} units."
+    often = loses(then, metric)
+    risk = often and f"The shop would make less than today {often}."
+    lines = [opening, *_effects(table, metric), _reliable(kept, adapted), risk]
+    return [*filter(None, lines), caveats(table)]
+
+
+def _goes(before: float, after: float) -> str:
+    if number(before) == number(after):
+        return f"stays at {number(after)}"
+    return f"{direction(after - before, 'rises', 'falls')} from {number(before)} to {number(after)}"
+
+
+def _reliable(kept: pd.Series, adapted: pd.Series) -> str:
+    worths = {
+        how: row["reliable_worth"]
+        for how, row in (("if you carry on as you are", kept), ("with the best policy", adapted))
+        if pd.notna(row.get("reliable_worth"))
+    }
+    each = (
+        f"{number(worth, 3)} a unit {how}" if round(worth, 3) > 0 else f"nothing {how}"
+        for how, worth in worths.items()
+    )
+    return f"A reliable supplier is worth {', and '.join(each)}." if worths else ""
+
+
+def _effects(table: pd.DataFrame, metric: str) -> list[str]:
+    baseline, kept, adapted = (row for _, row in table.iterrows())
 
     def effect(row: pd.Series) -> str:
         change = row[f"{metric}_diff"]
@@ -87,26 +139,17 @@ def conclusion(table: pd.DataFrame, before: Scenario, after: Scenario) -> list[s
         size = amount(row, f"{metric}_diff", baseline)
         return f"{direction(change, 'raises', 'lowers')} {noun(metric)} by {size}"
 
-    waste = f"Waste goes from {number(baseline['units_wasted'])} units to "
     if pd.isna(kept[metric]):
         return [
-            f"With a policy made for it, the change {effect(adapted)}.",
-            f"{waste}{number(adapted['units_wasted'])}. Today's policy cannot be kept. "
-            + re.sub(r"^Policy .*?kept cannot go on,", "It stops", kept["reason"]),
-            caveats(table),
+            f"With a policy made for it, the change {effect(adapted)}. Today's policy cannot be "
+            "kept. " + re.sub(r"^Policy .*?kept cannot go on,", "It stops", kept["reason"])
         ]
     if tornado.from_practice(table):
-        return [
-            f"With today's practice, the change {effect(kept)}.",
-            f"The practice wastes {number(baseline['units_wasted'])} units before the change, and "
-            f"{number(kept['units_wasted'])} after. {_best_instead(baseline, adapted, metric)}",
-            caveats(table),
-        ]
+        best = _best_instead(baseline, adapted, metric)
+        return [f"With today's practice, the change {effect(kept)}. {best}"]
     return [
-        f"With today's policy, the change {effect(kept)}. {_worth(adapted, metric)}",
-        f"With the policy adapted, it {effect(adapted)}. {waste}{number(kept['units_wasted'])} "
-        f"with the policy kept, and to {number(adapted['units_wasted'])} with it adapted.",
-        caveats(table),
+        f"With today's policy, the change {effect(kept)}. {_worth(adapted, metric)} With the "
+        f"policy adapted, it {effect(adapted)}, with {number(adapted['units_wasted'])} wasted."
     ]
 
 
@@ -144,7 +187,7 @@ def _worth(adapted: pd.Series, metric: str) -> str:
     aim = amount(adapted, "objective_adapting")
     return (
         f"The adapted policy gives up {amount(adapted, column)} in {noun(metric)}, to gain "
-        f"{aim} in its objective."
+        f"{aim} in its score."
     )
 
 
@@ -158,7 +201,7 @@ def overview(table: pd.DataFrame, before: Scenario, after: Scenario) -> pd.DataF
             "Ordered": number(row["units_ordered"]),
             "Wasted": number(row["units_wasted"]),
             "Waste rate": style.percent(row["waste_rate"]),
-            "Fill rate": style.percent(row["fill_rate"]),
+            "Availability": style.percent(row["fill_rate"]),
             "Found by": row["solved_by"],
         }
         for index, row in table.iterrows()
@@ -181,9 +224,12 @@ def _details(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _shown(key: str, value: Any) -> str:
+    if key == "supply.mishaps":
+        possible = [Mishap(**each) for each in value]
+        return f"deliveries of which {mishaps(possible)}," if value else "reliable deliveries"
     if key == "customers.arrivals_pmf" and value:
         return f"a mean of {np.arange(len(value)) @ value:.4g}"
-    if isinstance(value, tuple):
+    if isinstance(value, tuple | list):
         return f"[{', '.join(_shown('', each) for each in value)}]"
     if isinstance(value, dict):
         return f"{{{', '.join(f'{name}: {_shown(name, it)}' for name, it in value.items())}}}"
@@ -193,27 +239,32 @@ def _shown(key: str, value: Any) -> str:
 
 
 def _draw_cases(page: Page, table: pd.DataFrame, metric: str) -> None:
-    ran = table.dropna(subset=metric).iloc[::-1]
     caption = f"{LABELS[metric]} and waste in each case."
     with page.figure("cases", caption, (9, 2.3), ncols=2, sharey=True) as axes:
         for ax, column in zip(axes, (metric, "units_wasted"), strict=True):
-            bars = ax.barh(
-                ran["case"].map(_names(table)), ran[column], 0.6, color=ran["case"].map(_COLOURS)
-            )
-            ax.bar_label(bars, [number(value) for value in ran[column]], padding=4)
-            ax.set_title(LABELS[column])
-            ax.margins(x=0.18)
-            ax.grid(False, axis="y")
+            plot(ax, table, column)
+
+
+def plot(ax: Any, table: pd.DataFrame, metric: str) -> None:
+    ran = table.dropna(subset=metric).iloc[::-1]
+    bars = ax.barh(
+        ran["case"].map(_names(table)), ran[metric], 0.6, color=ran["case"].map(_COLOURS)
+    )
+    ax.bar_label(bars, [number(value) for value in ran[metric]], padding=4)
+    ax.set_title(LABELS[metric])
+    ax.margins(x=0.18)
+    ax.grid(False, axis="y")
 
 
 def _draw_differences(page: Page, table: pd.DataFrame) -> None:
     ran = table.iloc[1:].dropna(subset="profit")
-    money = [
-        name for name in _MONEY if name in table and (name not in _LEVERS or table[name].any())
-    ]
+    money, units = (
+        [name for name in names if name in table and (name not in _SELDOM or table[name].any())]
+        for names in (_MONEY, _UNITS)
+    )
     caption = "Differences from the baseline. A cost that rises points left, as it lowers profit."
     with page.figure("differences", caption, (9, 3.8), ncols=2) as axes:
-        for ax, metrics, title in zip(axes, (money, _UNITS), ("Money", "Units"), strict=True):
+        for ax, metrics, title in zip(axes, (money, units), ("Money", "Units"), strict=True):
             signs = np.array([-1 if metric.startswith("cost") else 1 for metric in metrics])
             for slot, (_, row) in enumerate(ran.iterrows()):
                 mean, high = (

@@ -1,6 +1,7 @@
 """The what-if report with no change given: which assumptions matter most."""
 
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -12,6 +13,7 @@ from sim.report.kit.folder import read_run
 from sim.report.kit.page import Page
 from sim.report.kit.style import number
 from sim.report.kit.wording import (
+    KEY_NAMES,
     LABELS,
     amount,
     bottom_line,
@@ -21,23 +23,9 @@ from sim.report.kit.wording import (
     method,
     noun,
     period,
+    the,
 )
 
-_NAMES = {
-    "customers.arrivals": "number of customers",
-    "customers.daily_sales": "daily sales",
-    "product.price": "price",
-    "product.quality": "quality",
-    "product.shelf_life": "shelf life",
-    "supply.lead_time": "lead time",
-    "costs.order": "unit cost",
-    "costs.shortage": "cost of a missed sale",
-    "costs.waste": "cost of a wasted unit",
-    "customers.mu": "randomness of choice",
-    "customers.quality_seekers": "share who seek quality",
-    "customers.freshest_share": "share who take the freshest",
-    "customers.similarity": "similarity of the shelves",
-}
 _COLOURS = {"low": style.ORANGE, "high": style.BLUE}
 
 
@@ -77,7 +65,7 @@ def conclusion(table: pd.DataFrame, scenario: Scenario) -> list[str]:
     moving = alike.loc[alike[f"{metric}_diff"].round(1).abs() > 0, "key"]
     if moving.empty:
         return [f"None of these assumptions moves {noun(metric)} from {base}.", caveats(table)]
-    first, *rest = (_the(key) for key in sides["key"][sides["key"].isin(moving)].unique()[:3])
+    first, *rest = (the(key) for key in sides["key"][sides["key"].isin(moving)].unique()[:3])
     moves = [
         f"{number(side[metric])} at {side['value']:.4g}"
         for _, side in sides[sides["key"] == sides["key"].iloc[0]].iterrows()
@@ -97,7 +85,7 @@ def conclusion(table: pd.DataFrame, scenario: Scenario) -> list[str]:
     elif round(gains.max(), 1) > 0:
         best = sides.loc[gains.idxmax()]
         lines[1] += (
-            f" Adapting the policy is worth most, {number(gains.max())}, when {_the(best['key'])} "
+            f" Adapting the policy is worth most, {number(gains.max())}, when {the(best['key'])} "
             f"goes from {best['value_before']:.4g} to {best['value']:.4g}."
         )
     return [lines[0], lines[1].strip(), caveats(table)]
@@ -118,14 +106,6 @@ def overview(table: pd.DataFrame, scenario: Scenario) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["Key", "From", "To", *cases])
 
 
-def _name(key: str) -> str:
-    return _NAMES.get(key, key)
-
-
-def _the(key: str) -> str:
-    return f"the {_NAMES[key]}" if key in _NAMES else key
-
-
 def _sides(table: pd.DataFrame, metric: str) -> pd.DataFrame:
     """Each side's adapted row, or else its kept one; the key with the widest range first."""
     table = _alike(table)
@@ -136,6 +116,17 @@ def _sides(table: pd.DataFrame, metric: str) -> pd.DataFrame:
 
 
 def _draw(page: Page, table: pd.DataFrame, metric: str) -> None:
+    caption = "Today's value is in brackets, and the new one beside each bar. A bar shows " + (
+        "today's practice."
+        if from_practice(table)
+        else "the adapted policy where one was sought, and today's policy elsewhere."
+    )
+    with page.figure(f"tornado_{metric}", caption, (9, 1.3 + 0.42 * table["key"].nunique())) as ax:
+        plot(ax, table, metric)
+        legend_below(ax)
+
+
+def plot(ax: Any, table: pd.DataFrame, metric: str) -> None:
     sides, column = _sides(table, metric), f"{metric}_diff"
     keys = list(sides["key"].unique())
     adapted = sides[sides["case"] == "policy_adapted"]
@@ -146,30 +137,24 @@ def _draw(page: Page, table: pd.DataFrame, metric: str) -> None:
     def place(rows: pd.DataFrame) -> pd.Series:
         return rows["key"].map(keys.index) + rows["side"].map({"low": -0.19, "high": 0.19})
 
-    caption = "Today's value is in brackets, and the new one beside each bar. A bar shows " + (
-        "today's practice."
-        if from_practice(table)
-        else "the adapted policy where one was sought, and today's policy elsewhere."
+    for side, rows in sides.groupby("side", sort=False):
+        label = f"{'Lower' if side == 'low' else 'Higher'} than today"
+        ax.barh(place(rows), rows[column], 0.36, color=_COLOURS[str(side)], label=label)
+    if len(kept):
+        look = {"color": style.INK, "markersize": 4, "label": "With today's policy"}
+        ax.plot(kept[column], place(kept), "D", **look)
+    ends = pd.concat([sides, kept]).groupby(["key", "side"])[column]
+    for (_, row), y in zip(sides.iterrows(), place(sides), strict=True):
+        left, values = row[column] < 0, ends.get_group((row["key"], row["side"]))
+        at = (values.min() if left else values.max(), y)
+        align = {"ha": "right" if left else "left", "va": "center", "fontsize": 8}
+        label_point(ax, f"{row['value']:.4g}", at, (-6 if left else 6, 0), **align)
+    today = sides.drop_duplicates("key")["value_before"]
+    ax.set_yticks(
+        range(len(keys)),
+        [f"{KEY_NAMES.get(k, k)} ({v:.4g})" for k, v in zip(keys, today, strict=True)],
     )
-    with page.figure(f"tornado_{metric}", caption, (9, 1.3 + 0.42 * len(keys))) as ax:
-        for side, rows in sides.groupby("side", sort=False):
-            label = f"{'Lower' if side == 'low' else 'Higher'} than today"
-            ax.barh(place(rows), rows[column], 0.36, color=_COLOURS[str(side)], label=label)
-        if len(kept):
-            look = {"color": style.INK, "markersize": 4, "label": "With today's policy"}
-            ax.plot(kept[column], place(kept), "D", **look)
-        ends = pd.concat([sides, kept]).groupby(["key", "side"])[column]
-        for (_, row), y in zip(sides.iterrows(), place(sides), strict=True):
-            left, values = row[column] < 0, ends.get_group((row["key"], row["side"]))
-            at = (values.min() if left else values.max(), y)
-            align = {"ha": "right" if left else "left", "va": "center", "fontsize": 8}
-            label_point(ax, f"{row['value']:.4g}", at, (-6 if left else 6, 0), **align)
-        today = sides.drop_duplicates("key")["value_before"]
-        ax.set_yticks(
-            range(len(keys)), [f"{_name(k)} ({v:.4g})" for k, v in zip(keys, today, strict=True)]
-        )
-        ax.set(ylim=(len(keys) - 0.4, -0.6))
-        ax.set_xlabel(f"{LABELS[metric]}, less the baseline's {number(table[metric].iloc[0])}")
-        zero_line(ax)
-        ax.margins(x=0.08)
-        legend_below(ax)
+    ax.set(ylim=(len(keys) - 0.4, -0.6))
+    ax.set_xlabel(f"{LABELS[metric]}, less the baseline's {number(table[metric].iloc[0])}")
+    zero_line(ax)
+    ax.margins(x=0.08)

@@ -176,7 +176,7 @@ SHAPES = {
     "compare policies=[early] markdown.discounts=[],[0.1,0.2]": ("sweep_objective", "[0.1,0.2]"),
     "run policy=early,delayed horizon=2,3": ("sweep_objective", "Marking from day two comes first"),
     "run costs.order=1,2 horizon=2,3 run.seed=0,1": ("sweep_waste_rate", "at 8 points"),
-    "whatif engine=auto +change.costs.order=1,2": ("sweep_waste", "With policy_adapted"),
+    "whatif engine=auto +change.costs.order=1,2": ("sweep_waste", "With the policy adapted"),
     "solve solver.pruning=none,certified": ("sweep_objective", "at every point"),
 }
 

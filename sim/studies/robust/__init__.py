@@ -1,0 +1,1 @@
+"""Which policy is safe when the scenario may be wrong."""
