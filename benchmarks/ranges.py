@@ -1,4 +1,4 @@
-"""Ranges: the exact pair beside mdpax, its form with 16.8 million states, and 50 linked products."""
+"""The exact pair beside mdpax, its form with 16.8 million states, and 50 linked products."""
 
 import resource
 import sys

@@ -9,7 +9,8 @@ engine: auto  # exact where the policies are solved exactly, else fast
 # demand_surge, dearer_supplier, waste_tax, longer_life, unreliable_supplier, short_dated, or the
 # path of your YAML file.
 # Single keys change as in +change.costs.waste=2, +change.customers.arrivals=+30% or
-# +change.product.shelf_life.plus=1. With no change, the main assumptions are varied in turn.
+# +change.product.shelf_life.plus=1. In a range, +change.drop=NAME drops a product. With no
+# change, the main assumptions are varied in turn.
 change: null
 tornado:
   keys: null  # the assumptions to vary; null takes the main ones

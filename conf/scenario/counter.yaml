@@ -1,9 +1,9 @@
 base: grocery
 description: >-
   Illustrative, not fitted to data. Six baked goods that share one oven, baked each morning and
-  reviewed at 16:00.
+  reviewed at 17:00.
 product: {shelf_life: 1}
-markdown: {discounts: [0.3, 0.5], review_hours: [16]}
+markdown: {discounts: [0.2, 0.4], review_hours: [17]}
 store: {opens: 7, closes: 19, footfall: [9, 10, 11, 7, 8, 5]}
 products:
   croissant:

@@ -26,8 +26,8 @@ def draw_moves(
     left = products.assign(to=None, switched=products["units_short"])[["product", "to", "switched"]]
     missed = pd.concat([moves[["product", "to", "switched"]], left])
     panels = [
-        ("Found their product sold out, and bought", missed, "switched", style.BLUE),
-        ("Were tempted away by a sticker on", moves, "tempted", style.ORANGE),
+        ("Sold out: what they wanted → what they bought", missed, "switched", style.BLUE),
+        ("Tempted: what they came for → the sticker they took", moves, "tempted", style.ORANGE),
     ]
     panels = [panel for panel in panels if panel[1][panel[2]].any()]
     if panels:

@@ -142,7 +142,7 @@ def _effects(table: pd.DataFrame, metric: str) -> list[str]:
     if pd.isna(kept[metric]):
         return [
             f"With a policy made for it, the change {effect(adapted)}. Today's policy cannot be "
-            "kept. " + re.sub(r"^Policy .*?kept cannot go on,", "It stops", kept["reason"])
+            "kept. " + re.sub(r"^Policy .*?kept( \(for .*?\))? cannot go on,", r"It stops\1", kept["reason"])
         ]
     if tornado.from_practice(table):
         best = _best_instead(baseline, adapted, metric)
