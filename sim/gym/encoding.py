@@ -12,7 +12,7 @@ from sim.model.validation import WEEK
 class Encoding:
     """An action is the cases to order, then for each age 0 for full price or a discount's number.
 
-    docs/gym.md lists the observation's columns.
+    docs/plugins.md lists the observation's columns.
     """
 
     def __init__(self, scenario: Scenario) -> None:

@@ -65,7 +65,8 @@ def test_a_dropped_products_customers_all_miss_it(sellby):
 def test_a_frontier_a_tornado_a_target_and_a_sweep_take_a_range(sellby):
     assert (
         sellby(
-            f"frontier {PAIR} policies=[base_stock] frontier.prices=[0,1,4] frontier.alphas=[1] {OUT}"
+            f"frontier {PAIR} policies=[base_stock] frontier.prices=[0,1,4] {OUT}",
+            "frontier.alphas=[1]",
         ).code
         == 0
     )
