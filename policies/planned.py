@@ -9,7 +9,7 @@ from policies.fixed import FixedRule
 from policies.pair import solve as pair
 from policies.pair.solution import PairSolution
 from policies.restriction import Restriction, Rule
-from policies.saved import Record, load_or_find
+from policies.saved import Record, folder_of, load_or_find
 from policies.solver import checkpoints
 from policies.solver.cost import Solver, check_size, estimate, solver_settings
 from policies.solver.packing import TABLES_VERSION, pack, unpack
@@ -165,6 +165,9 @@ class Planned(ArrayPolicy):
     ) -> Found:
         key = {"scenario": scenario.fingerprint(), **self.restriction.key(), **method}
         folder = self.solver.policy_dir
+        if folder is not None and isinstance(scenario, Range):
+            # With locks of its own, as its products' policies are found while one is held.
+            folder = str(folder_of(folder) / "ranges")
         found, self.loaded = load_or_find(folder, key, find, pack, unpack, once_saved, self.refresh)
         return found
 

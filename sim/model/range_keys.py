@@ -9,7 +9,7 @@ from typing import Any
 
 from sim.model.errors import InputError, key_hint, shown, suggestion
 from sim.model.scenario import Scenario
-from sim.model.statement import Statement, flatten, overlay
+from sim.model.statement import Statement, flatten, mapping_of, overlay
 
 MAX_PRODUCTS = 500
 SECOND_CHOICE, TEMPTED_BY = LINKS = ("customers.second_choice", "customers.tempted_by")
@@ -112,7 +112,7 @@ def _changed(product: Statement, changes: Keys) -> Statement:
 
 
 def _check_key(name: str, key: str) -> None:
-    if key in _PRODUCT_KEYS or key.startswith(("calendar.demand.", *(f"{it}." for it in LINKS))):
+    if key in _PRODUCT_KEYS or mapping_of(key) or key.startswith(tuple(f"{it}." for it in LINKS)):
         return
     hint = key_hint(key, _PRODUCT_KEYS)
     if "." in key and key.partition(".")[2] in _PRODUCT_KEYS:

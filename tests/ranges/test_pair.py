@@ -3,6 +3,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from filelock import FileLock
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.linalg import expm
@@ -152,6 +153,21 @@ def test_a_saved_pair_decides_alike(tmp_path):
     found, loaded = prepared(policy, scenario), prepared(policy, scenario)
     assert (solved_by(loaded), loaded.facts()) == ("exact", found.facts())
     assert np.array_equal(loaded.orders, found.orders)
+
+
+def test_together_is_saved_though_its_lock_is_named_as_a_products(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "policies.saved.FileLock",
+        lambda path, **_: FileLock(
+            path.with_name("the.lock") if path.parent.name == "locks" else path, timeout=1
+        ),
+    )
+    monkeypatch.setattr("policies.together.search._ROUNDS", 2)
+    scenario, policy = pair(*REFERENCE[3][:2]), Together({"policy_dir": str(tmp_path)})
+    found = prepared(policy, scenario)
+    monkeypatch.delattr("policies.together.search.Search")
+    assert np.array_equal(prepared(policy, scenario).terms, found.terms)
+    assert len(list(tmp_path.rglob("*.npz"))) >= 3
 
 
 def test_together_gives_a_full_oven_to_what_earns_most_and_works_with_mishaps():

@@ -92,10 +92,18 @@ def noun(metric: str) -> str:
 
 def the(key: str) -> str:
     """A scenario's key for a sentence. One without a plain name stays as it is typed."""
+    root, name, inner = (*key.split(".", 2), "", "")[:3]
+    if root == "products" and inner:
+        return f"{the(inner)} of {name}"
+    if root == "limits" and inner == "at_most":
+        return f"the limit {name}"
     return f"the {KEY_NAMES[key]}" if key in KEY_NAMES else key
 
 
 def axis_label(key: str) -> str:
+    if key.startswith("products.") and key.count(".") > 1:
+        _, name, inner = key.split(".", 2)
+        return f"{name}: {axis_label(inner)}"
     return f"{KEY_NAMES[key].capitalize()} ({key})" if key in KEY_NAMES else key
 
 

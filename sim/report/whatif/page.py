@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sim.model.groups import Mishap
+from sim.model.range_keys import DROPPED
 from sim.model.ranges import Range, scenario_from
 from sim.model.scenario import Scenario
 from sim.report.kit import style
@@ -95,12 +96,7 @@ def conclusion(
     baseline, kept, adapted = (row for _, row in table.iterrows())
     metric = bottom_line(before, after)
     then = adapted if pd.isna(kept[metric]) else kept
-    changes = [
-        f"{new} instead of {old}"
-        if key == "supply.mishaps"
-        else f"{the(key)} at {new} instead of {old}"
-        for key, old, new in moved[:3]
-    ]
+    changes = [_instead(*each) for each in moved[:3]]
     change = listed(changes + ["more"] * (len(moved) > 3)) if moved else "the change"
     money, waste = (_goes(baseline[it], then[it]) for it in (metric, "units_wasted"))
     opening = f"With {change.rstrip(',')}, {noun(metric)} {money}, and waste {waste} units."
@@ -108,6 +104,15 @@ def conclusion(
     risk = often and f"The shop would make less than today {often}."
     lines = [opening, *_effects(table, metric), _reliable(kept, adapted), risk]
     return [*filter(None, lines), caveats(table)]
+
+
+def _instead(key: str, old: str, new: str) -> str:
+    product = key.split(".")[1] if key.startswith("products.") else ""
+    if key == f"products.{product}.{DROPPED}":
+        return f"{product} {'dropped' if new == 'true' else 'stocked'}"
+    if key.endswith("supply.mishaps"):
+        return f"{new} instead of {old}" + (product and f" for {product}")
+    return f"{the(key)} at {new} instead of {old}"
 
 
 def _goes(before: float, after: float) -> str:
@@ -142,7 +147,8 @@ def _effects(table: pd.DataFrame, metric: str) -> list[str]:
     if pd.isna(kept[metric]):
         return [
             f"With a policy made for it, the change {effect(adapted)}. Today's policy cannot be "
-            "kept. " + re.sub(r"^Policy .*?kept( \(for .*?\))? cannot go on,", r"It stops\1", kept["reason"])
+            "kept. "
+            + re.sub(r"^Policy .*?kept( \(for .*?\))? cannot go on,", r"It stops\1", kept["reason"])
         ]
     if tornado.from_practice(table):
         best = _best_instead(baseline, adapted, metric)
@@ -224,10 +230,10 @@ def _details(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _shown(key: str, value: Any) -> str:
-    if key == "supply.mishaps":
+    if key.endswith("supply.mishaps"):
         possible = [Mishap(**each) for each in value]
         return f"deliveries of which {mishaps(possible)}," if value else "reliable deliveries"
-    if key == "customers.arrivals_pmf" and value:
+    if key.endswith("customers.arrivals_pmf") and value:
         return f"a mean of {np.arange(len(value)) @ value:.4g}"
     if isinstance(value, tuple | list):
         return f"[{', '.join(_shown('', each) for each in value)}]"

@@ -17,6 +17,7 @@ def table(name):
 
 def test_compare_has_totals_products_and_moves_and_keeps_names_as_text(sellby):
     Path("mine.yaml").write_text(
+        "uncertain: {costs.order: [1, 2]}\n"
         "horizon: 4\nsupply: {capacity: 6}\ncustomers: {arrivals: 6}\nproducts:\n"
         '  "<b>$x$": {markdown: {review_hours: 18}}\n'
         '  "=1+1": {customers: {second_choice: {"<b>$x$": 1}, tempted_by: {"<b>$x$": 0.5}}}\n'
@@ -50,6 +51,7 @@ def test_solve_writes_the_joint_orders(sellby, chance, value):
 
 def test_a_dropped_products_customers_all_miss_it(sellby):
     ran = sellby(f"whatif {PAIR} +change.drop=B {OUT}")
+    assert "With B dropped, profit falls" in ran.out
     assert "Of the customers who miss B" in ran.out and "more of A" in ran.out
     rows, moves = table("products").set_index(["case", "product"]), table("moves").set_index("case")
     crowd = (
