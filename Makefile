@@ -6,10 +6,18 @@ INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # Most of pip's time goes on bytecode, which it makes on one core and for the libraries' tests too.
 BYTECODE ?= $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 
-.PHONY: app run test test-lowest lint benchmark
+.PHONY: app run today test test-lowest lint benchmark
 
 run: .venv/installed
 	$(BIN)/sellby compare $(ARGS)
+
+# The first list of a synthetic shop, whose files and book are made under outputs/.
+today: .venv/installed outputs/sample/sales.csv
+	cd outputs/sample && ../../$(BIN)/sellby today shop=book sales=sales.csv \
+		catalogue=catalogue.csv stock=stock.csv country=GB date=2025-07-07 hydra.run.dir=list $(ARGS)
+
+outputs/sample/sales.csv: | .venv/installed
+	$(BIN)/python -m sim.retail.synthetic outputs/sample
 
 app: .venv/installed-app
 	$(BIN)/sellby app $(ARGS)

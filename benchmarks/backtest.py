@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from sim.retail.fit.history import history_of, items_of
-from sim.retail.fit.scenario_values import fit_scenario
+from sim.retail.book.lines import between
+from sim.retail.learn.fit.history import history_of, items_of
+from sim.retail.learn.fit.scenario_values import fit_scenario
 from sim.retail.read.dates import weekday
 from sim.retail.read.sales import read_sales
 from sim.retail.settings import Only
@@ -34,7 +35,7 @@ def backtest(path: str, first: int = 28, every: int = 1) -> pd.DataFrame:
     for at in range(first, len(sold), every):
         today = whole.days[at]
         # Cut at the lines, so that not even a later price can reach the fit.
-        past = history_of(item._replace(lines=item.lines[item.lines["day"] < today]))
+        past = history_of(item._replace(lines=between(item.lines, 0, today)))
         _, fit = fit_scenario(past, item.calendar.hours, {"product.shelf_life": 1})
         means, excess = fit.forecasts(today)
         ours = stats.nbinom.ppf(CHANCES, means[-1] / excess, 1 / (1 + excess))

@@ -1,14 +1,13 @@
-"""A chain's morning: `calibrate` and `recommend` as whole commands, on synthetic item-stores.
+"""A chain's mornings as whole commands, on synthetic item-stores.
 
     python -m benchmarks.chain [--beside 300] [--growing 1000 10000]
 
-First beside the first release, on the same year of till lines. Then at growing sizes, to see
-whether time is linear and memory flat, on daily totals of the lives that are quickest to solve.
+First `today` beside `calibrate` and `recommend` of 4f354f5, on the same year of till lines. Then at
+growing sizes, on daily totals. On the next morning, each is given a day's sales and a count.
 """
 
 import argparse
 import datetime as dt
-import json
 import os
 import subprocess
 import sys
@@ -19,15 +18,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.first_answer import RELEASE, ROOT, unpack_release
+from benchmarks.first_answer import ROOT, unpack_release
 from sim.retail.synthetic import FIRST_DAY, Habit, product, till_lines
 
+RELEASE = "4f354f5"
 TODAY = FIRST_DAY + dt.timedelta(365)
 # Shelf life, lead time and customers a day. Each store thins each product's sales by chance, so
 # no two item-stores pose the same problem.
 RANGE = [(1, 0, 45), (1, 1, 35), (2, 0, 60), (2, 0, 30), (2, 1, 45), (2, 1, 30)]
 RANGE += [(3, 0, 45), (3, 0, 35), (3, 0, 25), (3, 1, 12)]
-_DAYS_OF_TOTALS = 91
+_DAYS_OF_TOTALS = 91  # The last of them is the next morning's news.
 
 
 def simulated_range() -> list[pd.DataFrame]:
@@ -35,7 +35,7 @@ def simulated_range() -> list[pd.DataFrame]:
         till_lines(
             product(life, 4.0, 1.7, crowd).replace({"supply.lead_time": lead}),
             Habit(cover=0.6 + 0.55 * life),
-            365,
+            366,
             seed,
         )
         for seed, (life, lead, crowd) in enumerate(RANGE)
@@ -49,7 +49,7 @@ def as_daily_totals(lines: pd.DataFrame) -> pd.DataFrame:
 
 def write_chain(folder: Path, count: int, sales: list[pd.DataFrame], daily: bool = False) -> None:
     folder.mkdir()
-    # Only stores in the count are advised, so each begins with an item that has stock.
+    # The release advises only stores in the count, so each begins with an item that has stock.
     kinds = [1, 0, 3] if daily else range(len(RANGE))[::-1]
     random, stock = np.random.default_rng(count), {day: [] for day in (0, 1)}
     for number in range(count):
@@ -57,7 +57,8 @@ def write_chain(folder: Path, count: int, sales: list[pd.DataFrame], daily: bool
         life, lead, crowd = RANGE[item]
         lines = sales[item][random.random(len(sales[item])) < random.uniform(0.7, 1)]
         lines = (as_daily_totals(lines) if daily else lines).assign(Store=store, Item=item)
-        lines.to_csv(folder / "sales.csv", mode="a", header=not number, index=False)
+        for day, own in enumerate((lines["Date"] < str(TODAY), lines["Date"] == str(TODAY))):
+            lines[own].to_csv(folder / f"sales{day}.csv", mode="a", header=not number, index=False)
         for day, rows in stock.items():
             for age in range(0 if lead else 1, life):
                 expiry = TODAY + dt.timedelta(day + life - 1 - age)
@@ -82,43 +83,43 @@ def sellby(code: Path, folder: Path, *arguments: str) -> tuple[float, float]:
     return time.perf_counter() - start, usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e6)
 
 
-def run_chain(code: Path, folder: Path, count: int, days: int = 1) -> dict[str, float]:
-    files, fit = ("sales=sales.csv", "catalogue=catalogue.csv"), f"{code.name}/fit"
-    steps = {"calibrate": sellby(code, folder, "calibrate", *files, f"hydra.run.dir={fit}")}
-    for day, name in enumerate(("first_day", "next_day")[:days]):
-        out = folder / code.name / name
-        when = (f"stock=stock{day}.csv", f"date={TODAY + dt.timedelta(day)}")
-        steps[name] = sellby(
-            code, folder, "recommend", f"scenarios={fit}", *when, f"hydra.run.dir={out}"
-        )
-        advised = (pd.read_csv(out / "orders.csv")["status"] == "ok").sum()
-        loaded = json.loads((out / "run.json").read_text())["facts"]["policies_loaded"]
-        if advised != count or (day and loaded != count):
-            raise SystemExit(f"{name}: {advised} of {count} advised on, {loaded} policies loaded.")
-    row = {name: round(step[0], 1) for name, step in steps.items()}
-    return row | {"peak_gb": round(max(step[1] for step in steps.values()), 2)}
-
-
-def _whole(row: dict[str, float]) -> float:
-    return row["calibrate"] + row["first_day"]
+def run_chain(code: Path, folder: Path, count: int) -> dict[str, float]:
+    home, seconds, peak = folder / code.name, {"first_list": 0.0, "next_morning": 0.0}, 0.0
+    for day, name in enumerate(seconds):
+        files = [f"sales=sales{day}.csv", *["catalogue=catalogue.csv"] * (not day)]
+        listed = [
+            f"stock=stock{day}.csv",
+            f"date={TODAY + dt.timedelta(day)}",
+            f"hydra.run.dir={home / name}",
+        ]
+        commands = [["today", f"shop={home}", *files, *listed]]
+        if code != ROOT:
+            commands = [["calibrate", *files, f"hydra.run.dir={home}/fit"]] * (not day)
+            commands.append(["recommend", f"scenarios={home}/fit", *files * day, *listed])
+        for command in commands:
+            took, memory = sellby(code, folder, *command)
+            seconds[name], peak = round(seconds[name] + took, 1), max(peak, memory)
+        if (advised := (pd.read_csv(home / name / "orders.csv")["status"] == "ok").sum()) != count:
+            raise SystemExit(f"{name}: {advised} of {count} were advised on.")
+    return seconds | {"peak_gb": round(peak, 2)}
 
 
 def beside_the_release(scratch: Path, count: int, sales: list[pd.DataFrame]) -> None:
     write_chain(scratch / "warm", len(RANGE), sales)
     write_chain(scratch / "beside", count, sales)
     rows = {}
-    for name, code in ((RELEASE, unpack_release(scratch / "release")), ("now", ROOT)):
+    for name, code in ((RELEASE, unpack_release(scratch / "release", RELEASE)), ("now", ROOT)):
         run_chain(code, scratch / "warm", len(RANGE))  # Compiles the kernels.
-        rows[name] = run_chain(code, scratch / "beside", count, days=2)
+        rows[name] = run_chain(code, scratch / "beside", count)
         print(f"{count:,} item-stores, {name}: {rows[name]}", flush=True)
-    print(f"Ratio: {_whole(rows[RELEASE]) / _whole(rows['now']):.2f} (target 3)", flush=True)
+    for step in ("first_list", "next_morning"):
+        print(f"{step}: {rows[RELEASE][step] / rows['now'][step]:.2f} times as fast", flush=True)
 
 
 def growing(scratch: Path, sizes: list[int], sales: list[pd.DataFrame]) -> None:
     for count in sizes:
         write_chain(scratch / str(count), count, sales, daily=True)
-        row = run_chain(ROOT, scratch / str(count), count)
-        print(f"{count:,} item-stores: {row}, {1e3 * _whole(row) / count:.0f} ms each", flush=True)
+        print(f"{count:,} item-stores: {run_chain(ROOT, scratch / str(count), count)}", flush=True)
 
 
 def main() -> None:

@@ -19,7 +19,7 @@ from policies import KCDP
 from sim import Case, RunSettings, Scenario, evaluate
 from sim.model.policy import prepared
 from sim.model.scenario import flatten
-from sim.retail.calibrate.calibration import calibrate
+from sim.retail.learn.calibrate.calibration import calibrate
 from sim.retail.synthetic import Habit, product, till_lines
 
 SHOP_KNOWS = (

@@ -10,7 +10,8 @@ sales: ???  # a CSV, TSV, xlsx or Parquet file of till lines, hourly rows or dai
 days: 140  # the file's last calendar days, which are lived again
 catalogue: null  # a file with a row for each item: shelf life, unit cost, lead time, case size
 # Or give those for all items: product.shelf_life=2 costs.order=1.5 supply.lead_time=1
-# Nothing is marked down unless you give discounts, as in markdown.discounts=[0.3,0.5]
+sees: own_sales  # each method learns from what its own store sold; demand shows all the record
+trials: true  # as in today
 orders: null  # a file of what the shop really ordered: date, item, units
 orders_columns: {}  # date, delivery_date, store, item, ordered, delivered
 

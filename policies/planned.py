@@ -230,6 +230,8 @@ class KCDP(Planned):
 class Auto(Planned):
     """Exact within `solver.max_memory_gb` and `solver.max_seconds`, else tuned."""
 
+    leaves_the_method_open = True  # So a shop's list is planned on its forecast instead.
+
     def __init__(self, solver: Solver = None, seed: int = 0, effort: int = 1) -> None:
         super().__init__(solver, seed)
         self.effort = Effort.parse({"effort": effort}, "policy.").effort

@@ -4,7 +4,7 @@ import holidays
 import numpy as np
 import pandas as pd
 
-from sim.retail.forecast.demand import Demand
+from sim.retail.learn.forecast.demand import Demand, days_of
 from sim.retail.read.labels import Label
 
 WEEK = np.array([0.8, 0.8, 0.9, 0.9, 1.1, 1.5, 1.0])
@@ -35,10 +35,24 @@ def demands(units, store=""):
     for item, column in units.items():
         column = column.dropna().astype(float)
         days = column.index.to_numpy().astype("datetime64[D]").astype(np.int64)
-        found.append(Demand(Label(store, item, item), days, column.to_numpy(), column.to_numpy()))
+        found.append(Demand(Label(store, item, item), days_of(days, sold=column.to_numpy())))
     return found
 
 
 def as_rows(units):
     rows = units.rename_axis(index="date", columns="item").stack().dropna().astype(int)
     return rows.rename("units").reset_index().assign(price=2.0)
+
+
+FIRST = pd.Timestamp("2025-01-06")  # A Monday.
+ONE_DAY = {"product.shelf_life": 1, "costs.order": 1, "costs.waste": 0, "costs.holding": 0}
+
+
+def on(days):
+    return FIRST + pd.Timedelta(days=days)
+
+
+def totals(units, first=0, item="bun", **columns):
+    """An item's daily totals from the day `first`, at a price of 2."""
+    dates = pd.date_range(on(first), periods=len(units))
+    return pd.DataFrame({"date": dates, "item": item, "units": units, "price": 2.0} | columns)

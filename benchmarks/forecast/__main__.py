@@ -11,6 +11,7 @@ one-day life. The peers are slow, so their forecasts are kept in DIR.
 import argparse
 import tempfile
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 from unittest.mock import patch
 
@@ -18,17 +19,16 @@ import numpy as np
 import pandas as pd
 
 import sim
-from benchmarks.forecast import order_up_to, peers, shops
+from benchmarks.forecast import peers, shops
 from benchmarks.forecast.shops import COUNTRY, SCORED_DAYS, UNIT_COST
-from sim.retail.forecast import pretrained, spread
-from sim.retail.forecast.demand import Demand
-from sim.retail.forecast.forecaster import Forecaster
-from sim.retail.forecast.settings import DEFAULT_MODEL, Forecasting
-from sim.retail.read.labels import Label
+from sim.retail.learn.forecast import pretrained, spread
+from sim.retail.learn.forecast.settings import DEFAULT_MODEL
 
 CHRONOS_EVERY = 2  # It takes a second for each shop and day, so it is tried on alternate days.
 ON_SOME_DAYS = ("Chronos-2", "Sellby, pretrained")
-MONEY = {"product.price": 1, "costs.order": UNIT_COST, "costs.waste": 0, "costs.holding": 0}
+ONE_DAY = {"product.shelf_life": 1, "product.price": 1, "costs.order": UNIT_COST}
+ONE_DAY |= {"costs.waste": 0, "costs.holding": 0}
+FOLLOWED_DAYS, FOLLOWED_COSTS = 182, (UNIT_COST, 0.65)
 
 
 def kept(path: Path, work: Callable[[], np.ndarray]) -> np.ndarray:
@@ -37,14 +37,16 @@ def kept(path: Path, work: Callable[[], np.ndarray]) -> np.ndarray:
     return np.load(path)
 
 
-def replayed(sales: pd.DataFrame, given: dict, **keys: object) -> pd.DataFrame:
+def replayed(
+    sales: pd.DataFrame, given: dict, days: int = SCORED_DAYS, **keys: object
+) -> pd.DataFrame:
     """Sellby's rows of `sellby replay`, on a file of the shop's daily sales."""
     rows = sales.rename_axis(index="date", columns="item").stack().dropna().rename("units")
     with tempfile.TemporaryDirectory() as folder:
         rows.to_csv(path := Path(folder, "sales.csv"))
-        keys |= {"country": COUNTRY, "parallel": {"workers": 1}}
-        days = sim.replay(path, SCORED_DAYS, given=MONEY | given, **keys).days
-    return days[days["method"] == "sellby"]
+        keys = {"country": COUNTRY, "parallel": {"workers": 1}, "sees": "demand"} | keys
+        rows = sim.replay(path, days, given=ONE_DAY | given, **keys).days
+    return rows[rows["method"] == "sellby"]
 
 
 def by_day(rows: pd.DataFrame, column: str) -> np.ndarray:
@@ -68,7 +70,7 @@ def blended(sales: pd.DataFrame, alone: np.ndarray) -> pd.DataFrame:
         return alone[units.shape[1] - len(sales), :, None].clip(0)
 
     with patch.object(pretrained, "quantiles", answer), patch.object(pretrained, "load"):
-        return replayed(sales, {"product.shelf_life": 1}, forecaster="pretrained")
+        return replayed(sales, {}, forecaster="pretrained")
 
 
 def one_day(shop: str, sales: pd.DataFrame, options: argparse.Namespace) -> tuple[dict, dict]:
@@ -80,7 +82,7 @@ def one_day(shop: str, sales: pd.DataFrame, options: argparse.Namespace) -> tupl
     }
     if python := options.statsforecast:
         orders["AutoETS"] = kept(Path(f"{stem}autoets.npy"), lambda: peers.auto_ets(sales, python))
-    replays = {"Sellby": replayed(sales, {"product.shelf_life": 1})}
+    replays = {"Sellby": replayed(sales, {})}
     if options.pretrained:
         alone = kept(Path(f"{stem}chronos.npy"), lambda: chronos(sales))
         orders["Chronos-2"] = alone[..., np.abs(spread.CHANCES - peers.SHARE).argmin()]
@@ -103,22 +105,13 @@ def losses(sales: pd.DataFrame, orders: dict[str, np.ndarray]) -> pd.DataFrame:
     return pd.DataFrame({name: 1 - np.nansum(each, axis=0) / best for name, each in profit.items()})
 
 
-def three_days(sales: pd.DataFrame) -> pd.DataFrame:
-    """Each item's earnings at a three-day life and a lead time of one day."""
-    rows = replayed(sales, {"product.shelf_life": order_up_to.LIFE, "supply.lead_time": 1})
-    days, known = sales.index.to_numpy().astype("datetime64[D]").astype(int), sales.dropna()
-    opened = days[sales.notna().all(axis=1)]
-    demands = [Demand(Label("", it, it), opened, *[known[it].to_numpy()] * 2) for it in sales]
-    forecasts = Forecaster(demands, Forecasting(country=COUNTRY)).each_morning(
-        days[-SCORED_DAYS:], 4
-    )
-    found = []
-    for ahead, demand, orders in zip(
-        forecasts, by_day(rows, "demand").T, by_day(rows, "order_units").T, strict=True
-    ):
-        ours = order_up_to.earned(lambda day, _, orders=orders: orders[[day]], demand, UNIT_COST)
-        found.append((ours[0], order_up_to.best_rule(ahead, demand, UNIT_COST)))
-    return pd.DataFrame(found, columns=["Sellby", "rule"])
+def followed(sales: pd.DataFrame) -> pd.DataFrame:
+    """[item, cost and what is seen]: the profit lost in half a year of following the list."""
+    lost = {}
+    for cost, sees in product(FOLLOWED_COSTS, ("own_sales", "demand")):
+        rows = replayed(sales, {"costs.order": cost}, FOLLOWED_DAYS, sees=sees).groupby("item")
+        lost[cost, sees] = 1 - rows["profit"].sum() / ((1 - cost) * rows["demand"].sum())
+    return pd.DataFrame(lost)
 
 
 def main() -> None:
@@ -130,18 +123,18 @@ def main() -> None:
     parser.add_argument("--tuning", action="store_true", help="the series that chose the settings")
     options = parser.parse_args()
     options.cache.mkdir(parents=True, exist_ok=True)
-    lost, with_chronos, replays, longer = {}, {}, [], []
+    lost, with_chronos, replays, following = {}, {}, [], []
     for shop in shops.TUNING if options.tuning else shops.REPORTED:
         sales = shops.sales(options.archive, shop)
         orders, own = one_day(shop, sales, options)
         daily = {name: each for name, each in orders.items() if name not in ON_SOME_DAYS}
         lost[shop], with_chronos[shop] = losses(sales, daily), losses(sales, orders)
         replays += [rows[~rows["closed"]].assign(method=name) for name, rows in own.items()]
-        longer.append(three_days(sales))
+        following.append(followed(sales))
     print_losses("Every day", pd.concat(lost))
     if options.pretrained:
         print_losses("The days on which Chronos-2 was asked", pd.concat(with_chronos))
-    print_checks(pd.concat(replays), pd.concat(longer))
+    print_checks(pd.concat(replays), pd.concat(following))
 
 
 def print_losses(title: str, lost: pd.DataFrame) -> None:
@@ -151,18 +144,19 @@ def print_losses(title: str, lost: pd.DataFrame) -> None:
     print(ratios.groupby(level=0).mean().round(3).to_string(), end="\n\n")
 
 
-def print_checks(days: pd.DataFrame, longer: pd.DataFrame) -> None:
+def print_checks(days: pd.DataFrame, following: pd.DataFrame) -> None:
     for name, rows in days.groupby("method"):
         covered = rows["demand"].between(rows["q10"], rows["q90"]).mean()
         holidays = rows[shops.is_holiday(pd.DatetimeIndex(rows["date"]))]
         bias = holidays["mean"].sum() / holidays["demand"].sum() - 1
         print(f"{name}: 80% ranges cover {covered:.1%}; {len(holidays)} holidays are {bias:+.1%}.")
-    gains = longer["Sellby"] / longer["rule"] - 1
-    print(
-        f"Life 3, lead 1: Sellby earns {longer['Sellby'].sum() / longer['rule'].sum() - 1:+.2%} "
-        f"over the best order-up-to rule, and more on {(gains > 0).sum()} of {len(gains)} series "
-        f"({gains.min():+.2%} to {gains.max():+.2%})."
-    )
+    for cost in FOLLOWED_COSTS:
+        own, seen = (following[cost, sees].mean() for sees in ("own_sales", "demand"))
+        print(
+            f"Followed for {FOLLOWED_DAYS} days at a cost of {cost:.0%}: {own:.2%} is lost, "
+            "against "
+            f"{seen:.2%} when all demand is seen, which is {own / seen:.3f} times as much."
+        )
 
 
 if __name__ == "__main__":

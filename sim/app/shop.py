@@ -16,10 +16,10 @@ from sim.model.errors import InputError
 from sim.model.policy import Policy
 from sim.report.shop import common, forecast, recommend, replay
 from sim.retail.advise import recommendation
-from sim.retail.advise.replay import study
-from sim.retail.calibrate.calibration import calibrate
-from sim.retail.fit.cautions import OK
-from sim.retail.forecast import forecasting
+from sim.retail.learn.calibrate.calibration import calibrate
+from sim.retail.learn.fit.cautions import OK
+from sim.retail.learn.forecast import forecasting
+from sim.retail.replay import study
 
 _ROLES = {
     **{"date": "Date", "time": "Time", "store": "Store", "item": "Item", "name": "Item's name"},

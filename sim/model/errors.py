@@ -33,6 +33,10 @@ class IllegalDecision(InputError):
     """A policy broke a rule of the store, or has no decision for a state."""
 
 
+class NoRows(InputError):
+    """A file has a header and nothing below it."""
+
+
 class ColumnsInDoubt(InputError):
     """A file's values suggest roles that no header confirms. `guesses` are the likeliest headers.
 

@@ -13,6 +13,8 @@ PAGES = {
     "sweep": "sim.report.sweep.page",
     "calibrate": "sim.report.shop.calibrate",
     "recommend": "sim.report.shop.recommend",
+    "today": "sim.report.shop.recommend",
+    "review": "sim.report.shop.review",
     "forecast": "sim.report.shop.forecast",
     "replay": "sim.report.shop.replay",
 }

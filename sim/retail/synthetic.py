@@ -2,7 +2,7 @@
 
     python -m sim.retail.synthetic FOLDER
 
-writes its sales.csv, catalogue.csv and stock.csv.
+writes its sales.csv, catalogue.csv and stock.csv, and the next day's sales as yesterday.csv.
 """
 
 import argparse
@@ -34,6 +34,7 @@ _RANGE = (
     ("0310", "Salmon fillet", 3, 7.9, 4.3, 2, 0, 12),
     ("0422", "Chicken wrap", 2, 3.6, 1.6, 2, 1, 18),
 )
+_SUPPLIERS = ("Bakery", "Greengrocer", "Fishmonger", "Greengrocer")
 
 
 @dataclass
@@ -104,14 +105,14 @@ def product(life: int, price: float, cost: float, crowd: float) -> Scenario:
 
 
 def write_shop(folder: str | Path, days: int = 182, seed: int = 0) -> dt.date:
-    """Write the three files. Returns the date of the stock count: the morning after the sales."""
+    """Write the files. Returns the date of the stock count: the morning after the sales."""
     today = FIRST_DAY + dt.timedelta(days)
     sales, stock, random = [], [], np.random.default_rng(seed)
     for number, (code, name, life, price, cost, case, lead, crowd) in enumerate(_RANGE):
         supply = {"supply.case_size": case, "supply.lead_time": lead}
         scenario = product(life, price, cost, crowd).replace(supply)
         lines = till_lines(
-            scenario, Habit(cover=1.15 if life == 1 else 1.7), days, seed * 10 + number
+            scenario, Habit(cover=1.15 if life == 1 else 1.7), days + 1, seed * 10 + number
         )
         sales.append(lines.assign(Store=STORE, Item=code, Name=name))
         for age in range(0 if lead else 1, life):
@@ -119,11 +120,12 @@ def write_shop(folder: str | Path, days: int = 182, seed: int = 0) -> dt.date:
             stock.append((STORE, code, name, today + dt.timedelta(life - 1 - age), units))
     columns = ["Store", "Date", "Time", "Item", "Name", "Qty", "Unit price", "Reduced"]
     folder = Path(folder)
-    write_csv(folder / "sales.csv", pd.concat(sales).sort_values(["Date", "Time", "Item"])[columns])
+    till = pd.concat(sales).sort_values(["Date", "Time", "Item"])[columns]
+    write_csv(folder / "sales.csv", till[till["Date"] < str(today)])
+    write_csv(folder / "yesterday.csv", till[till["Date"] == str(today)])
     facts = ["Item", "Name", "Shelf life", "Price", "Unit cost", "Case size", "Lead time", "_"]
-    write_csv(
-        folder / "catalogue.csv", pd.DataFrame(_RANGE, columns=facts).drop(columns=["Price", "_"])
-    )
+    catalogue = pd.DataFrame(_RANGE, columns=facts).drop(columns=["Price", "_"])
+    write_csv(folder / "catalogue.csv", catalogue.assign(Supplier=_SUPPLIERS))
     write_csv(
         folder / "stock.csv",
         pd.DataFrame(stock, columns=["Store", "Item", "Name", "Expiry date", "Units"]),
@@ -136,7 +138,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     parser.add_argument("folder")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args(argv)
-    for name in ("sales.csv", "catalogue.csv", "stock.csv"):
+    for name in ("sales.csv", "catalogue.csv", "stock.csv", "yesterday.csv"):
         if (Path(options.folder) / name).exists():
             parser.error(f"{options.folder} already holds a {name}. Choose another folder.")
     today = write_shop(options.folder, seed=abs(options.seed))

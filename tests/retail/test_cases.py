@@ -2,8 +2,10 @@
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from policies import Auto
 from sim import InputError, calibrate, recommend
@@ -85,8 +87,11 @@ def test_one_weekly_store_is_refused_alone(advised):
 def test_pence_are_not_pounds(advised):
     fitted, order, _ = advised("pence", 2, "2025-04-07", given={"costs.order": 0.8})
     assert (fitted["regular_price"], order["warnings"]) == (1.35, "")
-    # It sells 15 a day, and what is left sells tomorrow. Read as pounds, the order was 30.
-    assert 17 <= order["order_units"] <= 22
+    # What is left sells tomorrow, so the best order is where a further unit is so unlikely to sell
+    # today that its margin pays for little more than a night's doubt. Read as pounds, it was 30.
+    sells_today = stats.poisson.sf(order["order_units"] - np.array([1, 0]), order["forecast"])
+    assert order["forecast"] == pytest.approx(15, rel=0.1) and order["order_units"] <= 22
+    assert sells_today[0] > 0.015 * 1.35 / (1.35 - 0.8) > sells_today[1] / 2
 
 
 @pytest.mark.parametrize(

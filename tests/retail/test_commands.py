@@ -15,7 +15,7 @@ from sim.cli.main import main
 from sim.config.scenario_files import load_scenario
 from sim.report.shop import common as shop
 from sim.retail import synthetic
-from sim.retail.calibrate.calibration import calibrate
+from sim.retail.learn.calibrate.calibration import calibrate
 from sim.retail.read.labels import Label
 from tests.offline_ray import needs_ray, offline
 
@@ -34,23 +34,23 @@ def test_the_tutorial():
     assert make[:3] == ["python", "-m", synthetic.__name__] and len(commands) == 5
     synthetic.main(make[3:])
     for command in commands:
-        assert main([*command[1:], "solver.policy_dir=saved"]) == 0
-    orders, stickers = (
-        shop.read_csv(Path(f"shop/morning/{n}.csv")) for n in ("orders", "markdowns")
+        assert main(command[1:]) == 0
+    orders, evening, tuesday = (
+        shop.read_csv(Path(f"shop/{it}/orders.csv")) for it in ("monday", "evening", "tuesday")
     )
-    assert orders["item"].tolist() == ["0101", "0205", "0310", "0422"]
+    assert orders["item"].tolist() == tuesday["item"].tolist() == ["0101", "0205", "0310", "0422"]
     assert (orders["order_units"] == orders["order_cases"] * [1, 4, 2, 2]).all()
-    assert orders["order_units"][0] > 15
-    # As the true scenarios' optima do: with no less than 30% off to offer, the salad waits.
-    assert stickers["name"].tolist() == ["Salmon fillet", "Chicken wrap"]
+    assert orders["order_units"][0] > 15 and tuesday["on_order"][3] == orders["order_units"][3]
     assert "Mixed salad" in shop.read_csv(Path("shop/evening/markdowns.csv"))["name"].tolist()
-    assert Path("shop/morning/orders.csv").read_bytes().startswith(b"\xef\xbb\xbf")
-    assert not shop.read_csv(Path("shop/evening/orders.csv"))["order_units"].any()
-    page = Path("shop/morning/report.html")
+    assert Path("shop/monday/orders.csv").read_bytes().startswith(b"\xef\xbb\xbf")
+    assert (
+        not evening["order_units"].any() and len(list(Path("shop/monday/suppliers").iterdir())) == 3
+    )
+    page = Path("shop/monday/report.html")
     before = page.read_text()
     assert f"Order {orders['order_units'].sum()} units" in before
     page.unlink()
-    assert main(["report", "shop/morning"]) == 0 and page.read_text() == before
+    assert main(["report", "shop/monday"]) == 0 and page.read_text() == before
 
 
 def test_names_stay_plain_text_everywhere(till, tmp_path):
@@ -61,7 +61,9 @@ def test_names_stay_plain_text_everywhere(till, tmp_path):
         main(["calibrate", "sales=sales.csv", "product.shelf_life=2", "hydra.run.dir=a/fit"]) == 0
     )
     files = ["scenarios=a/fit", "stock=stock.csv", "solver.policy_dir=null"]
-    assert main(["recommend", *files, "date=2025-07-07", "hydra.run.dir=a/list"]) == 0
+    assert (
+        main(["recommend", *files, "date=2025-07-07", "costs.waste=3", "hydra.run.dir=a/list"]) == 0
+    )
     for table in ("fit/items", "list/orders", "list/markdowns"):
         cells = pd.read_csv(f"a/{table}.csv")["item"].tolist()
         assert sorted(cells) == sorted("'" * name.startswith("=") + name for name in HOSTILE)
@@ -149,7 +151,7 @@ def test_any_history_is_fitted_or_explained(
 ON_RAY = """
 import sys, ray
 from policies import Auto
-from sim.retail.calibrate.calibration import calibrate
+from sim.retail.learn.calibrate.calibration import calibrate
 from sim.retail.advise.recommendation import recommend
 
 ray.init("local", num_cpus=1, include_dashboard=False, _temp_dir=sys.argv[1])

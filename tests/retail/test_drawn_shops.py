@@ -25,10 +25,9 @@ class Shop:
         away = random.integers(14, self.length - 14)
         self.is_open[away : away + random.choice([0, 3, 14])] = False
         items = random.choice([1, 1, 4])
-        # A file of one item ends with its last sale, so it cannot show a season that has ended.
-        self.means = {f"item {n}": self._demand(may_end=n > 0) for n in range(items)}
+        self.means = {f"item {n}": self._demand() for n in range(items)}
 
-    def _demand(self, may_end):
+    def _demand(self):
         random, day = self.random, np.arange(len(self.dates))
         pace = random.choice([0.3, 0.8, 1.5]) * random.uniform(0.7, 1.4, 7)[self.dates.day_of_week]
         mean = pace * np.ptp(self.hours.clip(0, 24), axis=1) * self.is_open
@@ -37,7 +36,7 @@ class Shop:
         # The season ends or fades, long enough ago for its sales to be missed.
         missed = np.cumsum(mean[: self.length][::-1])
         ago = max(random.integers(5, 30), np.searchsorted(missed, 40))
-        after = random.choice([0, 0.25]) if may_end else 0.25
+        after = random.choice([0, 0.25])
         return mean * np.where(day < max(self.length - ago, 21), 1, after)
 
     def sales(self):

@@ -22,6 +22,8 @@ COMMANDS = {
     "robust": Command("Find the policy that is safe in many possible worlds", "robust.csv"),
     "trial": Command("Say how long a pilot in real shops must run", "trial.csv"),
     "paper": Command("Rerun the paper's experiments", "claims.csv"),
+    "today": Command("Add a shop's files to its book, and make the day's list"),
+    "review": Command("Show how a shop's last days went", "review.csv"),
     "calibrate": Command("Fit scenarios to a sales history", "items.csv"),
     "recommend": Command("List today's orders and markdowns", "orders.csv"),
     "forecast": Command("Forecast demand by date from a sales history", "forecast.csv"),

@@ -7,8 +7,8 @@ from sim.model.errors import InputError
 from sim.report.kit.terminal import print_notes, print_table, say
 from sim.report.shop import common as shop
 from sim.report.shop.calibrate import FORMATS, cautions, overview
-from sim.retail.calibrate.calibration import calibrate
-from sim.retail.fit.cautions import OK
+from sim.retail.learn.calibrate.calibration import calibrate
+from sim.retail.learn.fit.cautions import OK
 
 GROUPS = (
     "columns",

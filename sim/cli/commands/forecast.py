@@ -4,8 +4,8 @@ from sim.cli.job import Job
 from sim.report.kit.terminal import print_notes, print_table
 from sim.report.shop import common as shop
 from sim.report.shop.forecast import by_date
-from sim.retail.forecast.forecasting import forecast
-from sim.retail.forecast.shop import KEYS
+from sim.retail.learn.forecast.forecasting import forecast
+from sim.retail.learn.shop import KEYS
 
 
 def run(job: Job) -> None:

@@ -13,11 +13,12 @@ from sim.report.shop.recommend import (
     remarks,
     sticker_list,
 )
-from sim.retail.advise import coming_days
+from sim.retail.advise import newer_sales
+from sim.retail.advise.advice import Advice
 from sim.retail.advise.recommendation import recommend
-from sim.retail.fit.cautions import OK
+from sim.retail.learn.fit.cautions import OK
 
-GROUPS = ("columns", "read", "only", "parallel", *coming_days.KEYS)
+GROUPS = ("columns", "read", "only", "parallel", *newer_sales.KEYS)
 
 
 def run(job: Job) -> None:
@@ -27,6 +28,10 @@ def run(job: Job) -> None:
     advice = recommend(
         config["scenarios"], config["stock"], job.policy(), *when, job.changes, **groups
     )
+    publish(job, advice)
+
+
+def publish(job: Job, advice: Advice) -> None:
     advice.write(job.folder)
     orders, advised = advice.orders, advice.orders["status"] == OK
     for account in advice.files:
@@ -53,5 +58,5 @@ def run(job: Job) -> None:
         notes=advice.notes,
         policies_loaded=advice.policies_loaded,
     )
-    if not advised.any():
+    if len(orders) and not advised.any():
         raise InputError(f"No item could be advised on. {said[0] if said else ''}")

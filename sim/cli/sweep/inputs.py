@@ -49,7 +49,7 @@ class Digests:
         # Any other key may name a file, so a new command's inputs are covered without a list.
         yield from _paths({k: v for k, v in config.items() if k not in _NAME_NO_INPUT}, [""])
         if config.get("scenarios"):  # A fit remembers where the shop's events are.
-            from sim.retail.calibrate.folder import FitFolder
+            from sim.retail.learn.calibrate.folder import FitFolder
 
             yield from _paths(FitFolder.around(config["scenarios"]).settings.get("events"), [""])
 

@@ -12,8 +12,8 @@ from sim.report.kit.folder import read_run
 from sim.report.kit.page import Page
 from sim.report.shop import common as shop
 from sim.report.shop.common import counted
-from sim.retail.calibrate.folder import FitFolder
-from sim.retail.fit.cautions import ASSUMED_FACTS, OK
+from sim.retail.learn.calibrate.folder import FitFolder
+from sim.retail.learn.fit.cautions import ASSUMED_FACTS, OK
 
 DETAILED_ITEMS = 6
 _COLUMNS = {

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from sim.report.shop.common import counted, titles
-from sim.retail.advise.item import BETWEEN_REMARKS
-from sim.retail.fit.cautions import OK
+from sim.retail.advise.rows import BETWEEN_REMARKS
+from sim.retail.learn.fit.cautions import OK
 
 # A sentence that more items share than this is printed once, so that the list stays short.
 _MOST_REPEATS = 3
@@ -32,6 +32,7 @@ class Line(NamedTuple):
     warnings: list[str]
     shares_a_warning: bool
     remark: str
+    why: str
 
 
 class Sheet(NamedTuple):
@@ -65,7 +66,7 @@ def sheet_of(orders: pd.DataFrame, markdowns: pd.DataFrame, at_opening: bool) ->
         order, shelf = _order(row, at_opening), _shelf(row, stickers.get(row.item))
         name, shares = row.name or row.item or "The item", len(own) < len(warnings_of(row))
         code = row.item * (row.item != name)
-        lines.append(Line(name, code, order, shelf, own, shares, remark))
+        lines.append(Line(name, code, order, shelf, own, shares, remark, row.why))
     store = str(rows[0].store)
     return Sheet(
         f"Store {store}" if store.isdecimal() else store,
@@ -123,8 +124,8 @@ def _shelf(row: Any, stickers: pd.DataFrame | None) -> list[Task]:
     tasks = [Task(f"Take off {amount(row.expired)}", "out of date")] if row.expired else []
     for each in [] if stickers is None else stickers.to_dict("records"):
         action = f"Sticker {amount(each['units'])} at {each['new_price']:,.2f}"
-        dated = _day(each["expiry_date"], row.date)
-        tasks.append(Task(action, f"dated {dated}, {each['discount']:.0%} off"))
+        dated, trial = _day(each["expiry_date"], row.date), ", a trial" * each.get("trial", False)
+        tasks.append(Task(action, f"dated {dated}, {each['discount']:.0%} off{trial}"))
     if row.next_review and tasks:
         tasks[-1] = tasks[-1]._replace(detail=f"{tasks[-1].detail}; recount {row.next_review}")
     elif row.next_review:

@@ -5,14 +5,19 @@ from typing import Any
 import pandas as pd
 
 from sim.report.kit.page import Page
+from sim.report.kit.style import number
 from sim.report.kit.terminal import print_notes, say
-from sim.retail.calibrate.folder import read_csv as read_csv
-from sim.retail.fit.cautions import CAUTIONS
+from sim.retail.learn.calibrate.folder import read_csv as read_csv
+from sim.retail.learn.fit.cautions import CAUTIONS
 from sim.retail.read.labels import Label
 
 
 def counted(count: float, noun: str, plural: str = "") -> str:
     return f"{count:,.0f} {noun if round(count) == 1 else plural or noun + 's'}"
+
+
+def money(amount: float, signed: bool = False) -> str:
+    return number(amount, 0 if abs(amount) >= 9.995 or amount == 0 else 2, signed)
 
 
 def titles(frame: pd.DataFrame) -> list[str]:

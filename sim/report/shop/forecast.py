@@ -10,7 +10,7 @@ from sim.report.kit.folder import read_run, read_table
 from sim.report.kit.page import Page
 from sim.report.shop import common as shop
 from sim.report.shop.common import counted
-from sim.retail.forecast.settings import DEFAULT_MODEL, Forecasting
+from sim.retail.learn.forecast.settings import DEFAULT_MODEL, Forecasting
 
 _KEY = ["store", "item"]
 _DRAWN, _LISTED = 8, 200

@@ -14,7 +14,7 @@ from sim.report.kit.terminal import cells
 from sim.report.shop import common as shop
 from sim.report.shop.checklist import amount, sheet_of, warnings_of
 from sim.report.shop.common import counted
-from sim.retail.fit.cautions import OK
+from sim.retail.learn.fit.cautions import OK
 from sim.runtime.files import write_text
 
 FORMATS = {
@@ -99,7 +99,7 @@ def conclusion(orders: pd.DataFrame, markdowns: pd.DataFrame, hour: float | None
 
 
 def _outlook(advised: pd.DataFrame) -> str:
-    sales, waste = (advised[f"expected_{each}"].sum() for each in ("sales", "waste"))
+    sales, waste = (advised[f"expected_{each}"].sum() for each in ("sales", "waste_today"))
     sold, wasted = (f"{each:,.{0 if sales >= 10 else 1}f}" for each in (sales, waste))
     said = f"By closing, expect to sell {sold} units and throw away {wasted}."
     if (advised["next_review"] != "").any():
@@ -115,7 +115,8 @@ def _table(frame: pd.DataFrame) -> dict[str, Any]:
 def build(folder: Path) -> Path:
     facts = read_run(folder).facts
     orders, markdowns = (shop.read_csv(folder / f"{name}.csv") for name in ("orders", "markdowns"))
-    later = {"warnings": "", "fit_warnings": orders["assumed"], "reason": ""}
+    later = {"warnings": "", "fit_warnings": orders["assumed"], "reason": "", "why": ""}
+    later |= {"expected_waste_today": orders["expected_waste"]}
     orders = orders.assign(**{name: it for name, it in later.items() if name not in orders})
     hour, date = facts["hour"], dt.date.fromisoformat(facts["date"])
     time, advised = "opening" if hour is None else style.clock(hour), orders[orders["status"] == OK]

@@ -10,9 +10,9 @@ from sim.report.kit.folder import read_run
 from sim.report.kit.page import Page
 from sim.report.kit.style import number, percent
 from sim.report.shop import common as shop
-from sim.report.shop.common import counted
+from sim.report.shop.common import counted, money
 from sim.report.shop.forecast import date_axis, day_name, method, read_rows
-from sim.retail.advise.replay.living import HINDSIGHT, LAST_WEEK, OWN, SELLBY, WEEKDAY_MEAN
+from sim.retail.replay.stores import HINDSIGHT, LAST_WEEK, OWN, SELLBY, WEEKDAY_MEAN
 
 # Each method's heading, its name in a sentence, and its colour.
 _METHODS = {
@@ -24,10 +24,6 @@ _METHODS = {
 }
 _LISTED = 200
 _SHORTEST_CHECK = 20
-
-
-def _money(amount: float, signed: bool = False) -> str:
-    return number(amount, 0 if abs(amount) >= 9.995 or amount == 0 else 2, signed)
 
 
 def _range(row: Any) -> str:
@@ -56,11 +52,11 @@ def verdict(totals: pd.DataFrame, summary: pd.DataFrame) -> list[str]:
     gain, name = rival["gain"], _METHODS[rival["method"]][1]
     share = f" ({percent(abs(gain) / rival['earned'])})" if rival["earned"] > abs(gain) > 0 else ""
     how = (
-        f"{_money(abs(gain))}{share} {'more' if gain > 0 else 'less'} than"
-        if gain
-        else "as much as"
+        f"{money(abs(gain))}{share} {'more' if gain > 0 else 'less'} than" if gain else "as much as"
     )
-    money = f"Sellby's orders would have earned {_money(ours['earned'])}, which is {how} {name}."
+    earned = (
+        f"Sellby's orders would have earned {money(gain + rival['earned'])}, which is {how} {name}."
+    )
     if rival["gain_low"] != rival["gain_low"]:
         doubt = "Under three weeks are too few to tell that from luck."
     else:
@@ -69,9 +65,9 @@ def verdict(totals: pd.DataFrame, summary: pd.DataFrame) -> list[str]:
         doubt += " (95% interval)" + ("." if clear else ", so neither is shown to be better.")
     wanted = ours["sold"] + ours["missed"]
     if not (ours["delivered"] and wanted):
-        return [money, "Sellby would have ordered nothing: see the notes."]
+        return [earned, "Sellby would have ordered nothing: see the notes."]
     return [
-        money,
+        earned,
         f"It would have thrown away {counted(ours['wasted'], 'unit')} against "
         f"{number(rival['wasted'], 0)}, and met {percent(ours['sold'] / wanted)} of demand against "
         f"{percent(rival['fill_rate'])}.",
@@ -86,10 +82,10 @@ def by_method(totals: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "Orders": [_METHODS[each][0] for each in rows.index],
-            "Earned": rows["earned"].map(_money),
+            "Earned": rows["earned"].map(money),
             "Wasted": rows["waste_rate"].map(percent),
             "Demand met": rows["fill_rate"].map(percent),
-            "Sellby's gain": rows["gain"].map(lambda it: _money(it, True)).where(rivals, ""),
+            "Sellby's gain": rows["gain"].map(lambda it: money(it, True)).where(rivals, ""),
             "95% interval": rows.apply(_range, axis=1).where(rivals, ""),
         }
     )
@@ -118,8 +114,8 @@ def _by_item(page: Page, summary: pd.DataFrame, rival: str) -> None:
     ours, theirs = _beside(summary, rival)
     page.section("Each item", f"Sellby's results, and its gain over {_METHODS[rival][1]}.")
     columns = {
-        "Gain": theirs["gain"].map(lambda it: _money(it, True)),
-        "Earned": ours["earned"].map(_money),
+        "Gain": theirs["gain"].map(lambda it: money(it, True)),
+        "Earned": ours["earned"].map(money),
         "Wasted": ours["waste_rate"].map(percent),
         "Demand met": ours["fill_rate"].map(percent),
         "95% interval": theirs.apply(_range, axis=1),
@@ -131,7 +127,7 @@ def _by_item(page: Page, summary: pd.DataFrame, rival: str) -> None:
         page.text(f"These are the {_LISTED} largest gains and losses. summary.csv has all.")
 
 
-def _evidence(days: pd.DataFrame) -> list[str]:
+def _evidence(days: pd.DataFrame, sees: str) -> list[str]:
     """`days` are Sellby's rows for the days on which the store opened."""
     more = days[days["modelled"] & (days["demand"] > days["recorded"])]
     less = days[days["modelled"] & (days["demand"] < days["recorded"])]
@@ -153,13 +149,15 @@ def _evidence(days: pd.DataFrame) -> list[str]:
         said.append(
             f"Modelled: Sellby marked down on {counted(stickered, 'occasion')}, and sold "
             f"{counted(days['sold_marked'].sum(), 'unit')} that way. How customers answer stickers "
-            "comes from the fit, not from the record. The other methods mark nothing down."
+            "comes from the fit, or is assumed, and is not on record. The other methods mark "
+            "nothing down."
         )
     else:
         said.append("Nothing is marked down, so each day sells the lesser of stock and demand.")
+    seen = "those of its own store" if sees == "own_sales" else "all that the file records"
     return [
         *said,
-        "Each order used only earlier days' sales, and knew which days the shop would open. Every "
+        "Each order used only earlier days' sales: " + seen + ". Every "
         "method starts with an empty shelf. Customers who miss an item buy no other instead.",
     ]
 
@@ -205,8 +203,8 @@ def build(folder: Path) -> Path:
     ours = days[(days["method"] == SELLBY) & ~days["closed"]]
     if len(ours):
         page.section("What is recorded, and what is modelled")
-        page.bullets(_evidence(ours))
-        page.section("How good the forecast was", "Each day's, as made the evening before.")
+        page.bullets(_evidence(ours, run.config.get("sees", "demand")))
+        page.section("How good the forecast was", "Each day's, as made that morning.")
         page.bullets(_accuracy(ours))
     page.section("What it rests on")
     page.facts(method(run.config))

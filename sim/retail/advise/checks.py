@@ -5,15 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.retail.fit.diagnostics import lapsed
-from sim.retail.fit.prices import SLIGHT
-from sim.retail.fit.spells import listed_days
-from sim.retail.forecast.demand import Demand
+from sim.retail.learn.fit.prices import SLIGHT
+from sim.retail.learn.forecast.demand import Demand
+from sim.retail.learn.level.presence import presence_on
 from sim.retail.read.dates import as_date, weekday
 
 STALE_AFTER_DAYS = 21
-# After this long without a sale, an item's season is taken to be over.
-OVER_AFTER_DAYS = 14
+# A file of one item ends with its last sale. So many days and portions since may be its season's
+# end.
+_SILENT_DAYS, _SILENT_PORTIONS = 4, 30
 _COMPARABLE_DAYS = 56
 _LATEST_DAYS = 14
 _FALLING_DAYS, _FALLEN_BY = 4, 12
@@ -38,49 +38,69 @@ class Proposal(NamedTuple):
     cost: float
     marks_fresh_stock: bool
     expected: Mapping[int, float] = {}  # By day: the factor that a holiday or an event explains.
+    is_gone: bool = False  # Nothing is ordered, as it no longer sells.
 
 
 class Past(NamedTuple):
     """What the till has recorded of the item. Any of it may be unknown."""
 
     sales: Demand | None = None
-    price: float | None = None
     last_day: int | None = None
-    closed: tuple[int, ...] = ()
+    price: float | None = None
     new_price: float | None = None  # In sales that are newer than the fit.
+    is_alone: bool = False  # No other item shows whether the store went on trading.
+    is_fit: bool = True  # They are in a fit folder, and not in a book.
 
-    @property
-    def last_sale(self) -> int | None:
-        """Its day, if the item has not sold since for longer than chance allows."""
-        if self.sales is None:
-            return None
-        day, units = self.sales.days, self.sales.sold
-        usual = ~np.isin(weekday(day), self.closed)
-        gone = (units > 0).any() and lapsed(day[usual], units[usual])
-        return int(day[units > 0][-1]) if gone else None
 
-    @property
-    def is_over(self) -> bool:
-        last = self.last_sale
-        return last is not None and (self.last_day or last) - last >= OVER_AFTER_DAYS
+class _Recent(NamedTuple):
+    day: np.ndarray
+    units: np.ndarray
+    record: float  # The most sold on any day, however long ago.
 
 
 def warnings(proposal: Proposal, past: Past) -> list[str]:
     """A sentence for each reason to doubt the advice."""
-    said = []
-    if (last := past.last_sale) is not None:
-        said.append(f"Not sold lately: its last sale was on {as_date(last)}. Is it still stocked?")
-    elif past.sales is not None and proposal.order is not None:
-        said += _size(proposal, proposal.order, _on_sale(past.sales, past.closed), past.closed)
+    said = [*(_against_sales(proposal, past.sales, past.is_alone) if past.sales else ())]
     said += _money(proposal, past)
     if proposal.marks_fresh_stock:
         said.append("This stickers fresh stock, which seldom pays. Check the count and the price.")
     if past.last_day is not None and (age := proposal.today - past.last_day) > STALE_AFTER_DAYS:
+        holder, remedy = ("fit", "Calibrate again with") if past.is_fit else ("book", "Add")
         said.append(
-            f"The fit is {age:,} days old: its sales end on {as_date(past.last_day)}. Calibrate "
-            "again with newer sales."
+            f"The {holder} is {age:,} days old: its sales end on {as_date(past.last_day)}. "
+            f"{remedy} "
+            "newer sales."
         )
     return said
+
+
+def _against_sales(proposal: Proposal, sales: Demand, is_alone: bool) -> Iterator[str]:
+    closed = tuple(
+        sales.days_off | (set(range(7)) - set(weekday(sales.days[-28:]).tolist()))
+        if len(sales.days) >= 7
+        else ()
+    )
+    offered = (sales.stocked != 0) & ~np.isin(weekday(sales.days), closed)
+    day, units = sales.days[offered], sales.sold[offered]
+    if not units.any():
+        return
+    there, last = presence_on(day, units / proposal.portion), as_date(day[units > 0][-1])
+    day, units = day[there.on_sale > 0.5], units[there.on_sale > 0.5]
+    lately = np.cumsum(np.minimum(np.diff(day, append=day[-1:]), 7)[::-1])[::-1] < _COMPARABLE_DAYS
+    recent = _Recent(day[lately], units[lately], units.max())
+    silent = np.arange(sales.days[-1] + 1, min(proposal.today, sales.days[-1] + STALE_AFTER_DAYS))
+    missed = (~np.isin(weekday(silent), closed)).sum() * is_alone
+    is_silent = (
+        missed >= _SILENT_DAYS
+        and missed * recent.units.mean() >= _SILENT_PORTIONS * proposal.portion
+    )
+    if there.absent_for or (is_silent and proposal.today - sales.days[-1] <= STALE_AFTER_DAYS):
+        alike = recent.units[weekday(recent.day) == weekday(proposal.selling_days[0])][-4:]
+        usual = f" If it sells again as it did, order {alike.mean():.3g}." if len(alike) else ""
+        said = f"Not sold lately: its last sale was on {last}. Is it still stocked?"
+        yield said + f" Nothing is ordered.{usual}" * proposal.is_gone
+    elif proposal.order is not None:
+        yield from _size(proposal, proposal.order, recent, closed)
 
 
 def _money(proposal: Proposal, past: Past) -> Iterator[str]:
@@ -103,25 +123,7 @@ def _money(proposal: Proposal, past: Past) -> Iterator[str]:
         yield f"The advice uses a price of {price:,.2f}, but the till charged {till:,.2f}."
 
 
-class _Recent(NamedTuple):
-    day: np.ndarray
-    units: np.ndarray
-    record: float  # The most sold on any day, however long ago.
-
-
-def _on_sale(sales: Demand, closed: tuple[int, ...]) -> _Recent:
-    """The last eight weeks in which the item was on sale."""
-    usual = ~np.isin(weekday(sales.days), closed)
-    listed = listed_days(sales.sold[usual])
-    day, units = sales.days[usual][listed], sales.sold[usual][listed]
-    elapsed = np.cumsum(np.minimum(np.diff(day, append=day[-1:]), 7)[::-1])[::-1]
-    recent = elapsed < _COMPARABLE_DAYS
-    return _Recent(day[recent], units[recent], units.max(initial=0))
-
-
 def _size(proposal: Proposal, order: float, sales: _Recent, closed: tuple) -> Iterator[str]:
-    if not len(sales.day):
-        return
     # Beyond one case, more than two weeks' sales are too many however long they keep.
     days = proposal.selling_days[: _LATEST_DAYS if order > proposal.case else None]
     factors = [proposal.expected.get(day, 1.0) for day in days]

@@ -4,18 +4,18 @@ import datetime as dt
 import re
 from collections import defaultdict
 from contextlib import suppress
-from dataclasses import replace
 from itertools import compress
 from pathlib import Path
 from typing import NamedTuple
 
 from sim.model.errors import InputError, suggestion
-from sim.model.scenario import Scenario
 from sim.retail.advise.checks import Past
-from sim.retail.calibrate.folder import FitFolder, Key, Record
-from sim.retail.fit.cautions import ASSUMED_FACTS
-from sim.retail.fit.history import chosen
-from sim.retail.forecast.forecaster import Forecast
+from sim.retail.advise.facts import Facts
+from sim.retail.book.log import Log
+from sim.retail.learn.calibrate.edits import EarlierFile
+from sim.retail.learn.calibrate.folder import FitFolder, Key, Record
+from sim.retail.learn.fit.cautions import ASSUMED_FACTS
+from sim.retail.learn.fit.history import chosen
 from sim.retail.read.dates import as_day
 from sim.retail.read.grid import listing
 from sim.retail.read.labels import Label, assumed_keys, label_of, loosely, portion_in, text_of
@@ -41,9 +41,13 @@ class Entry(NamedTuple):
     record: Record | None = None
     past: Past = Past()
     sized: bool = False  # Its supply.capacity is marked as assumed.
-    scenario: Scenario | None = None
-    forecast: Forecast | None = None
-    is_supplied: bool = False  # The forecast is the user's own.
+    is_store_counted: bool = True
+    file: EarlierFile | None = None  # What `calibrate` wrote into its scenario.
+    facts: Facts | None = None
+    log: Log = Log()  # Its count.
+    is_planned: bool = True  # Or else a policy decides.
+    notes: list[str] = []
+    doubts: list[str] = []
 
     @property
     def key(self) -> Key:
@@ -88,20 +92,24 @@ def _last_day_in(text: str) -> int | None:
 def paired(
     entries: list[Entry], counts: dict[tuple[str, str], Count], table: Table, only: Only
 ) -> list[Entry]:
-    """Every counted item, and every other that has a scenario in a store that was counted."""
+    """Every counted item, and every other that has a scenario."""
     known = [each.label for each in entries] + [Label(*key, c.name) for key, c in counts.items()]
     in_store = chosen("store", only.store, [label[:1] for label in known])
     picked = compress(known, chosen("item", only.item, [label[1:] for label in known]))
     fitted = {each.label.store for each in compress(entries, in_store) if each.path} - {""}
     stores = _counted_stores(fitted, counts, table)
-    shelf, spelt = _Shelf(entries, stores), {loosely(store): store for store in stores}
+    spelt = {loosely(store): store for store in stores}
+    # A count of none of the fit's stores uses other names for them.
+    is_theirs = any(loosely(each) in spelt for each in fitted)
+    uncounted = sorted(each for each in fitted if is_theirs and loosely(each) not in spelt)
+    shelf = _Shelf(entries, stores + uncounted)
     for (store, item), count in counts.items():
         for where in [spelt[loosely(store)]] if store else stores:
             shelf.put(Label(where, item, count.name), count)
     items = {loosely(name) for label in picked for name in label[1:]}
     wanted = {loosely(name) for name in only.store}
     return [
-        each
+        each._replace(is_store_counted=each.label.store not in uncounted)
         for each in sorted(shelf.entries(), key=lambda each: each.label)
         if each.path or each.stock  # One that was not fitted is listed only if it was counted.
         if loosely(each.label.item) in items and (not wanted or loosely(each.label.store) in wanted)
@@ -177,14 +185,7 @@ class _Shelf:
             )
         for at in found:
             entry, before = listed[at], listed[at].stock
-            if before:
-                count = replace(
-                    count,
-                    batches=before.batches + count.batches,
-                    on_order=before.on_order + count.on_order,
-                    rows=before.rows + count.rows,
-                    fault=before.fault or count.fault,
-                )
+            count = before.with_more(count) if before else count
             listed[at] = entry._replace(stock=count)
             if len({listed[other].label for other in found}) > 1:
                 listed[at] = listed[at]._replace(

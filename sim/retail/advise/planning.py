@@ -1,167 +1,475 @@
-"""Today's order, from the coming days' forecast.
+"""One plan of the order and the stickers, from the shelves, the forecast and the shoppers.
 
-    forecast = forecaster.ahead(today, days_to_plan(scenario))[item].in_units_of(portion)
-    units = plan_order(scenario, stores, forecast)
+    plan = Planner(product, belief, shelf, forecast, due, moment).plan()
 
-A one-day item gets the newsvendor's order. For a longer life, each order is tried on the same few
-hundred futures, in which later orders follow the best order-up-to rule. The futures share the
-forecast's doubt about the level. The scenario gives costs, supply and the picking order, but not
-demand; its `supply.capacity` binds, so raise one that was only sized to ordinary days. Later
-markdowns are not counted on.
+Each candidate is played out on the same futures, which share the forecast's doubt about the level.
+In them, later orders follow the best of a few order-up-to rules, and later stickers a table of what
+pays for the rest of a day. The order and the stickers are improved in turn.
 """
 
-from collections.abc import Callable
-from functools import cache, lru_cache
+from collections.abc import Iterator
+from copy import copy
+from functools import lru_cache
+from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
-from sim.model import decisions
-from sim.model.accounts import objective_weights
+from sim.model.accounts import Weights, objective_weights
+from sim.model.policy import NO_DISCOUNT
 from sim.model.scenario import Scenario
-from sim.model.schedule import Schedule
-from sim.model.stock import Stores
-from sim.retail.advise.rollout import Days, Rule, Terms, order_by_rule, worth
-from sim.retail.forecast import spread
-from sim.retail.forecast.forecaster import Forecast
-from sim.retail.read.dates import as_date
+from sim.retail.advise import rollout
+from sim.retail.advise.rollout import BY_RULE, ORDER, WASTE, WORTH, Days, Start, Terms, Trials
+from sim.retail.learn.forecast import spread
+from sim.retail.learn.forecast.forecaster import Forecast
+from sim.retail.learn.shoppers.belief import Belief, choices_of
 
-_PATHS, _PATHS_FOR_RULES = 512, 96
+_PATHS, _FEW_PATHS, _PATHS_FOR_HABITS = 96, 32, 16
 # Where orders come days apart, today's sets the rhythm of the next, which takes long to fade.
-_DAYS_AFTER, _DAYS_AFTER_IF_DAILY = 11, 4
-_SAFETY = (-0.8, -0.1, 0.5, 1.1, 1.7, 2.4)
-_FINE_SCORES = ndtri((np.arange(2000) + 0.5) / 2000)[None]
+DAYS_AFTER, _DAYS_AFTER_IF_DAILY = 9, 2
+_SAFETY = (-0.6, 0.0, 0.5, 1.0, 1.6, 2.3)
+_OLDEST_BATCHES = 3  # Stickers are tried on so many batches, and on all together.
+_NO_HABITS = np.zeros((0, rollout.GLUTS, rollout.COVERS))
+_NORMAL = NormalDist()
+# A sticker must gain this share of the day's takings, which the futures' noise does not.
+_WORTH_A_STICKER = 0.001
+# Shoppers may pass old stock by more than we believe, so a further unit must gain this much.
+_WORTH_KEEPING = 0.015  # Of its price.
+_TRIAL_COST = 0.12  # The most that a trial may be expected to lose, as a share of those takings.
 
 
-def days_to_plan(scenario: Scenario) -> int:
-    """Until today's order has expired, and the orders that it displaces have been felt."""
-    life = scenario.product.shelf_life
-    return scenario.supply.lead_time + life + _DAYS_AFTER * (life > 1)
+class Product(NamedTuple):
+    """All that a plan needs of a scenario. Amounts are in portions."""
+
+    life: int
+    weights: Weights  # Its `revenue` is what a unit at the regular price is worth.
+    case: float
+    most: float
+    room: float
+    discounts: tuple[float, ...]
+    per_batch: bool
+    availability: float = 0.0  # The share of demand that the order must meet.
+    # Unless the shoppers' answer is known, a batch gets a sticker only if this share would expire.
+    least_waste: float = 0.25
+    least: float = 0.0  # In an order, if there is one.
+
+    @classmethod
+    def of(cls, scenario: Scenario) -> "Product":
+        supply, weights = scenario.supply, objective_weights(scenario)
+        weights = Weights(
+            *map(float, weights._replace(revenue=weights.revenue * scenario.product.price))
+        )
+        amounts = float(supply.case_size), float(supply.capacity), float(supply.max_stock or np.inf)
+        markdown = scenario.markdown
+        terms = (
+            scenario.product.shelf_life,
+            weights,
+            *amounts,
+            markdown.discounts,
+            markdown.per_batch,
+        )
+        return cls(*terms)._replace(least=float(supply.min_order))
+
+    @property
+    def too_few(self) -> float:
+        """What a unit too few costs."""
+        return self.weights.revenue + self.weights.short - self.weights.ordered
+
+    @property
+    def too_many(self) -> float:
+        """What a unit costs that is thrown away."""
+        return self.weights.ordered + self.weights.held + self.weights.wasted
 
 
-def dated_schedule(scenario: Scenario, first: int, closed: np.ndarray) -> Schedule:
-    """The scenario's schedule from the day `first`, with the days flagged as `closed` too."""
-    start, stated = as_date(first), scenario.calendar.closed
-    shut = [each for each in stated if isinstance(each, int) or each >= start]
-    shut += [as_date(first + day) for day in np.flatnonzero(closed).tolist()]
-    return scenario.replace({"calendar": {"start": start, "demand": {}, "closed": shut}}).schedule
+class Shelf(NamedTuple):
+    stock: np.ndarray  # By age, freshest first, with today's delivery.
+    off: np.ndarray  # Each batch's discount, or NO_DISCOUNT.
+    coming: np.ndarray  # By day from today. NaN where no order is on record.
+
+    def times(self, factor: float) -> "Shelf":
+        return Shelf(self.stock * factor, self.off, self.coming * factor)
 
 
-def plan_order(scenario: Scenario, stores: Stores, forecast: Forecast) -> int:
-    """`stores` is one store just before the decision, on the forecast's first day."""
-    schedule = dated_schedule(scenario, forecast.first, forecast.closed)
-    slots = schedule.slot(np.arange(len(forecast.mean)))
-    is_open = schedule.open_days[slots]
-    forecast = forecast._replace(
-        mean=forecast.mean * is_open, quantiles=forecast.quantiles * is_open[:, None]
+class Moment(NamedTuple):
+    """Shares of a day's customers who have come."""
+
+    decisions: tuple[float, ...] = (0.0,)  # By each of a day's decisions.
+    passed: float = 0.0  # By now.
+
+
+class Plan(NamedTuple):
+    order: float
+    off: np.ndarray
+    sales: float  # From now until closing, as are the next two.
+    markdown_sales: float
+    waste_today: float
+    waste: np.ndarray  # By day, until all that is on hand, on order and now ordered has expired.
+    is_trial: bool = False
+    is_capped: bool = False
+    is_raised: bool = False  # For the sake of `availability`.
+
+    def times(self, portion: float) -> "Plan":
+        """In the sales file's unit."""
+        amounts = (portion * each for each in self[2:6])  # type: ignore[operator]
+        return Plan._make([round(portion * self.order, 9), self.off, *amounts, *self[6:]])
+
+
+def days_to_plan(product: Product, due: np.ndarray) -> int:
+    """Until the next order has expired, and the orders that it displaces have been felt."""
+    arrival = int(due[due >= 0][0]) if (due >= 0).any() else 0
+    return arrival + product.life + DAYS_AFTER * (product.life > 1)
+
+
+def days_for(
+    mean: np.ndarray, variance: np.ndarray, is_open: np.ndarray, due: np.ndarray, life: int
+) -> Days:
+    """`due` and `is_open` may run on beyond the forecast."""
+    length, due = len(mean), due[: len(mean)].astype(np.int64)
+    arrivals = np.append(np.unique(due[due >= 0]), 10**6)
+    covers = np.minimum(
+        arrivals[np.searchsorted(arrivals, due, "right")], np.maximum(due, 0) + life
     )
-    return Planner(scenario).order(stores, forecast, schedule.order_limits[slots])
+    totals = np.zeros((2, 2 + max(length, covers.max()) + life))
+    for total, each in zip(totals, (mean, variance), strict=True):
+        total[1 : length + 1], total[length + 1 :] = each, each.sum() / length
+    opened = np.append(np.flatnonzero(is_open), 10**6)
+    gap = opened[np.searchsorted(opened, np.arange(length), "right")] - np.arange(length)
+    lasts = np.where(is_open[:length], np.maximum(life - np.where(gap > 10**5, 1, gap), 0), life)
+    return Days(due, covers, lasts, totals[0].cumsum(), totals[1].cumsum(), np.ones(1), 0)
 
 
 class Planner:
-    """For many mornings of one product. `limits` are each day's largest order, from a schedule."""
+    """For one decision. `due` says when each coming morning's order would arrive, or has -1."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.life, self.lead_time = scenario.product.shelf_life, scenario.supply.lead_time
-        self.length, weights = days_to_plan(scenario), objective_weights(scenario)
-        weights = weights._replace(revenue=weights.revenue * scenario.product.price)
-        self.terms = Terms(decisions.rules(scenario), weights, scenario.customers.freshest_share)
-        # What a unit too few costs, and one too many that is thrown away.
-        self.too_few = weights.revenue + weights.short - weights.ordered
-        self.too_many = weights.ordered + weights.held + weights.wasted
+    def __init__(
+        self,
+        product: Product,
+        belief: Belief,
+        shelf: Shelf,
+        forecast: Forecast,
+        due: np.ndarray,
+        moment: Moment,
+    ) -> None:
+        self.product, self.belief, self.forecast, self.moment = product, belief, forecast, moment
+        in_force = shelf.off[shelf.off != NO_DISCOUNT].tolist()
+        choices = choices_of(
+            belief.shoppers, product.life, tuple(sorted({*product.discounts, *in_force}))
+        )
+        self.terms = Terms(choices, *product[1:5], product.per_batch, self._least)
+        length = min(self._length(due), len(forecast.mean))
+        self.paths = futures(forecast, length, moment)
+        whole = self.paths[..., 0].sum(axis=2)
+        days = days_for(whole.mean(axis=0), whole.var(axis=0), ~forecast.closed, due, product.life)
+        first = int(np.searchsorted(moment.decisions, moment.passed + 1e-9)) - 1
+        to_come = 1 - np.array(moment.decisions)
+        self.days = days._replace(to_come=to_come, first_part=first)
+        self.days.demand[1:] += (days.demand[1] - days.demand[0]) * (
+            to_come[first] / max(1 - moment.passed, 1e-9) - 1
+        )
+        self.habits, self.rule = _NO_HABITS, (0.0, 0.0)
+        self._stock(shelf)
 
-    def order(self, stores: Stores, forecast: Forecast, limits: np.ndarray) -> int:
-        if not (most := self._most(stores, limits)):
-            return 0
-        if self.life == 1:
-            return self._newsvendor(stores, forecast.quantiles[self.lead_time], most)
-        length, terms = self.length, self.terms
-        sells_cases = np.median(forecast.mean[:length]) >= 3 * terms.rules.case_size + 2
-        if sells_cases and not terms.weights.delivery and limits[: length // 2].all():
-            length -= _DAYS_AFTER - _DAYS_AFTER_IF_DAILY
-        paths = futures(forecast.quantiles[:length], forecast.shared[:length])
-        return self._best(stores, paths, limits, most)
+    def _stock(self, shelf: Shelf) -> None:
+        length = self.paths.shape[1]
+        coming = np.nan_to_num(np.append(shelf.coming, np.zeros(length)))
+        self.start, self.off = (
+            Start(shelf.stock.astype(float), coming[:length]),
+            shelf.off.astype(float),
+        )
+        self.held = float(shelf.stock.sum() + coming.sum())
 
-    def order_knowing(self, stores: Stores, demand: np.ndarray, limits: np.ndarray) -> int:
-        """With each coming day's `demand` known for certain."""
-        most = self._most(stores, limits)
-        return most and self._best(stores, demand[: self.length, None].copy(), limits, most)
+    def with_shelf(self, shelf: Shelf) -> "Planner":
+        """For another store with the same customers, and no stickers."""
+        other = copy(self)
+        other._stock(shelf)
+        return other
 
-    def order_up_to(self, stores: Stores, days: Days, safety: float) -> int:
-        """By the rule alone, with this many standard deviations to spare."""
-        units = order_by_rule(stores, days, Rule(float(safety)), self.terms.rules)
-        return int(units) * (self.too_few > 0)
+    def _length(self, due: np.ndarray) -> int:
+        product, length = self.product, days_to_plan(self.product, due)
+        sells_cases = self.forecast.mean[:length].mean() >= 2 * product.case
+        is_daily = (
+            ((due[:7] >= 0) | self.forecast.closed[: len(due[:7])].any()).all()
+            if len(self.forecast.closed) >= 7
+            else False
+        )
+        if product.life > 1 and sells_cases and not product.weights.delivery and is_daily:
+            length -= DAYS_AFTER - _DAYS_AFTER_IF_DAILY
+        return length
 
-    def days(self, mean: np.ndarray, variance: np.ndarray, limits: np.ndarray) -> Days:
-        length, limits = len(mean), np.ascontiguousarray(limits[: len(mean)], np.int64)
-        today = np.arange(length)
-        order_days = np.append(np.flatnonzero(limits), length + self.life)
-        following = order_days[np.searchsorted(order_days, today, "right")]
-        covers = np.minimum(following, today + self.life) + self.lead_time
-        totals = np.zeros((2, 1 + length + self.life + self.lead_time))
-        for total, each in zip(totals, (mean, variance), strict=True):
-            total[1 : length + 1], total[length + 1 :] = each, each.sum() / length
-        return Days(limits, covers, *totals.cumsum(axis=1))
+    def plan(self, trial: tuple[float, float] | None = None) -> Plan:
+        """`trial` has two numbers from 0 to 1, which decide whether to try a discount, and
+        which."""
+        product, off = self.product, self._as_one_shelf(self.off)
+        can_mark = bool(product.discounts) and not self.forecast.closed[0]
+        if product.discounts and self.belief.is_informed:
+            self.habits = self._habits()
+        order = self._best_order(off, self._choose_rule(off))
+        is_trial = False
+        if can_mark:
+            marked, is_trial = self._best_stickers(order, off, trial)
+            if not np.array_equal(marked, off):
+                # An answer that is only assumed is no reason to order more.
+                again = self._best_order(marked, order)
+                order, off = again if self.belief.is_informed else min(again, order), marked
+        wanted, found = order, self._tried([order], [off])[0]
+        while self._is_short(found) and order < self._most:
+            missing = found[rollout.MISSED] - (1 - product.availability) * found[rollout.WANTED]
+            order = max(order + product.case * np.ceil(missing / product.case), self._least)
+            order = min(order, self._most)
+            found = self._tried([order], [off])[0]
+        due, coming = self.days.due[0], np.flatnonzero(self.start.coming)
+        last = max(due if order else 0, coming.max(initial=0)) + product.life
+        off = np.where(self._stock_with(order) > 0, off, NO_DISCOUNT)
+        today = found[rollout.SOLD_TODAY], found[rollout.MARKED_TODAY], found[WASTE]
+        flags = is_trial, 0 < order == self._most, order > wanted
+        return Plan(order, off, *today, found[WASTE : WASTE + last], *flags)
 
-    def _most(self, stores: Stores, limits: np.ndarray) -> int:
-        held = int(stores.stock[0].sum() + stores.in_transit[0].sum())
-        return int(decisions.largest_order(self.terms.rules, limits[0], held)) * (self.too_few > 0)
+    def order_up_to(self, mean: np.ndarray, variance: np.ndarray, safety: float) -> float:
+        """The rule of thumb on this demand, with `safety` standard deviations to spare."""
+        length, is_open = self.paths.shape[1], ~self.forecast.closed
+        demand = (each[:length] * is_open[:length] for each in (mean, variance))
+        days = days_for(*demand, is_open, self.days.due, self.product.life)  # type: ignore[call-arg]
+        can_order = 0 <= days.due[0] < length
+        return rollout.ordered_by_rule(self.start, safety, days, self.terms) if can_order else 0.0
 
-    def _newsvendor(self, stores: Stores, quantiles: np.ndarray, most: int) -> int:
-        case, chance = self.terms.rules.case_size, self.too_few / (self.too_few + self.too_many)
-        there = int(stores.in_transit[0, -1] if self.lead_time else stores.stock[0, 0])
-        score = np.array([[ndtri(min(chance, 0.9999))]])
-        ideal = min(max(round(spread.at_scores(quantiles[None], score)[0, 0]) - there, 0), most)
-        if ideal % case == 0 and not self.terms.weights.delivery:
-            return ideal
-        orders = np.array([0, ideal - ideal % case, ideal + -ideal % case])
-        demand = np.rint(spread.at_scores(quantiles[None], _FINE_SCORES))
+    def order_knowing(self, demand: np.ndarray) -> float:
+        """With each coming day's `demand` known for certain, and nothing marked down."""
+        length, product = self.paths.shape[1], self.product
+        self.paths = np.stack([demand[:length], np.zeros(length)], axis=1)[None, :, None].copy()
+        self.days = days_for(
+            demand[:length], np.zeros(length), ~self.forecast.closed, self.days.due, product.life
+        )
+        return self._climbed(self.off, self._choose_rule(self.off)) if self._most else 0.0
+
+    @property
+    def _most(self) -> float:
+        product = self.product
+        may_order = 0 <= self.days.due[0] < self.paths.shape[1]
+        if not may_order or (product.too_few <= 0 and not product.availability):
+            return 0.0
+        room = max(min(product.most, product.room - self.held), 0)
+        most = float(np.floor(room / product.case + 1e-9) * product.case)
+        return most * (most >= self._least)
+
+    @property
+    def _least(self) -> float:
+        return float(np.ceil(self.product.least / self.product.case - 1e-9) * self.product.case)
+
+    def _is_short(self, found: np.ndarray) -> bool:
+        allowed = (1 - self.product.availability) * found[rollout.WANTED]
+        return bool(self.product.availability and found[rollout.MISSED] > allowed + 1e-6)
+
+    def _stock_with(self, order: float) -> np.ndarray:
+        stock = self.start.stock.copy()
+        stock[0] += order * (self.days.due[0] == 0)
+        return stock
+
+    def _as_one_shelf(self, off: np.ndarray) -> np.ndarray:
+        return off if self.product.per_batch else np.where(off == NO_DISCOUNT, off, off.max())
+
+    def _tried(
+        self, orders: list, offs: list, rules: list | None = None, paths: int = _PATHS
+    ) -> np.ndarray:
+        count = max(len(orders), len(offs), len(rules or ()))
+        order, off, rule = (
+            np.array(it * (count // len(it)), float) for it in (orders, offs, rules or [self.rule])
+        )
+        trials = Trials(order, off, rule[:, 0].copy(), rule[:, 1].copy())
+        found = rollout.played(
+            self.start, trials, self.days, self.paths[:paths], self.habits, self.terms
+        )
+        if self.product.weights.stickered:
+            repriced = (off > self.off) @ self.start.stock + (off[:, 0] > self.off[0]) * order * (
+                self.days.due[0] == 0
+            )
+            found[:, WORTH] -= self.product.weights.stickered * repriced
+        return found
+
+    def _habits(self) -> np.ndarray:
+        """From the coming day with the middle demand."""
+        means = self.paths[..., 0].sum(axis=(0, 2))
+        means[0] *= not self.moment.passed
+        if not len(opened := np.flatnonzero(means)):
+            day = 0
+        else:
+            day = opened[np.argsort(means[opened])[len(opened) // 2]]
+        crowds = np.ascontiguousarray(self.paths[:_PATHS_FOR_HABITS, day])
+        return rollout.habits_for(
+            crowds,
+            self.days.to_come,
+            np.array(self.product.discounts),
+            self.product.life,
+            self.terms,
+        )
+
+    def _choose_rule(self, off: np.ndarray) -> float:
+        """Returns what the best rule would order today."""
+        product = self.product
+        spans = range(min(product.life, 8) if product.weights.delivery else 1)
+        safeties = _SAFETY if self.days.variance[-1] and product.life > 1 else (0.0,)
+        rules = [(safety, extra) for safety in safeties for extra in spans]
+        found = self._tried([BY_RULE], [off], rules, _FEW_PATHS)
+        self.rule = rules[int(found[:, WORTH].argmax())]
+        return float(found[found[:, WORTH].argmax(), ORDER])
+
+    def _best_order(self, off: np.ndarray, near: float) -> float:
+        if not self._most:
+            return 0.0
+        is_plain = not len(self.habits) and (off == NO_DISCOUNT).all()
+        return (
+            self._newsvendor() if self.product.life == 1 and is_plain else self._climbed(off, near)
+        )
+
+    def _newsvendor(self) -> float:
+        """Exactly, from the forecast's quantiles."""
+        product, day = self.product, self.days.due[0]
+        if product.too_few <= 0:
+            return 0.0
+        quantiles, case = self.forecast.quantiles[day][None], product.case
+        there = self.start.coming[day] if day else self.start.stock[0]
+        score = _NORMAL.inv_cdf(min(product.too_few / (product.too_few + product.too_many), 0.9999))
+        ideal = min(
+            max(round(spread.at_scores(quantiles, np.array([[score]]))[0, 0]) - there, 0),
+            self._most,
+        )
+        if ideal % case == 0 and ideal >= self._least and not product.weights.delivery:
+            return float(ideal)
+        orders = np.array([0, np.floor(ideal / case), np.ceil(ideal / case)]) * case
+        orders[1:] = orders[1:].clip(self._least, self._most)
+        demand = np.rint(spread.at_scores(quantiles, _even(2000)[None]))
         sold = np.minimum(demand, there + orders[:, None]).mean(axis=1)
-        gains = (self.too_few + self.too_many) * sold - self.too_many * orders
-        return int(orders[np.argmax(gains - self.terms.weights.delivery * (orders > 0))])
+        gains = (product.too_few + product.too_many) * sold - product.too_many * orders
+        return float(orders[np.argmax(gains - product.weights.delivery * (orders > 0))])
 
-    def _best(self, stores: Stores, paths: np.ndarray, limits: np.ndarray, most: int) -> int:
-        days, terms = self.days(paths.mean(axis=1), paths.var(axis=1), limits), self.terms
-        few, case = np.ascontiguousarray(paths[:, :_PATHS_FOR_RULES]), terms.rules.case_size
-        spans = range(min(self.life, 8) if terms.weights.delivery else 1)
-        rules = [
-            Rule(z, extra) for z in (_SAFETY if days.variance[-1] else (0.0,)) for extra in spans
-        ]
+    def _climbed(self, off: np.ndarray, near: float) -> float:
+        """From `near`, in steps that grow while they gain. Of equals, the smaller order wins."""
+        case, days, worth = self.product.case, self.days, dict[int, float]()
+        most, is_known = (
+            round(self._most / case),
+            self.belief.is_picking_stated or self.product.life == 1,
+        )
+        doubt = _WORTH_KEEPING * self.product.weights.revenue * case * (not is_known)
 
-        def tried(order: int, rule: Rule, on: np.ndarray) -> float:
-            return float(worth(stores.repeated(on.shape[1]), order, rule, days, on, terms))
+        def best(*cases: int) -> int:
+            if new := sorted(set(cases) - worth.keys()):
+                found = self._tried([each * case for each in new], [off])[:, WORTH].round(9)
+                found -= doubt * np.array(new)
+                worth.update(zip(new, found.tolist(), strict=True))
+            return max(cases, key=lambda each: (worth[each], -each))
 
-        rule = max(rules, key=lambda each: tried(-1, each, few))
-        value = cache(lambda cases: tried(cases * case, rule, paths))
-        start = order_by_rule(stores, days, rule, terms.rules) // case
-        step = int(np.sqrt(days.variance[days.covers[0]]) / 3 / case)
-        return case * _peak(value, start, max(step, 1), most // case)
+        least = round(self._least / case)
+        at = min(max(round(near / case), least), most)
+        step = max(int(np.sqrt(days.variance[days.covers[0]]) / 3 / case), 1)
+        finest = step // 8  # The futures are too few to tell orders apart more finely.
+        while step > finest:
+            found = best(max(at - step, least), at, min(at + step, most))
+            at, step = found, step // 2 if found == at else step + step // 2
+        return case * (best(0, at) if self.product.weights.delivery or least else at)
+
+    def _best_stickers(
+        self, order: float, off: np.ndarray, trial: tuple[float, float] | None
+    ) -> tuple[np.ndarray, bool]:
+        product, stock = self.product, self._stock_with(order)
+        ages = np.flatnonzero(stock)[::-1]
+        if not len(ages):
+            return off, False
+        plain = self._tried([order], [off])[0]
+        waste = np.append(plain[WASTE:], np.zeros(product.life))[product.life - 1 - ages]
+        # A morning's delivery was ordered to be sold at the regular price.
+        is_old = (
+            (ages > 0)
+            | (self.moment.passed > 0)
+            | (self.start.stock[0] > 3 * self.forecast.mean[: product.life].sum())
+        )
+        doomed = np.logical_and.accumulate(
+            (waste >= product.least_waste * stock[ages]) & (waste >= 0.5) & is_old
+        )
+        allowed = doomed | (self.belief.is_informed & is_old) | (self.belief.doubt == 0)
+        offs = list(self._stickers(off, ages[allowed], ages[-1] if allowed.all() else None))
+        if not offs:
+            return off, False
+        takings = product.weights.revenue * max(self.days.demand[1], 1)
+        worth = self._tried([order], offs)[:, WORTH] - plain[WORTH]
+        best = offs[int(worth.argmax())] if worth.max() > _WORTH_A_STICKER * takings else off
+        if (
+            product.per_batch
+            and best is not off
+            and (more := list(self._stickers(best, ages[:1], None)))
+        ):
+            deeper = self._tried([order], more)[:, WORTH] - plain[WORTH]
+            best = more[int(deeper.argmax())] if deeper.max() > worth.max() else best
+        if trial and doomed[0] and trial[0] < self.belief.trial_chance:
+            cheap = worth >= max(worth.max(), 0) - _TRIAL_COST * takings
+            others = [
+                it
+                for it, ok in zip(offs, cheap, strict=True)
+                if ok and (it != off).sum() == 1 and it[ages[0]] != best[ages[0]]
+            ]
+            if others:
+                return others[int(trial[1] * len(others))], True
+        return best, False
+
+    def _stickers(
+        self, off: np.ndarray, ages: np.ndarray, every: int | None
+    ) -> Iterator[np.ndarray]:
+        """Each discount on the oldest batch, on the two oldest, and so on."""
+        seen, youngest = (
+            {off.tobytes()},
+            {*ages[:_OLDEST_BATCHES].tolist(), *([] if every is None else [every])},
+        )
+        for age in sorted(youngest, reverse=True):
+            is_due = np.isin(np.arange(len(off)), ages[ages >= age])
+            for discount in self.product.discounts:
+                marked = self._as_one_shelf(np.where(is_due, np.maximum(off, discount), off))
+                if marked.tobytes() not in seen:
+                    seen.add(marked.tobytes())
+                    yield marked
 
 
-def _peak(value: Callable[[int], float], at: int, step: int, most: int) -> int:
-    """Climb from `at` in steps that grow while they gain. Of equals, the smaller order wins."""
+def futures(forecast: Forecast, length: int, moment: Moment) -> np.ndarray:
+    """[path, day, part, demand or luck], in whole portions. Today's begins at `moment.passed`."""
+    level, own, splits, choices = _luck(length, len(moment.decisions))
+    shared = forecast.shared[:length, None]
+    scores = np.sqrt(shared) * level + np.sqrt(1 - shared) * own
+    left = np.rint(spread.at_scores(forecast.quantiles[:length], scores))
+    paths = np.stack([np.zeros(choices.shape), choices], axis=3)
+    if len(moment.decisions) > 1 or moment.passed:
+        # A basket or a burst falls in one part of the day, but the weather moves them all.
+        clumps = np.clip(left.var(axis=1) / (left.mean(axis=1) + 1e-9), 1, 3)[:, None]
+        starts = np.tile([*moment.decisions, 1.0], (length, 1))
+        starts[0] = np.maximum(starts[0], moment.passed)
+        starts = np.column_stack([np.zeros(length), starts])
+        for part, luck in enumerate(splits):
+            share = ((starts[:, part + 1] - starts[:, part]) / (1 - starts[:, part] + 1e-12))[
+                :, None
+            ]
+            come = np.rint(share * left + luck * np.sqrt(share * (1 - share) * left * clumps)).clip(
+                0, left
+            )
+            left = left - come
+            if part:
+                paths[:, :, part - 1, 0] = come.T
+    paths[:, :, -1, 0] = left.T
+    return paths
 
-    def score(cases: int) -> tuple[float, int]:
-        return round(value(cases), 9), -cases
 
-    finest = step // 8  # The futures are too few to tell orders apart more finely.
-    while step > finest:
-        best = max((max(at - step, 0), at, min(at + step, most)), key=score)
-        at, step = best, step // 2 if best == at else step + step // 2
-    return max((0, at), key=score)
+@lru_cache(4)
+def _even(count: int) -> np.ndarray:
+    return np.array([_NORMAL.inv_cdf((each + 0.5) / count) for each in range(count)])
 
 
-def futures(quantiles: np.ndarray, shared: np.ndarray) -> np.ndarray:
-    """Whole units of demand [day, path]. The `shared` part of each variance moves together."""
-    level, *own = _luck(len(quantiles))
-    scores = np.sqrt(shared)[:, None] * level + np.sqrt(1 - shared)[:, None] * np.array(own)
-    return np.rint(spread.at_scores(quantiles, scores)).astype(np.int64)
-
-
-@lru_cache(64)
-def _luck(days: int) -> np.ndarray:
-    """Normal scores [1 + day, path], evenly spread and uncorrelated. They never change."""
-    even = ndtri((np.arange(_PATHS) + 0.5) / _PATHS)
-    scores = np.random.default_rng(0).permuted(np.tile(even, (days + 1, 1)), axis=1)
-    white = np.linalg.solve(np.linalg.cholesky(np.cov(scores)), scores)
-    return even[white.argsort(axis=1).argsort(axis=1)]
+@lru_cache(128)
+def _luck(days: int, parts: int) -> tuple[np.ndarray, ...]:
+    """Normal scores that never change: evenly spread, nearly uncorrelated, and in mirrored pairs,
+    so that the first few paths are a fair sample too."""
+    half, rows = _PATHS // 2, 1 + days * (1 + 2 * parts)
+    random, sizes = np.random.default_rng(0), _even(_PATHS)[half:]
+    scores = random.permuted(np.tile(sizes, (rows, 1)), axis=1) * random.choice(
+        [-1, 1], (rows, half)
+    )
+    first = scores[: min(days + 1, half // 2)]
+    white = np.linalg.solve(np.linalg.cholesky(first @ first.T), first)
+    first[:] = np.sign(white) * sizes[np.abs(white).argsort(axis=1).argsort(axis=1)]
+    scores = np.stack([scores, -scores], axis=2).reshape(rows, _PATHS)
+    splits, choices = scores[1 + days :].reshape(2, parts, days, _PATHS)
+    return scores[0], scores[1 : 1 + days], splits, np.ascontiguousarray(choices.T)

@@ -27,6 +27,7 @@ _ITEM = {
     "name": _Column("Name", _TEXT, 28),
 }
 _ORDERS = _ITEM | {
+    "supplier": _Column("Supplier", _TEXT, 16),
     "order_cases": _Column("Cases"),
     "case_size": _Column("Case size"),
     "order_units": _Column("Units"),
@@ -40,6 +41,7 @@ _ORDERS = _ITEM | {
     "next_review": _Column("Count again", _TEXT),
     "reason": _Column("Unusual day", _TEXT, 30),
     "notes": _Column("Notes", _TEXT, 45),
+    "why": _Column("Why", _TEXT, 60),
 }
 _MARKDOWNS = _ITEM | {
     "expiry_date": _Column("Dated", _DATE, 17),
@@ -74,7 +76,8 @@ def _write(path: Path, sheets: Mapping[str, tuple[pd.DataFrame, dict[str, _Colum
     with Workbook(data := io.BytesIO(), {"in_memory": True}) as book:
         book.set_properties({"created": dt.datetime(2000, 1, 1)})  # Same advice, same bytes.
         for name, (frame, columns) in sheets.items():
-            unused = [key for key in _ITEM if not (frame[key] != "").any() and len(frame)]
+            names = frame.columns.intersection([*_ITEM, "supplier"])
+            unused = [key for key in names if not (frame[key] != "").any() and len(frame)]
             shown = {k: v for k, v in columns.items() if k in frame and k not in unused}
             _fill(book, book.add_worksheet(name), frame, shown)
     with whole_file(path) as scratch:

@@ -1,9 +1,12 @@
 """What sales cannot tell: a row of facts for each item, or for each item in a store."""
 
+import json
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +15,7 @@ from sim.model.scenario import Scenario
 from sim.retail.read import values
 from sim.retail.read.grid import listing
 from sim.retail.read.headers import CATALOGUE
-from sim.retail.read.labels import loosely
+from sim.retail.read.labels import Label, loosely
 from sim.retail.read.tables import Table, read_table
 from sim.retail.settings import Reading
 
@@ -26,8 +29,11 @@ _NUMBERS = {
     "lead_time": "supply.lead_time",
     "case_size": "supply.case_size",
     "capacity": "supply.capacity",
+    "min_order": "supply.min_order",
     "price_ending": "markdown.price_ending",
 }
+# Facts that are for the shop's list alone, and no scenario keys.
+FOR_THE_LIST = ("supplier", "availability", "exclude")
 _LISTS = {
     "order_days": "supply.order_days",
     "discounts": "markdown.discounts",
@@ -49,6 +55,7 @@ _PERIODS = {
     "months": (r"\b(months|monate|mois)\b|月", 30),
 }
 _PER_CASE = r"(\b|per)case(\b|cost)|\b(carton|crate|karton|colis)\b|箱"
+_FULLEST = 0.999  # No order meets all demand for certain.
 # Room for any one value, so that each is judged by itself.
 _ROOMY = {"supply.capacity": 10_000, "store.opens": 0, "store.closes": 24}
 
@@ -59,9 +66,11 @@ def checked(keys: Mapping[str, Any]) -> dict[str, Any]:
     roomy = _ROOMY | ({"product.shelf_life": 60} if by_age else {})
     if "costs.salvage" in keys:
         roomy |= {"costs.order": keys["costs.salvage"]}
-    dumped = Scenario.parse({}).replace(roomy | dict(keys)).model_dump()
-    # What becomes of these depends on the item's own price and tastes.
-    raw = {"customers.daily_sales"}
+    # What becomes of these depends on the item's own price, tastes and portion.
+    raw, whole = {"customers.daily_sales"}, {}
+    if isinstance(case := keys.get("supply.case_size"), float) and 0 < case < 1e6 and case % 1:
+        raw, whole = raw | {"supply.case_size"}, {"supply.case_size": math.ceil(case)}
+    dumped = Scenario.parse({}).replace(roomy | dict(keys) | whole).model_dump()
     raw |= {"markdown.discounts"} if dumped["markdown"]["price_ending"] is not None else set()
     return {
         key: keys[key] if key in raw else dumped[group][leaf] if leaf else dumped[group]
@@ -70,36 +79,30 @@ def checked(keys: Mapping[str, Any]) -> dict[str, Any]:
     }
 
 
+class Row(NamedTuple):
+    store: str
+    spellings: list[str]  # A code, a code retyped and a newline, or a name retyped and a tab.
+    name: str
+    keys: dict[str, Any]
+    fault: str = ""
+    place: str = ""
+    number: int = 0
+
+    @classmethod
+    def about(cls, label: Label, keys: dict[str, Any]) -> "Row":
+        return cls(loosely(label.store), [label.item], "", keys)
+
+
 class Catalogue:
     """A fault in a row is raised only for the items that the row is about."""
 
-    def __init__(
-        self, path: str | Path, columns: Mapping[str, object] | None, reading: Reading
-    ) -> None:
-        self.table = table = read_table(path, CATALOGUE, columns, reading)
-        table.require("item")
-        if not table.columns.keys() & (_NUMBERS | _LISTS):
-            raise InputError(
-                f"{table.name} has no column of facts that Sellby recognises, such as shelf life "
-                f"or unit cost. Its columns are: {listing(table.headers)}. Name them as in "
-                "catalogue_columns.shelf_life=NAME."
-            )
-        table.skip(table.columns["item"].matches(values.TOTALS), "totals row", "item")
-        table.skip(values.unnamed(table, "item", "name"), "no item", "item")
-        self._numbers = values.numbers(table, _NUMBERS)
-        _convert(table, self._numbers)
-        self._blank = {role: column.blank for role, column in table.columns.items()}
-        self._names = values.names(table, "name")
-        self._rows: dict[tuple[str, str], list[int]] = {}
-        stores, products = values.names(table, "store"), values.products(table)
-        items = values.with_variation(table, products, table.kept)
-        alone = ~values.has_variations(table, products)
-        for at in np.flatnonzero(table.kept).tolist():
-            codes = {items[at], products[at] if alone[at] else items[at]}
-            retyped = {loosely(code) + "\n" for code in codes}
-            for name in {*codes, *retyped, loosely(self._names[at]) + "\t"}:
-                self._rows.setdefault((loosely(stores[at]), name), []).append(at)
-        self._used = np.zeros(len(table.rows), bool)
+    def __init__(self, rows: Sequence[Row]) -> None:
+        self.rows, self.used = rows, np.zeros(len(rows), bool)
+        self._stores = {row.store for row in rows}
+        self._index: dict[tuple[str, str], list[int]] = {}
+        for at, row in enumerate(rows):
+            for name in row.spellings:
+                self._index.setdefault((row.store, name), []).append(at)
 
     def facts(self, store: str, item: str, name: str) -> tuple[dict[str, Any], str]:
         """The item's scenario keys, and its name if one is listed.
@@ -118,48 +121,115 @@ class Catalogue:
         found: dict[str, Any] = {}
         listed_name = ""
         code, name = loosely(item), loosely(name)
-        stores = set() if store else {where for where, _ in self._rows}
-        for where in dict.fromkeys(("", stores.pop() if len(stores) == 1 else loosely(store))):
+        is_lone = not store and len(self._stores) == 1
+        for where in dict.fromkeys(("", next(iter(self._stores)) if is_lone else loosely(store))):
             spellings = (item, code + "\n", name + "\n", code + "\t")
-            rows = next(filter(None, (self._rows.get((where, each)) for each in spellings)), [])
-            if (
-                not item and len(self._used[self.table.kept]) == 1
-            ):  # One item, unnamed in its sales.
-                rows = np.flatnonzero(self.table.kept).tolist()
-            self._used[rows] = True
-            read = [self._row(at) for at in rows]
-            for at, other in zip(rows[1:], read[1:], strict=True):
-                if other != read[0]:
+            own = next(filter(None, (self._index.get((where, each)) for each in spellings)), [])
+            own = (
+                [0] if not item and len(self.rows) == 1 else own
+            )  # One item, unnamed in its sales.
+            self.used[own], rows = True, [self.rows[at] for at in own]
+            for row in rows:
+                if row.fault:
+                    raise InputError(row.fault)
+                if row.keys != rows[0].keys:
                     raise InputError(
-                        f"{self.table.place('item', at)} is also in row "
-                        f"{self.table.rows[rows[0]]}, with other facts. Keep one row."
+                        f"{row.place} is also in row {rows[0].number}, with other facts. Keep one "
+                        "row."
                     )
             if rows:
-                found, listed_name = found | read[0], self._names[rows[0]] or listed_name
+                found, listed_name = found | rows[0].keys, rows[0].name or listed_name
         return found, listed_name
 
-    def skip_unused(self) -> None:
-        if not self._used.any():
-            self.table.notes.append(
-                f"No row of {self.table.name} is about an item that was calibrated. Name the "
+    def skip_unused(self, table: Table) -> None:
+        """In the table that it was read from."""
+        if not self.used.any():
+            table.notes.append(
+                f"No row of {table.name} is about an item that was calibrated. Name the "
                 "column that holds the sales file's codes or names with "
                 "catalogue_columns.item=NAME."
             )
-        self.table.skip(~self._used, "not among the items calibrated", "item")
+        used = np.isin(
+            table.rows, [row.number for row, it in zip(self.rows, self.used, strict=True) if it]
+        )
+        table.skip(~used, "not among the items calibrated", "item")
 
-    def _row(self, at: int) -> dict[str, Any]:
-        table, keys = self.table, dict[str, Any]()
-        for role, key in (_NUMBERS | _LISTS).items():
-            if role not in table.columns or self._blank[role][at]:
-                continue
-            value = _listed(table, role, at) if role in _LISTS else float(self._numbers[role][at])
-            if value != value:
-                raise InputError(f"{table.place(role, at)} is not a number.")
-            try:
-                keys |= checked({key: value})
-            except InputError as error:
-                raise InputError(f"{table.place(role, at)}: {error}") from None
-        return keys
+
+def read_catalogue(
+    path: str | Path, columns: Mapping[str, object] | None, reading: Reading
+) -> tuple[Catalogue, Table]:
+    table = read_table(path, CATALOGUE, columns, reading)
+    table.require("item")
+    if not table.columns.keys() & {*_NUMBERS, *_LISTS, *FOR_THE_LIST}:
+        raise InputError(
+            f"{table.name} has no column of facts that Sellby recognises, such as shelf life "
+            f"or unit cost. Its columns are: {listing(table.headers)}. Name them as in "
+            "catalogue_columns.shelf_life=NAME."
+        )
+    table.skip(table.columns["item"].matches(values.TOTALS), "totals row", "item")
+    table.skip(values.unnamed(table, "item", "name"), "no item", "item")
+    cells: dict[str, Any] = values.numbers(table, [*_NUMBERS, "availability"])
+    _convert(table, cells)
+    cells |= {"supplier": list(values.names(table, "supplier"))}
+    cells |= (
+        {"exclude": values.flags(table.columns["exclude"])} if "exclude" in table.columns else {}
+    )
+    filled = {role: ~column.blank for role, column in table.columns.items()}
+    names, stores = (list(values.names(table, role)) for role in ("name", "store"))
+    products = values.products(table)
+    items, alone = (
+        list(values.with_variation(table, products, table.kept)),
+        ~values.has_variations(table, products),
+    )
+    rows = []
+    for at in np.flatnonzero(table.kept).tolist():
+        codes = sorted({items[at], products[at] if alone[at] else items[at]})
+        spellings = [
+            *codes,
+            *sorted({loosely(it) + "\n" for it in codes}),
+            loosely(names[at]) + "\t",
+        ]
+        row = Row(
+            loosely(stores[at]),
+            spellings,
+            names[at],
+            {},
+            "",
+            table.place("item", at),
+            int(table.rows[at]),
+        )
+        try:
+            for role in (
+                it for it in (*_NUMBERS, *_LISTS, *FOR_THE_LIST) if it in filled and filled[it][at]
+            ):
+                row.keys.update(_fact(table, role, at, cells))
+        except InputError as error:
+            row = row._replace(fault=str(error))
+        rows.append(row)
+    return Catalogue(rows), table
+
+
+def _fact(table: Table, role: str, at: int, cells: Mapping[str, Any]) -> dict[str, Any]:
+    value = _listed(table, role, at) if role in _LISTS else cells[role][at]
+    if value != value:
+        raise InputError(
+            f"{table.place(role, at)} is not {'yes or no' if role == 'exclude' else 'a number'}."
+        )
+    if role == "availability":
+        if not 0 <= (share := float(value) / (100 if value > 1 else 1)) <= 1:
+            raise InputError(f"{table.place(role, at)} must be a share of demand, such as 95%.")
+        return {role: min(share, _FULLEST)}
+    if role in FOR_THE_LIST:
+        return {role: value if role == "supplier" else bool(value)}
+    try:
+        return _checked(json.dumps({(_NUMBERS | _LISTS)[role]: value}))
+    except InputError as error:
+        raise InputError(f"{table.place(role, at)}: {error}") from None
+
+
+@lru_cache(4096)
+def _checked(keys: str) -> dict[str, Any]:
+    return checked(json.loads(keys))
 
 
 def _convert(table: Table, numbers: dict[str, np.ndarray]) -> None:

@@ -160,6 +160,11 @@ def typed_day(typed: object, key: str, near: int | None = None, order: str | Non
     )
 
 
+def order_in(read_as: str) -> str | None:
+    """The `read.date_order` that an account of a column names."""
+    return next((order for order, words in _ORDERS.items() if words in read_as), None)
+
+
 def first_day(reading: Reading) -> int | None:
     """`read.first_date`, if it is given."""
     if reading.first_date is None:

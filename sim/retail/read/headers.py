@@ -135,6 +135,7 @@ CATALOGUE = Layout(
         "case_size": "casesize supplycasesize casepack packsize unitspercase case gebinde 箱规 "
         "vpe colisage",
         "order_days": "orderdays supplyorderdays bestelltage joursdecommande",
+        "min_order": "minorder minimumorder supplyminorder moq minimumorderquantity mindestmenge",
         "capacity": "capacity supplycapacity maxorder",
         "price": f"productprice regularprice listprice retailprice {_PRICE}",
         "waste_cost": "wastecost costswaste disposalcost",
@@ -143,6 +144,10 @@ CATALOGUE = Layout(
         "discounts": "discounts markdowndiscounts",
         "price_ending": "priceending markdownpriceending",
         "review_hours": "reviewhours markdownreviewhours",
+        "supplier": "supplier suppliername vendor vendorname wholesaler lieferant fournisseur "
+        "proveedor 供应商 仕入先",
+        "availability": "availability servicelevel fillrate targetavailability verfugbarkeit",
+        "exclude": "exclude excluded ignore ignored",
     },
 )
 

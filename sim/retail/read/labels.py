@@ -4,6 +4,7 @@ import hashlib
 import json
 import re
 import unicodedata
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -59,6 +60,37 @@ class Label(NamedTuple):
             digest = hashlib.sha256(json.dumps(self[:2]).encode()).hexdigest()[:8]
             stem = f"{stem or 'item'}.{digest}"
         return stem + ".yaml"
+
+
+class Roster:
+    """Known items, to be found again in another file: by code, by the code retyped, or by name."""
+
+    def __init__(self, labels: Iterable[Label] = ()) -> None:
+        self.labels: list[Label] = []
+        self._stores: dict[str, str] = {}
+        self._index: dict[tuple, Label] = {}
+        for label in labels:
+            self.add(label)
+
+    def add(self, label: Label) -> None:
+        self.labels.append(label)
+        self._stores.setdefault(loosely(label.store), label.store)
+        for rank, name in enumerate((label.item, loosely(label.item), loosely(label.name))):
+            self._index.setdefault((label.store, rank, name), label)
+
+    def store(self, name: str) -> str:
+        """A lone store needs no name, in the file or here."""
+        if len(self._stores) == 1 and "" in (name, *self._stores):
+            return self.labels[0].store
+        return self._stores.get(loosely(name), name)
+
+    def find(self, label: Label, by_name: bool = True) -> Label | None:
+        """With `by_name`, an unknown code's name may stand for it."""
+        store, code, name = self.store(label.store), loosely(label.item), loosely(label.name)
+        spellings = [(0, label.item), (1, code), (2, code), (1, name), *[(2, name)] * by_name]
+        found = next(filter(None, (self._index.get((store, *each)) for each in spellings)), None)
+        is_lone = len(self.labels) == 1 and "" in (label.item, self.labels[0].item)
+        return found or (self.labels[0] if is_lone and store == self.labels[0].store else None)
 
 
 def text_of(path: Path) -> str:

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from sim.model.errors import InputError
+from sim.model.errors import InputError, NoRows
 from sim.retail.read import dates, outliers, plausible, values
 from sim.retail.read.amounts import Fault, read_amounts, skip_named_voids
 from sim.retail.read.grid import listing
@@ -20,6 +20,7 @@ from sim.retail.settings import Reading
 TILL, HOURLY, DAILY = "till lines", "hourly rows", "daily rows"
 # More unreadable rows than this are a misread column, not a few mistakes.
 _MOST_UNREADABLE = 0.02
+_FEW_DATES = 8
 _NO_SALES = (
     r"^(waste|wastage|wasted|spoilage|spoiled|shrink(age)?|write.?off|written off|transfer.*"
     r"|(stock )?adjustment|goods.?in|goods received|stock.?take|abschrift|verderb|wareneingang"
@@ -50,15 +51,17 @@ def read_sales(
     columns: Mapping[str, object] | None = None,
     reading: Reading | None = None,
     priced: bool = False,
+    near: int | None = None,
 ) -> Sales:
-    """`priced` says that the user gives prices elsewhere, so the file needs none."""
+    """`priced` says that the user gives prices elsewhere, so the file needs none. A short file's
+    dates may be settled by being `near` a day."""
     with opened(path, SALES, columns, reading) as (source, grid):
         table, till, doubt = sales_table(source, grid, priced)
     _find_dates(table)
     _forget_errors(table)
     _skip_other_rows(table, till)
     faults: list[Fault] = []
-    lines = _when(table, faults)
+    lines = _when(table, faults, near)
     _refuse_totals(table, lines, faults)
     if doubt:
         raise doubt
@@ -72,7 +75,7 @@ def read_sales(
     if "name" in table.columns:
         lines["name"] = values.with_variation(table, values.names(table, "name"), varied)
     if not table.kept.any():
-        raise InputError(f"{table.name} has no rows of sales below its header.")
+        raise NoRows(f"{table.name} has no rows of sales below its header.")
     _skip_outliers(table, lines)
     frame = _sorted(lines, table.kept | _nothing_to_sell(table, lines, unknown))
     plausible.check(source, table, frame)
@@ -81,7 +84,7 @@ def read_sales(
         table.notes.append(
             f"{table.name} has one time a day for each item, so its rows are read as days' totals."
         )
-    grain = _grain(frame)
+    grain = grain_of(frame)
     account = table.account() | {"grain": grain}
     return Sales(frame, grain, account, table.skipped, bool(table.reading.period))
 
@@ -199,8 +202,9 @@ def _skip_outliers(table: Table, lines: dict) -> None:
     table.skip(outsize, "quantity is many days of the item's sales", "units")
 
 
-def _when(table: Table, faults: list[Fault]) -> dict:
-    day, second = dates.dates(table, ["date"])["date"]
+def _when(table: Table, faults: list[Fault], near: int | None) -> dict:
+    is_short = len(np.unique(table.columns["date"].codes)) < _FEW_DATES
+    day, second = dates.dates(table, ["date"], near if is_short else None)["date"]
     faults.append(("date", np.isnan(day), "is not a date, such as 2025-03-31"))
     if "time" in table.columns and not table.columns["time"].blank.all():
         day, second = dates.clock(table, day)
@@ -247,7 +251,7 @@ def _refuse_totals(table: Table, lines: dict, faults: list[Fault]) -> None:
         raise too_coarse(table.name, period)
 
 
-def _grain(lines: pd.DataFrame) -> str:
+def grain_of(lines: Any) -> str:
     if "second" not in lines:
         return DAILY
     return TILL if (lines["second"] % 3600).any() else HOURLY

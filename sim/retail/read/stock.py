@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,6 +37,18 @@ class Count:
     money_off: bool = False  # The batches' discounts are amounts, not shares.
     in_cases: tuple[str, ...] = ()  # Which of units and on_order are counted in cases.
     product: str = ""  # The item, less any variation.
+    states_orders: bool = False  # A row says what is on order, be it 0.
+
+    def with_more(self, other: "Count") -> "Count":
+        """The same item, under another spelling further down."""
+        return replace(
+            other,
+            batches=self.batches + other.batches,
+            on_order=self.on_order + other.on_order,
+            rows=self.rows + other.rows,
+            fault=self.fault or other.fault,
+            states_orders=self.states_orders or other.states_orders,
+        )
 
 
 def read_stock(
@@ -78,12 +90,15 @@ def read_stock(
         if units[at] and at not in faults:
             expiry = int(np.nan_to_num(cells["expiry"][at], nan=today))
             count.batches.append(Batch(expiry, units[at], cells.get("discount", nothing)[at]))
+        count.states_orders |= bool(np.isfinite(cells.get("on_order", unknown)[at]))
         if on_order[at] > 0:
             count.on_order.append((cells.get("due", unknown)[at], on_order[at]))
     table.skip(unnamed, "no item", "item")
-    if not counts:
-        table.notes.append(f"{table.name} lists no stock, so every shelf is taken to be empty.")
-    elif table.columns["units"].blank[table.kept].all() and np.isfinite(cells["expiry"]).any():
+    if (
+        counts
+        and table.columns["units"].blank[table.kept].all()
+        and np.isfinite(cells["expiry"]).any()
+    ):
         table.notes.append(f"{table.name} has no units filled in: every shelf is taken as empty.")
     return counts, table
 

@@ -15,7 +15,7 @@ import pytest
 from policies import Auto
 from sim import Decision, calibrate, recommend
 from sim.cli.main import main
-from sim.retail.fit.cautions import CAUTIONS
+from sim.retail.learn.fit.cautions import CAUTIONS
 
 TODAY = dt.date(2025, 4, 28)
 CODES = ["007", "=1+1", "102900011030097"]

@@ -79,7 +79,12 @@ def test_nothing_is_ordered_for_a_closed_day(advise):
     assert (stated.order_units, stated.expected_sales, stated.next_review) == (0, 0, "")
     assert learnt.order_units == 0 and "Closed for Christmas Day" in learnt.reason
     ahead = {"changes": {"supply.lead_time": 1}}
-    assert advise(8, **ahead)[0].order_units == 0 < advise(10, **ahead)[0].order_units
+    last, during, back = (advise(days, **ahead)[0] for days in (8, 9, 10))
+    assert (last.delivery_date, during.order_units, back.delivery_date) == (
+        "2025-07-18",
+        0,
+        "2025-07-18",
+    )
     assert advise(9, policy=BaseStock(level=12))[0].order_units == 0
 
 
@@ -90,14 +95,15 @@ def test_stickers_follow_the_day(advise):
 
     assert (stickered(16, 0, 20), stickered(2, 0, 20)) == (1, 0)  # The fair will sell them.
     daily = {"changes": {"supply.order_days": None}}
-    assert (stickered(15, 1, 9, **daily), stickered(8, 1, 9, **daily)) == (0, 1)  # Then it shuts.
+    assert (stickered(15, 1, 14, **daily), stickered(8, 1, 14, **daily)) == (0, 1)  # Then it shuts.
 
 
 def test_newer_sales_move_the_order_and_the_fits_age(advise, shop):
     newer = pd.date_range("2025-07-07", "2025-08-05")
     sales(newer, 2).to_csv(shop / "newer.csv", index=False)
     stale, fresh = advise(30)[0], advise(30, sales=shop / "newer.csv")[0]
-    assert "31 days old" in stale.warnings and not fresh.warnings
+    assert "31 days old" in stale.warnings and "old" not in fresh.warnings.split()
+    assert "`sellby today`" in fresh.warnings and "`sellby today`" in stale.notes
     assert stale.order_units < 24 and fresh.order_units == pytest.approx(41, abs=5)
     # Sales from today on change nothing.
     assert advise(0, sales=shop / "newer.csv")[0].order_units == advise(0)[0].order_units

@@ -4,12 +4,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-import policies
 import sim
-from sim.model.stock import opening_stores
-from sim.retail.advise.planning import dated_schedule, days_to_plan, plan_order
-from sim.retail.forecast import spread
-from sim.retail.forecast.forecaster import Forecast
+from benchmarks.planner import share_of_optimum
+from sim.model.policy import NO_DISCOUNT
+from sim.retail.advise.facts import facts_in
+from sim.retail.advise.morning import delivery_days
+from sim.retail.advise.planning import Moment, Planner, Shelf
+from sim.retail.learn.forecast import spread
+from sim.retail.learn.forecast.forecaster import Forecast
 from tests.dated_shop import day
 
 MONDAY = day("2025-06-02")
@@ -31,9 +33,17 @@ def foreseen(means, excess=1.0, shared=0.0, closed=()):
     return Forecast(MONDAY, means * ~shut, quantiles, shared * same, shut, same, same)
 
 
+def plan(scenario, forecast, stock=(), stated=("customers.mu",), moment=Moment(), trial=None):  # noqa: B008
+    given = dict.fromkeys(("supply.capacity", "customers.freshest_share", *stated))
+    facts, life = facts_in(scenario, 1, given, ["few markdowns seen"]), scenario.product.shelf_life
+    shelf = Shelf(np.pad(stock, (0, life - len(stock))), np.full(life, NO_DISCOUNT), np.zeros(9))
+    due = delivery_days(np.pad(forecast.closed, (0, 70)), facts, MONDAY, shelf.coming)
+    due[0] = -1 if moment.passed else due[0]
+    return Planner(facts.product, facts.belief, shelf, forecast, due, moment).plan(trial)
+
+
 def order(scenario, forecast, stock=()):
-    stores = opening_stores(scenario.replace({"opening_stock": stock}), 1)
-    return plan_order(scenario, stores, forecast)
+    return plan(scenario, forecast, stock).order
 
 
 @pytest.mark.parametrize("mean", [0.7, 3, 40, 900])
@@ -61,27 +71,42 @@ def test_the_newsvendor_with_cases_and_a_delivery_charge(case, delivery):
         {"product__shelf_life": 3, "supply__lead_time": 1},
         {"product__shelf_life": 2, "customers__freshest_share": 1},
         {"product__shelf_life": 3, "supply__case_size": 4, "costs__delivery": 0.8},
+        {"product__shelf_life": 3, "supply__min_order": 8},
     ],
 )
 def test_a_steady_week_earns_nearly_what_the_exact_optimum_does(changes):
     scenario = product(supply__capacity=12, customers__arrivals=3.5, **changes)
-    forecast = foreseen([3.5] * days_to_plan(scenario), excess=1e-4)
+    assert share_of_optimum(scenario, 20) > 0.985
 
-    class Planned:
-        def prepare(self, scenario):
-            self.known = {}
 
-        def decide(self, seen):
-            if (state := (seen.stock, seen.in_transit)) not in self.known:
-                stores = opening_stores(scenario, 1)
-                stores.stock[0], stores.in_transit[0] = state
-                self.known[state] = plan_order(scenario, stores, forecast)
-            return sim.Decision(self.known[state])
+@pytest.mark.parametrize("name", ["salad", "sushi"])
+def test_with_markdowns_it_earns_nearly_the_optimum_and_more_than_without(name):
+    scenario = sim.load_scenario(name, {"customers.daily_sales": 4, "supply.capacity": 12})
+    plain = share_of_optimum(scenario, 20, planned=scenario.replace({"markdown.discounts": []}))
+    assert share_of_optimum(scenario, 20) > max(0.975, plain + 0.01)
 
-    run = sim.RunSettings(replications=20, days=140)
-    found = sim.compare(scenario, {"best": policies.KCDP(), "ours": Planned()}, "fast", run)
-    best, ours = found.summary.set_index("policy")["profit"][["best", "ours"]]
-    assert ours > 0.985 * best
+
+def test_an_assumed_response_stickers_only_what_would_expire_and_orders_no_more_for_it():
+    scenario, usual = (
+        product(product__shelf_life=2, markdown__discounts=[0.25, 0.5]),
+        foreseen([10.0] * 12),
+    )
+    few, glut = (plan(scenario, usual, [0, old], stated=()) for old in (9, 30))
+    assert few.off.tolist() == [NO_DISCOUNT] * 2 and glut.off[0] == NO_DISCOUNT < glut.off[1]
+    assert glut.order <= plan(scenario.replace({"markdown.discounts": []}), usual, [0, 30]).order
+
+
+def test_a_trial_is_another_discount_on_stock_that_would_expire():
+    scenario, usual = (
+        product(product__shelf_life=2, markdown__discounts=[0.2, 0.3, 0.4]),
+        foreseen([10.0] * 12),
+    )
+    best, tried, fine = (
+        plan(scenario, usual, [0, old], (), trial=luck)
+        for old, luck in ((25, None), (25, (0, 0)), (5, (0, 0)))
+    )
+    assert tried.is_trial and NO_DISCOUNT < tried.off[1] != best.off[1]
+    assert not (best.is_trial or fine.is_trial) and fine.off[1] == NO_DISCOUNT
 
 
 def test_it_stocks_up_before_a_peak_that_one_delivery_cannot_meet():
@@ -90,12 +115,28 @@ def test_it_stocks_up_before_a_peak_that_one_delivery_cannot_meet():
     assert order(scenario, foreseen(usual), [45]) < 50 < 95 < order(scenario, foreseen(peak), [45])
 
 
-def test_it_runs_down_before_a_closure_and_orders_nothing_to_arrive_in_one():
+def test_it_runs_down_before_a_closure():
     scenario, usual = product(supply__lead_time=1), [30.0] * 15
-    plain, before, during = (
-        order(scenario, foreseen(usual, closed=shut), [30]) for shut in ((), (2, 3), (1,))
+    plain, before = (order(scenario, foreseen(usual, closed=shut), [30]) for shut in ((), (2, 3)))
+    assert 25 < before < plain - 8
+
+
+@pytest.mark.parametrize(
+    ("lead", "order_days", "closed", "due"),
+    [
+        (1, None, [6], [1, 2, 3, 4, 5, 7, -1]),
+        (1, [0, 1, 2, 3, 4, 5], [6], [1, 2, 3, 4, 5, 7, -1]),
+        (2, None, [6], [2, 3, 4, 5, 7, 8, -1]),
+        (1, [0, 3], [3], [1, -1, 4, -1, -1, -1, -1]),
+        (0, None, [2], [0, 1, -1, 3, 4, 5, 6]),
+    ],
+)
+def test_every_delivery_is_ordered_on_an_open_day_for_an_open_day(lead, order_days, closed, due):
+    facts = facts_in(product(supply__lead_time=lead, supply__order_days=order_days), 1, {}, [])
+    assert (
+        delivery_days(np.isin(np.arange(30), closed), facts, MONDAY, np.zeros(9))[:7].tolist()
+        == due
     )
-    assert during == 0 and 25 < before < plain - 8
 
 
 def test_doubt_about_the_level_widens_a_long_order():
@@ -118,13 +159,14 @@ def test_every_order_is_legal(data):
         supply__capacity=draw(7, 400),
         supply__max_stock=draw(None, 30),
         supply__order_days=draw(None, [0, 3], [1]),
+        supply__min_order=draw(0, 5),
         costs__order=draw(0, 0.4, 2),
     )
-    length, stock = days_to_plan(scenario), draw(0, 9, 40)
+    length, stock = 30, draw(0, 9, 40)
     forecast = foreseen([draw(0.01, 2, 300)] * length, closed=draw((), (0,), (1, 2, 3)))
     units = order(scenario, forecast, [stock])
-    assert 0 <= units <= dated_schedule(scenario, MONDAY, forecast.closed).order_limit(0)
-    assert units % scenario.supply.case_size == 0
+    assert 0 <= units <= scenario.supply.largest_order
+    assert units % scenario.supply.case_size == 0 and not 0 < units < scenario.supply.min_order
     assert not units or (
         scenario.costs.order < 1 and units + stock <= (scenario.supply.max_stock or 1e9)
     )

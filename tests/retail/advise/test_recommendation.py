@@ -169,7 +169,7 @@ def test_bad_items_never_stop_the_rest(advise):
     assert status["007"] == "stock.csv, row 2, column expiry: 'soon' is not a date"
     assert status["bum"].startswith("unknown item") and status["bun"] == "ok"
     assert advice.skipped["row"].tolist() == [2, 3]
-    with pytest.raises(InputError, match="date must be year-month-day"):
+    with pytest.raises(InputError, match="can be read in two ways"):
         advise([], date="9/7/25")
 
 

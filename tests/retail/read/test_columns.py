@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from sim import InputError
-from sim.retail.fit.history import facts, history_of, items_of
+from sim.retail.learn.fit.history import facts, history_of, items_of
 from sim.retail.read.catalogue import Catalogue
 from sim.retail.read.numerals import number
 from sim.retail.read.sales import read_sales

@@ -6,7 +6,7 @@ import pytest
 
 from sim import Decision, InputError
 from sim.retail.advise.recommendation import recommend
-from sim.retail.fit.history import facts, history_of, items_of
+from sim.retail.learn.fit.history import facts, history_of, items_of
 from sim.retail.read.catalogue import Catalogue
 from sim.retail.read.sales import read_sales
 from sim.retail.settings import Only, Reading

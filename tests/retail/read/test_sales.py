@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from sim import InputError
-from sim.retail.calibrate.calibration import calibrate
-from sim.retail.fit.history import facts, history_of, items_of
+from sim.retail.learn.calibrate.calibration import calibrate
+from sim.retail.learn.fit.history import facts, history_of, items_of
 from sim.retail.read.dates import as_date
 from sim.retail.read.numerals import number
 from sim.retail.read.sales import read_sales

@@ -1,0 +1,351 @@
+"""A shop's book: it remembers what it is given and what it has advised.
+
+book = ShopBook("corner")
+book.add(sales="till.csv", country="FR", given={"product.shelf_life": 1})
+advice = book.today("2025-07-07")
+book.review(days=7)
+"""
+
+import datetime as dt
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from pydantic import Field
+
+from sim.model.errors import InputError, suggestion
+from sim.model.statement import flatten, overlay
+from sim.model.validation import Settings, Share, Whole
+from sim.retail.advise.advice import Advice, gathered, when
+from sim.retail.advise.checks import Past
+from sim.retail.advise.learning import Learning, Stocked
+from sim.retail.advise.morning import Foreseen, foreseen, planned
+from sim.retail.advise.review import Review, reviewed
+from sim.retail.advise.rows import ItemAdvice, Rows, ToCount, no_advice
+from sim.retail.book import adding, log
+from sim.retail.book.adding import KINDS, Addition, File
+from sim.retail.book.export import tables_of
+from sim.retail.book.file import BookFile
+from sim.retail.book.log import Listed
+from sim.retail.book.records import GIVEN, Records, sales_version
+from sim.retail.learn.fit.history import picked
+from sim.retail.learn.forecast.forecaster import Forecaster
+from sim.retail.learn.forecast.public_holidays import place_of
+from sim.retail.learn.forecast.settings import Forecasting
+from sim.retail.read.catalogue import checked
+from sim.retail.read.dates import as_date
+from sim.retail.read.grid import listing
+from sim.retail.read.headers import IGNORED
+from sim.retail.read.tables import SKIPPED_COLUMNS
+from sim.retail.settings import Names, Only, Reading
+from sim.runtime.files import write_csv
+from sim.runtime.workers import Parallel, each_item
+
+_FORECASTING = ("country", "forecaster", "forecast", "forecast_columns")
+REMEMBERED = (*KINDS.values(), "read", *_FORECASTING, "trials", "availability")
+KEYS = (*REMEMBERED, "exclude", "include", "only", "parallel", "date", "hour")
+
+
+class _Choices(Settings):
+    trials: bool = True
+    availability: Annotated[Share, Field(lt=1)] = 0.0
+    exclude: Names = ()
+    include: Names = ()
+    days: Annotated[Whole, Field(ge=1)] = 7
+
+
+class ShopBook:
+    """Opens the book in a shop's folder, or starts one there. Several processes may use it at
+    once."""
+
+    def __init__(self, folder: str | Path) -> None:
+        self.file = BookFile(folder)
+        self._keys: dict[str, Any] = {}
+        self._added: list[Addition] = []  # Since the last list, which says how they were read.
+
+    def add(
+        self,
+        sales: File | None = None,
+        stock: File | None = None,
+        deliveries: File | None = None,
+        catalogue: File | None = None,
+        events: File | None = None,
+        given: Mapping[str, Any] | None = None,
+        **keys: Any,
+    ) -> list[str]:
+        """Add files or frames, scenario keys for all items, and the command's other keys: all of
+        it, or on an error none. A count is for `date` and `hour`, or else for the next list.
+
+        Returns the notes on how the files were read.
+        """
+        for key in keys.keys() - set(KEYS):
+            raise InputError(f"Unknown argument {key}.{suggestion(key, (*KEYS, *KINDS))}")
+        keys = {key: value for key, value in keys.items() if value is not None}
+        stated, records = _settings(keys, overlay({}, given or {})), self._records()
+        order = (records.stated | stated).get("read.date_order")
+        day, hour = when(keys.get("date"), keys.get("hour"), order)
+        files = {
+            "sales": sales,
+            "stock": stock,
+            "deliveries": deliveries,
+            "catalogue": catalogue,
+            "events": events,
+        }
+        addition = Addition(records, stated, (day, hour) if "date" in keys else (None, None))
+        addition.coming = tuple(kind for kind in KINDS if files[kind] is not None)
+        for kind in addition.coming:
+            addition.read(kind, files[kind])  # type: ignore[arg-type]
+        _exclude(
+            addition, _Choices.parse({k: keys[k] for k in ("exclude", "include") if k in keys})
+        )
+        if not addition.is_empty:
+            with self.file.writing() as book:
+                addition.write(book)
+        self._keys |= {key: keys[key] for key in ("only", "parallel") if key in keys}
+        self._added.append(addition)
+        return addition.notes + [note for each in _accounts([addition]) for note in each["notes"]]
+
+    def undo(self) -> str:
+        """Take back the last addition, and say what it held. Lists that were made since stay."""
+        with self.file.writing() as book:
+            if (what := adding.undo(book)) is None:
+                raise InputError(f"{self.file.path} has no addition to undo.")
+        self._added = self._added[:-1]
+        return what
+
+    def export(self, folder: str | Path) -> list[Path]:
+        """Write all that the book holds as CSV files."""
+        with self.file.reading() as book:
+            tables = {
+                Path(folder).expanduser() / f"{name}.csv": it
+                for name, it in tables_of(book).items()
+            }
+        for path, table in tables.items():
+            write_csv(path, table, for_excel=True)
+        return list(tables)
+
+    def today(
+        self,
+        date: dt.date | str | None = None,
+        hour: float | str | None = None,
+        *,
+        only: Mapping[str, Any] | None = None,
+        parallel: Mapping[str, Any] | None = None,
+    ) -> Advice:
+        """Make the list of `date` (today if None), at opening or for a recount at `hour`. It is
+        kept, in place of any earlier one for that moment, and is taken to be followed."""
+        day, asked = when(date, hour, self._records().stated.get("read.date_order"))
+        limits = Only.parse(only or self._keys.get("only") or {}, "only.")
+        workers = Parallel.parse(parallel or self._keys.get("parallel") or {}, "parallel.")
+        while True:
+            learning = Learning(self.file, day, workers)
+            advice, lists = _listed(learning, asked, limits)
+            with self.file.writing() as book:
+                if sales_version(book) == learning.records.version:
+                    learning.keep(book)
+                    _keep_lists(book, lists)
+                    break
+        added, self._added = self._added, []
+        skipped = [it.skipped for each in added for it in (each.sales, *each.tables) if it]
+        return replace(
+            advice,
+            skipped=pd.concat([pd.DataFrame(columns=SKIPPED_COLUMNS), *skipped], ignore_index=True),
+            files=[*_accounts(added), *advice.files],
+            notes=[*(note for each in added for note in each.notes), *advice.notes],
+        )
+
+    def review(
+        self,
+        days: int = 7,
+        date: dt.date | str | None = None,
+        *,
+        only: Mapping[str, Any] | None = None,
+    ) -> Review:
+        """How the `days` up to `date` went, or those up to the last sales."""
+        records, days = self._records(), _Choices.parse({"days": days}).days
+        if records.last_day is None:
+            raise _no_sales(self.file)
+        last = (
+            records.last_day if date is None else min(when(date, None, None)[0], records.last_day)
+        )
+        learning = Learning(self.file, last + 1, Parallel())
+        items = learning.items(None, binds_counts=False)
+        wanted = picked(Only.parse(only or {}, "only."), [each.label for each in items])
+        known = [
+            it.known for it, is_wanted in zip(items, wanted, strict=True) if is_wanted and it.known
+        ]
+        return reviewed(known, range(last + 1 - days, last + 1), learning.lessons)
+
+    def _records(self) -> Records:
+        with self.file.reading() as book:
+            return Records(book)
+
+
+def _settings(keys: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+    """Checked, as dotted keys. None, or `none` for a forecast's key, takes a setting back."""
+    stated = {key: keys[key] for key in REMEMBERED if key in keys}
+    stated |= {key: given[key] for key in ("availability",) if key in given}
+    _Choices.parse({key: stated[key] for key in ("trials", "availability") if key in stated})
+    Reading.parse(stated.get("read", {}), "read.")
+    dropped = {key: None for key in _FORECASTING if stated.get(key) == IGNORED}
+    settings = Forecasting.among(stated | dropped)
+    if settings.country:
+        place_of(stated.setdefault("country", settings.country) or settings.country)
+        stated["country"] = settings.country
+    if settings.forecast:
+        stated["forecast"] = str(Path(settings.forecast).expanduser().absolute())
+    if "forecaster" in stated and stated["forecaster"] != {"name": None, "model": None}:
+        stated["forecaster"] = settings.forecaster.model_dump()
+    found = {
+        key: it for key, it in flatten(stated).items() if it is not None and it != {}
+    } | dropped
+    scenario = {key: it for key, it in given.items() if key != "availability"}
+    scenario |= checked({key: it for key, it in scenario.items() if it is not None})
+    scenario |= {"availability": found.pop("availability")} if "availability" in found else {}
+    return found | {
+        GIVEN + key: json.loads(json.dumps(it, default=str)) for key, it in scenario.items()
+    }
+
+
+def _exclude(addition: Addition, choices: _Choices) -> None:
+    for names, is_excluded in ((choices.exclude, True), (choices.include, False)):
+        if names:
+            labels = [each.label for each in addition.records.items.values()] + addition.labels
+            try:
+                wanted = picked(Only(item=names), labels)
+            except InputError as error:
+                key = "exclude" if is_excluded else "include"
+                raise InputError(str(error).replace("only.item", key)) from None
+            addition.state(
+                list({it[:2]: it for it, on in zip(labels, wanted, strict=True) if on}.values()),
+                {"exclude": is_excluded},
+            )
+
+
+def _accounts(added: list[Addition]) -> list[dict[str, Any]]:
+    return [
+        account
+        for each in added
+        for account in (
+            *([each.sales.account] if each.sales else []),
+            *(it.account() for it in each.tables),
+        )
+    ]
+
+
+def _no_sales(file: BookFile) -> InputError:
+    return InputError(
+        f"The book in {file.path.parent} has no sales yet. Add the till's export, as in "
+        "sales=till.csv."
+    )
+
+
+def _listed(learning: Learning, hour: float | None, only: Only) -> tuple[Advice, list[tuple]]:
+    records, today = learning.records, learning.today
+    if records.last_day is None:
+        raise _no_sales(learning.file)
+    if not (items := learning.items(hour)):
+        raise InputError(f"The book has no sales before {as_date(today)}. Give a later date.")
+    sound = [(each, each.known) for each in items if each.known]
+    reading = Reading.parse(records.settings.get("read", {}), "read.")
+    demands, settings = [known.demand for _, known in sound], Forecasting.among(records.settings)
+    forecaster = Forecaster(demands, settings, reading, records.events, learning.lessons)
+    seen = (
+        foreseen([known for _, known in sound], forecaster, today, learning.lessons)
+        if sound
+        else []
+    )
+    by_item = dict(zip((each.number for each, known in sound if known.facts), seen, strict=True))
+    wanted = picked(only, [each.label for each in items])
+    tasks = [
+        (it._replace(known=None), by_item.get(it.number))
+        for it, on in zip(items, wanted, strict=True)
+        if on
+    ]
+    work = partial(_advised, hour, records.settings.get("trials", True))
+    found = list(each_item(work, tasks, len(tasks), learning.parallel, "Advising"))
+    notes = _gaps(seen) + forecaster.notes
+    advice = gathered([each for each, _ in found if each], today, hour, notes)
+    return replace(advice, files=forecaster.files), [each for _, each in found if each]
+
+
+def _advised(
+    hour: float | None, trials: bool, task: tuple[Stocked, Foreseen | None]
+) -> tuple[ItemAdvice | None, tuple | None]:
+    """Its rows, unless it is no longer sold; and what the book keeps of them."""
+    (number, label, _, fault, notes), item = task
+    if item is None:
+        return no_advice(label, fault), None
+    try:
+        line = planned(item, hour, trials)
+    except InputError as error:
+        return no_advice(label, error), None
+    kept, demand = (number, line.listed, line.moves), item.known.demand
+    if item.is_gone and not (line.is_counted and line.shelf.stock.any()):
+        return None, kept
+    past = Past(
+        demand,
+        item.known.sales_end - 1,
+        new_price=demand.price if demand.price > 0 else None,
+        is_fit=False,
+    )
+    counted = item.known.log.moves[(item.known.log.moves[:, 2] == log.COUNTED), 0]
+    needs_count = item.facts.product.life > 1 or line.hour
+    advice = Rows(
+        line,
+        past,
+        notes
+        + [_age_of_count(counted, item.today, line.hour)]
+        * bool(needs_count and not line.is_counted),
+        [],
+    ).advice(label)
+    advice.row["counted_on"] = str(as_date(counted[-1])) if len(counted) else ""
+    return advice._replace(
+        to_count=advice.to_count if item.facts.product.life > 1 else list[ToCount]()
+    ), kept
+
+
+def _age_of_count(days: np.ndarray, today: int, hour: float) -> str:
+    if hour:
+        return "Not recounted: its stock is an estimate."
+    if not len(days):
+        return "Never counted: its stock is worked out from the lists and the sales."
+    age = int(today - days[-1])
+    when = "yesterday" if age == 1 else f"{age} days ago"
+    return f"Last counted {when}: its stock is worked out since."
+
+
+def _gaps(items: list[Foreseen]) -> list[str]:
+    """Days that a list expected trade on, and for which the book has no sales."""
+    stores: dict[str, tuple[set, set]] = {}
+    for each in items:
+        listed, demand = each.known.log.listed, each.known.demand.between(each.today - 28)
+        expected, sold = stores.setdefault(demand.label.store, (set(), set()))
+        expected.update(
+            listed.day[
+                (listed.mean > 0) & (listed.day >= each.today - 28) & (listed.day < each.today)
+            ].tolist()
+        )
+        sold.update(demand.days.tolist())
+    days = sorted({day for expected, sold in stores.values() for day in expected - sold})
+    note = f"The book has no sales for {listing([str(as_date(each)) for each in days], 5)}."
+    return [f"{note} If the shop was open then, add them."] * bool(days)
+
+
+def _keep_lists(book: Any, lists: list[tuple[int, Listed, list]]) -> None:
+    moments = [(item, listed.day, listed.hour) for item, listed, _ in lists]
+    book.executemany("DELETE FROM lists WHERE item = ? AND day = ? AND hour = ?", moments)
+    book.executemany(
+        "DELETE FROM moves WHERE item = ? AND day = ? AND hour = ? AND addition IS NULL", moments
+    )
+    marks = ", ".join("?" * (1 + len(Listed._fields)))
+    book.executemany(
+        f"INSERT INTO lists VALUES ({marks})", [(item, *map(float, it)) for item, it, _ in lists]
+    )
+    moves = [(item, *map(float, move)) for item, _, own in lists for move in own]
+    book.executemany("INSERT INTO moves VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", moves)

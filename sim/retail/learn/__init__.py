@@ -1,0 +1,1 @@
+"""From the records to what we believe about demand and shoppers."""

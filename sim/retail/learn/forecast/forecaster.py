@@ -1,0 +1,317 @@
+"""A distribution of demand for each item and date.
+
+    forecaster = Forecaster(demands, Forecasting(country="FR"))
+    for demand, forecast in zip(demands, forecaster.ahead(today, 14)):
+        forecast.mean, forecast.quantiles, forecast.closed, forecast.reason
+    forecaster.demands = with_one_more_day              # the same items, the next morning
+    forecaster.notes, forecaster.files                  # for the user
+
+Days count from 1970, as in `sim.retail.read.dates`, and demand is in the sales file's units. The
+steps are: `ensemble` (filters), `refining` (their errors), then `pretrained` and `supplied`.
+"""
+
+import hashlib
+import zlib
+from collections import defaultdict
+from collections.abc import MutableMapping, Sequence
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sim.model.validation import WEEKDAYS
+from sim.retail.learn.forecast import closures, forest, pretrained, refining, spread
+from sim.retail.learn.forecast.almanac import HOLIDAY, Almanac
+from sim.retail.learn.forecast.demand import Demand
+from sim.retail.learn.forecast.ensemble import Ensemble
+from sim.retail.learn.forecast.public_holidays import place_of, public_holidays
+from sim.retail.learn.forecast.settings import DEFAULT_MODEL, Forecasting
+from sim.retail.learn.forecast.supplied import Rows, Supplied
+from sim.retail.learn.level.following import asked_for
+from sim.retail.read.dates import as_date
+from sim.retail.read.events import EVENT, PROMOTION, Event, events_by_item, read_events
+from sim.retail.read.grid import listing
+from sim.retail.read.tables import Table
+from sim.retail.settings import Reading
+from sim.runtime import progress
+
+# The items whose errors teach the rest. More would cost time and add little.
+_TEACHERS = 48
+_PRETRAINED_SHARE = 0.5
+# A pretrained model knows less of a shop's calendar, so its share halves on a day that the
+# calendar moves by this much, in logs.
+_HALVED_AT = 0.3
+_ALMANAC_STEP = 64  # An almanac ends on a multiple of this, so that it serves many mornings.
+
+
+class Forecast(NamedTuple):
+    """One item's, by day from `first`."""
+
+    first: int
+    mean: np.ndarray
+    quantiles: np.ndarray  # [day, spread.CHANCES]
+    shared: np.ndarray  # The share of each day's variance that is doubt about the level.
+    closed: np.ndarray
+    reason: np.ndarray  # Text, or "".
+    moved: np.ndarray  # Demand over what it would be without the day's holidays and events.
+    unseen: float = 0.0  # The share of the latest days' demand that selling out has kept unknown.
+    absent_for: int = 0  # As in `Presence`.
+    past: np.ndarray = np.zeros(0)  # Its `Demand`, day by day, with the sell-outs completed.
+
+    def times(self, factor: Any) -> "Forecast":
+        """`factor` is one number, or one for each day."""
+        by_day = np.reshape(factor, (-1, 1))
+        return self._replace(mean=self.mean * factor, quantiles=self.quantiles * by_day)
+
+    def first_days(self, days: int) -> "Forecast":
+        return Forecast._make([self.first, *(each[:days] for each in self[1:7]), *self[7:]])
+
+    @property
+    def variance(self) -> np.ndarray:
+        return spread.mean_of((self.quantiles - self.mean[:, None]) ** 2)
+
+
+class Forecaster:
+    def __init__(
+        self,
+        demands: Sequence[Demand],
+        settings: Forecasting,
+        reading: Reading | None = None,
+        events: Sequence[Event] = (),
+        lessons: MutableMapping[str, refining.Lesson] | None = None,
+    ) -> None:
+        """Reads the files that `settings` name, so bad input is refused before any work. `events`
+        come on top of its own. `lessons` keeps what is slow to learn, for another morning."""
+        self.demands, self.settings, reading = demands, settings, reading or Reading()
+        self.lessons = {} if lessons is None else lessons
+        labels, near = [each.label for each in demands], self._span(0)[1]
+        self.tables: list[Table] = []
+        self._about: dict[str, list[str]] = defaultdict(list)
+        self._rows: list[Rows | None] = [None] * len(demands)
+        if settings.country:
+            place_of(settings.country)
+        self.events = events_by_item(events, labels)
+        if settings.events:
+            listed, table = read_events(settings.events, settings.events_columns, reading, near)
+            own = events_by_item(listed, labels, table)
+            self.events = [one + other for one, other in zip(self.events, own, strict=True)]
+            self.tables.append(table)
+        if settings.forecast:
+            self._supplied = Supplied(settings.forecast, settings.forecast_columns, reading, near)
+            self._rows = self._supplied.for_items(labels)
+            self.tables.append(self._supplied.table)
+        self._model = settings.forecaster.model or DEFAULT_MODEL
+        if settings.forecaster.name == "pretrained":
+            pretrained.load(self._model)
+
+    @property
+    def files(self) -> list[dict[str, Any]]:
+        return [table.account() for table in self.tables]
+
+    @property
+    def supplied(self) -> list[bool]:
+        """For each item, whether the user's own forecast has it."""
+        return [rows is not None for rows in self._rows]
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know of the latest forecast."""
+        return [
+            note.format(items=listing(list(dict.fromkeys(titles)), 5))
+            for note, titles in self._about.items()
+        ]
+
+    def _span(self, today: int) -> tuple[int, int]:
+        """The first day with a record, and the day after the last."""
+        spans = [(each.days[0], each.days[-1] + 1) for each in self.demands if len(each.table)]
+        return (int(np.min(spans)), int(np.max(spans))) if spans else (today, today)
+
+    def _almanac(self, today: int, days: int) -> Almanac:
+        first, stop = self._span(today)
+        end = max(stop, today + days, *(it.days[-1] + 1 for it in self._rows if it is not None))
+        return _almanac(min(first, today), int(end + -end % _ALMANAC_STEP), self.settings.country)
+
+    def _opened(self) -> dict[str, np.ndarray]:
+        days = defaultdict(list)
+        for each in self.demands:
+            days[each.label.store].append(each.days)
+        return {store: np.unique(np.concatenate(each)) for store, each in days.items()}
+
+    def closures(self, today: int, days: int) -> list[np.ndarray]:
+        """For each item, why its store will be closed on each of `days` from `today`, or ""."""
+        almanac, found = self._almanac(today, days), []
+        usual, start = {}, today - almanac.first
+        for store, opened in self._opened().items():
+            why, past = (
+                closures.usual_closures(opened, almanac),
+                almanac.days <= opened.max(initial=0),
+            )
+            why[past] = np.where(np.isin(almanac.days[past], opened), "", "Closed")
+            usual[store] = why
+        for demand, events, rows in zip(self.demands, self.events, self._rows, strict=True):
+            why = closures.with_stated(usual[demand.label.store], events, almanac)
+            if rows is not None:
+                before = np.arange(rows.days[0], almanac.first)
+                self._supplied.refuse_gaps(rows, np.append(before, almanac.days[why != ""]))
+                shut = rows.closed & (rows.days >= today)
+                stated = np.where(rows.reason[shut] == "", "Closed", rows.reason[shut])
+                why[rows.days[shut] - almanac.first] = stated
+            found.append(why[start : start + days].copy())
+        return found
+
+    def ahead(self, today: int, days: int, shut: list[np.ndarray] | None = None) -> list[Forecast]:
+        """For each item, `days` days from `today`, before which its demand must end. `shut` is
+        from `closures`, for a caller that has asked already or knows better."""
+        self._about.clear()
+        shut, almanac = shut or self.closures(today, days), self._almanac(today, days)
+        length, targets = (
+            self._span(today)[1] - almanac.first,
+            today - almanac.first + np.arange(days),
+        )
+        ensemble = Ensemble(self.demands, self.events, almanac, asked_for(length, targets))
+        learnt_on = length - (length + almanac.first) % refining.RELEARN
+        lesson, second = self._lesson(ensemble, learnt_on), dict[int, np.ndarray]()
+        found, opened = [], self._opened()
+        with progress.task("Forecasting", len(self.demands)) as advance:
+            for at, why in enumerate(shut):
+                ours = self._builtin(ensemble, at, lesson, learnt_on)
+                if self.settings.forecaster.name == "pretrained":
+                    second |= {} if at in second else _second_opinions(self._model, ensemble, at)
+                    ours = _blended(ours, second.pop(at) * self.demands[at].portion)
+                if (days_open := opened.pop(self.demands[at].label.store, None)) is not None:
+                    coming = today + np.flatnonzero(why[:days] == "")
+                    self._note_new_holidays(almanac.holidays.names, coming, days_open)
+                found.append(self._finished(at, ours, why[:days]))
+                advance(1)
+        return found
+
+    def _lesson(self, ensemble: Ensemble, day: int) -> refining.Lesson:
+        """Lessons fall on fixed dates, so one serves every morning until the next."""
+        almanac, demands = ensemble.almanac, self.demands
+        before = [each.between(-np.inf, almanac.first + day) for each in demands]
+        digest = hashlib.sha256(repr((almanac.first, day, self.settings.country)).encode())
+        for demand, events, off in zip(before, self.events, ensemble.days_off, strict=True):
+            if len(demand.table):
+                begun = [each for each in events if each.first <= almanac.first + day]
+                digest.update(repr((demand.label[:2], demand.portion, begun, sorted(off))).encode())
+                digest.update(np.array([demand.days, demand.units, demand.stocked]).tobytes())
+
+        def seniority(at: int) -> tuple:  # An item that comes later never displaces a teacher.
+            first_sale = demands[at].days[demands[at].sold > 0].min(initial=10**6)
+            return first_sale // refining.RELEARN, zlib.crc32(repr(demands[at].label[:2]).encode())
+
+        if (lesson := self.lessons.get(key := digest.hexdigest())) is None:
+            with progress.task("Learning from past days", None):
+                teachers = map(
+                    ensemble.expected, sorted(range(len(demands)), key=seniority)[:_TEACHERS]
+                )
+                taught = [refining.examples(each, almanac, ensemble.asked) for each in teachers]
+                lesson = refining.learn(taught, day, almanac.first)
+        if np.isnan(lesson.tree_weight):  # It is not kept, as the trees may be had tomorrow.
+            self._about[forest.NO_OPENMP] = []
+        elif key not in self.lessons:
+            self.lessons[key] = lesson
+        return lesson
+
+    def _builtin(self, ensemble: Ensemble, at: int, lesson: refining.Lesson, day: int) -> Forecast:
+        demand, almanac, length = self.demands[at], ensemble.almanac, ensemble.length
+        expected, targets = ensemble.expected(at), ensemble.asked.target[length:]
+        found = refining.refined(expected, almanac, ensemble.asked, lesson, day)
+        moved = np.nan_to_num(expected.followed.moved[length:])
+        reason = closures.reasons(almanac, self.events[at], targets, moved)
+        offered = np.ones(len(targets))
+        for off in ensemble.days_off[at]:
+            on = almanac.weekday[targets] == off
+            reason[on], offered[on] = f"Not sold on {WEEKDAYS[off]}s", 0
+        if expected.presence.missing[length:].min() > 0.5 and demand.sold.any():
+            reason[:] = f"Not sold since {as_date(demand.days[demand.sold > 0][-1])}"
+        if found.days_on_sale < refining.SHORT_HISTORY and demand.sold.any():
+            self._note(_SHORT, at)
+        past = demand.units.copy()
+        if (cut_short := demand.stocked != 1).any():
+            days = demand.days[cut_short] - almanac.first
+            usual = np.nan_to_num(np.exp(expected.followed.centre[days]))
+            whole = np.where(demand.stocked[cut_short] == 0, usual, expected.units[days])
+            past[cut_short] = whole * demand.portion
+        parts = found.mean, found.quantiles, found.shared, offered < 0, reason, np.exp(moved)
+        known = found.unseen, expected.presence.absent_for, past
+        return Forecast(almanac.first + int(targets[0]), *parts, *known).times(
+            offered * demand.portion
+        )
+
+    def _finished(self, at: int, found: Forecast, shut: np.ndarray) -> Forecast:
+        """With the user's forecast in place of ours, and nothing on closed days."""
+        days, rows = found.first + np.arange(len(found.mean)), self._rows[at]
+        if rows is not None:
+            given = np.isin(days, rows.days)
+            row = np.searchsorted(rows.days, days[given])
+            ours = found.mean[given], found.quantiles[given]
+            found.quantiles[given] = self._supplied.quantiles(rows, row, ours)
+            found.mean[given], found.moved[given] = rows.mean[row], 1.0
+            if "reason" in self._supplied.table.columns:
+                found.reason[given] = rows.reason[row]
+            ours_on, found = days[~given & (shut == "")], found._replace(unseen=0.0, absent_for=0)
+            for edge, note in ((0, _BEFORE), (-1, _BEYOND)):
+                if (ours_on < rows.days[0] if edge == 0 else ours_on > rows.days[-1]).any():
+                    self._note(note.replace("DATE", str(as_date(rows.days[edge]))), at)
+        elif self.settings.forecast:
+            self._note(_LACKING, at)
+        closed = shut != ""
+        return found.times(~closed)._replace(
+            closed=closed, reason=np.where(closed, shut, found.reason)
+        )
+
+    def _note_new_holidays(self, names: dict[int, str], coming: np.ndarray, opened: Any) -> None:
+        if new := [names[day] for day in coming.tolist() if day in names]:
+            seen = {names.get(day) for day in opened.tolist()}
+            for name in (each for each in new if each not in seen):
+                self._about[_NEW_HOLIDAY].append(name)
+
+    def _note(self, note: str, at: int) -> None:
+        self._about[note].append(self.demands[at].label.title)
+
+
+_SHORT = (
+    "Under four weeks of sales, so the plain method is used (a level and weekdays, with a wide "
+    "range): {items}."
+)
+_NEW_HOLIDAY = (
+    "The sales hold no earlier {items}, so the store is taken to open as on other holidays. If it "
+    "closes, say so in an events file."
+)
+_BEFORE = "Your forecast starts on DATE, so Sellby's own is used before it: {items}."
+_BEYOND = "Your forecast ends on DATE, so Sellby's own is used beyond it: {items}."
+_LACKING = "Not in your forecast, so Sellby's own is used: {items}."
+
+
+@lru_cache(8)
+def _almanac(first: int, end: int, country: str | None) -> Almanac:
+    return Almanac(first, end - first, public_holidays(country, first, end))
+
+
+def _blended(ours: Forecast, theirs: np.ndarray) -> Forecast:
+    share = _PRETRAINED_SHARE * 0.5 ** (np.abs(np.log(ours.moved)) / _HALVED_AT) * (ours.mean > 0)
+    share, theirs = share * np.isfinite(theirs).all(axis=1), np.nan_to_num(theirs)
+    return ours._replace(
+        mean=ours.mean + share * (spread.mean_of(theirs) - ours.mean),
+        quantiles=ours.quantiles + share[:, None] * (theirs - ours.quantiles),
+    )
+
+
+def _second_opinions(model: str, ensemble: Ensemble, start: int) -> dict[int, np.ndarray]:
+    """A pretrained model's quantiles, for a group of one store's items from `start`."""
+    almanac, ahead = ensemble.almanac, ensemble.asked.target[ensemble.length :] - ensemble.length
+    stores = [each.label.store for each in ensemble.demands[start : start + pretrained.GROUP]]
+    group = range(start, start + [*(it == stores[0] for it in stores), False].index(False))
+    units = np.array([ensemble.units(at) for at in group])
+    common = [each for each in ensemble.events[start] if not each.item]
+    flags = {"holiday": almanac.flags[:, HOLIDAY]} if almanac.holidays.names else {}
+    flags |= {"event": almanac.during(common, EVENT, PROMOTION)} if common else {}
+    found = np.full((len(group), len(ahead), len(spread.CHANCES)), np.nan)
+    recent = units[:, -pretrained.CONTEXT_DAYS :]
+    known = (np.isfinite(recent).sum(axis=1) >= 14) & (recent > 0).any(axis=1)
+    if known.any() and ahead[-1] < pretrained.CONTEXT_DAYS:
+        found[known] = pretrained.quantiles(model, units[known], flags, int(ahead[-1]) + 1)[
+            :, ahead
+        ]
+    return dict(zip(group, found, strict=True))

@@ -1,0 +1,233 @@
+"""A second look at the filters' forecasts, learnt from their past errors across the shop's items.
+
+A ridge regression and a few boosted trees correct the mean, from signs that the filters do not
+use. The errors that are left give the spread its size and shape. Each lesson is learnt anew every
+four weeks, from the days before.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from sim.retail.learn.forecast import forest, spread
+from sim.retail.learn.forecast.almanac import WORKED, Almanac
+from sim.retail.learn.forecast.ensemble import Expected
+from sim.retail.learn.level.tracking import NOISE_POWER, Asked
+from sim.runtime.kernels import kernel
+
+RELEARN = 28
+SHORT_HISTORY = 28  # Days on sale. An item with fewer gets its filters' forecast as it stands.
+_WINDOW = 1100
+_RIDGE, _TREE_ROWS = 700.0, 400
+_BELIEVED, _DOUBT = (
+    0.35,
+    15.0,
+)  # The prior share of each lesson that holds, and that prior's weight.
+_ONLY_FOR_TREES = 3  # The last features, which have no straight-line effect.
+_FADES = 0.6  # What yesterday's surprise still says, for each further day ahead.
+_OWN_SHAPE_DAYS = 400
+_UNSEEN_KEPT = 0.9
+_IF_ALL_UNSEEN = 0.2  # The further doubt about the level, in logs, when no day shows it.
+_HIDDEN_MISS = 0.4  # What an unknown part adds to a squared mean miss, in its own variances.
+_SCATTER = np.array([0.1, -0.9, 1.0, -0.4, -1.2, 2.0, -0.2, 0.5, -0.7, -1.0, 0.8])
+
+
+class Draft(NamedTuple):
+    """The filters' forecast, by pair."""
+
+    mean: np.ndarray
+    noise: np.ndarray  # The standard deviation of tomorrow's error, on a usual day.
+    variance: np.ndarray  # With what the day's distance and its occasions add.
+    errors: np.ndarray  # [day]: in units of noise; NaN where the day teaches nothing.
+    scores: np.ndarray  # [day]: as `spread.scores_of`.
+    days_on_sale: np.ndarray  # [origin]
+    unseen: float  # The share of the latest days' demand that selling out has kept unknown.
+
+
+class Examples(NamedTuple):
+    day: np.ndarray
+    features: np.ndarray
+    error: np.ndarray
+    weight: np.ndarray
+    score: np.ndarray
+
+
+class Lesson(NamedTuple):
+    shape: np.ndarray = spread.SCORES
+    slopes: np.ndarray = np.zeros(0)  # The constant comes last.
+    trees: np.ndarray = forest.NO_FOREST
+    tree_weight: float = 0.0  # NaN if trees were due, and could not be grown.
+
+    def shift(self, features: np.ndarray) -> np.ndarray:
+        """In units of noise."""
+        if not len(self.slopes):
+            return np.zeros(len(features))
+        by_trees = np.nan_to_num(self.tree_weight) * forest.predicted(self.trees, features)
+        return (_straight(features) @ self.slopes + by_trees).clip(-1.5, 1.5)
+
+
+@kernel
+def _running(values: np.ndarray, weights: np.ndarray, kept: float, prior: tuple) -> np.ndarray:
+    """[origin]: the fading mean of the days before. `prior` is a value and its weight."""
+    found, total, seen = np.full(len(values) + 1, prior[0]), prior[0] * prior[1], prior[1]
+    for day in range(len(values)):
+        if weights[day] > 0 and np.isfinite(values[day]):
+            fades = kept ** weights[day]
+            total, seen = fades * total + weights[day] * values[day], fades * seen + weights[day]
+        found[day + 1] = total / seen
+    return found
+
+
+def draft(expected: Expected, asked: Asked) -> Draft:
+    units, counts, origin = expected.units, expected.presence.on_sale, asked.origin
+    mean, doubt = np.exp(expected.followed.centre), expected.followed.variance
+    size, past, unknown = (mean + 0.3) ** NOISE_POWER, slice(len(units)), expected.followed.unknown
+    scale = _usual_miss((units - mean[past]) / size[past], unknown, counts)[origin]
+    noise = np.maximum(scale * size, 0.01 * mean)
+    # The noise holds a usual morning's doubt about the level already, but not that of sell-outs.
+    whole = counts * (unknown == 0)
+    usual = _running(np.minimum(doubt[past], 0.05), whole, 0.95, (0.01, 3.0))[origin]
+    unseen = _running(unknown, counts, _UNSEEN_KEPT, (0.0, 3.0))[origin]
+    doubt = np.clip(doubt - usual, 0, 0.6) + (_IF_ALL_UNSEEN * unseen**2) ** 2
+    variance = noise**2 + mean**2 * doubt
+    errors = np.where(counts > 0.5, (units - mean[past]) / noise[past], np.nan)
+    scores = spread.scores_of(units, mean[past], variance[past])
+    # Completed days would all lie at one score, so each is put somewhere in what it left open.
+    scores += np.sqrt(unknown) * _SCATTER[np.arange(len(units)) % len(_SCATTER)]
+    scores[np.isnan(errors) | (mean[past] < spread.SHAPED)] = np.nan
+    return Draft(mean, noise, variance, errors, scores, np.append(0, np.cumsum(counts)), unseen[-1])
+
+
+@kernel
+def _usual_miss(misses: np.ndarray, unknown: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """[origin]: a standard deviation, from the mean miss over a long and a short memory."""
+    found, slow, quick, slow_days, quick_days = np.empty(len(misses) + 1), 1.8, 1.8, 3.0, 3.0
+    for day in range(len(found)):
+        found[day] = 1.28 * (0.7 * slow / slow_days + 0.3 * quick / quick_days)
+        if day < len(misses) and counts[day] > 0 and np.isfinite(misses[day]):
+            weight, hidden = counts[day], _HIDDEN_MISS * unknown[day] * found[day] ** 2
+            miss, long, short = np.sqrt(misses[day] ** 2 + hidden), 0.985**weight, 0.9**weight
+            slow, slow_days = long * slow + weight * miss, long * slow_days + weight
+            quick, quick_days = short * quick + weight * miss, short * quick_days + weight
+    return found
+
+
+def features(expected: Expected, draft: Draft, almanac: Almanac, asked: Asked, at: Any) -> Any:
+    """[pair, feature] for the pairs `at`. Those about demand count from the draft, in noises."""
+    origin, target = asked.origin[at], asked.target[at]
+    mean, noise, counts = draft.mean[at], draft.noise[at], expected.presence.on_sale
+    units, fade = np.where(counts > 0.5, expected.units, np.nan), _FADES ** (target - origin)
+    errors, surprise = draft.errors.clip(-4, 4), expected.store_surprise
+
+    def on(series: np.ndarray, day: np.ndarray) -> np.ndarray:
+        return np.where((day >= 0) & (day < origin), series[day.clip(0, len(series) - 1)], np.nan)
+
+    latest = target - 7 * ((target - origin) // 7 + 1)  # The last such weekday that is known.
+    weeks = on(units, latest - 7 * np.arange(8)[:, None])
+    known, ranked = np.isfinite(weeks), np.sort(weeks, axis=0)
+    middle = [(known.sum(axis=0, keepdims=True) - step) // 2 for step in (1, 0)]
+    median = sum(np.take_along_axis(ranked, each, axis=0)[0] for each in middle) / 2
+    month = (np.nansum(weeks[:4], axis=0) + 1e-6 * mean) / (known[:4].sum(axis=0) + 1e-6)
+    week, four_weeks, quarter = (
+        _running(units, counts, kept, (0.0, 1e-9))[origin] for kept in (0.85, 0.965, 0.99)
+    )
+    rivals = (*np.exp(expected.followed.members[:, at]), month, median, weeks[0], week, four_weeks)
+    columns = [
+        *((each - mean) / noise for each in rivals),
+        *(fade * on(errors, origin - back) for back in (1, 2)),
+        *(on(errors, day) for day in (latest, almanac.year_before[target])),
+        5 * fade * on(surprise, origin - 1),
+        *(5 * on(surprise, day) for day in (latest, almanac.year_before[target])),
+        *(_running(errors, counts, kept, (0.0, 3.0))[origin] for kept in (0.85, 0.98)),
+        np.log((week + 0.3) / (quarter + 0.3)),
+        np.log((mean + 0.3) / (four_weeks + 0.3)),
+        expected.followed.moved[at],
+        expected.last_year[target],
+        *almanac.flags[target, :WORKED].T,
+        np.minimum(noise / mean, 2),
+        *(almanac.weekday[target], almanac.day_of_year[target], np.log(mean)),
+    ]
+    return np.ascontiguousarray(np.array(columns, np.float32).T)
+
+
+def examples(expected: Expected, almanac: Almanac, asked: Asked) -> Examples:
+    first, counts = draft(expected, asked), expected.presence.on_sale
+    days = np.flatnonzero(np.isfinite(first.errors) & (first.days_on_sale[:-1] >= 14))
+    # A busy day has more money at stake, but each item counts alike.
+    usual = _running(first.noise[: len(counts)], counts, 0.99, (0.0, 1e-9))[days]
+    weight = np.minimum(first.noise[days] / usual, 4)
+    table = features(expected, first, almanac, asked, days)
+    return Examples(days, table, first.errors[days], weight, first.scores[days])
+
+
+def _straight(features: np.ndarray) -> np.ndarray:
+    kept = np.nan_to_num(features[:, :-_ONLY_FOR_TREES].astype(float)).clip(-4, 4)
+    return np.column_stack([kept, np.full(len(kept), 3.0)])  # The constant is shrunk less.
+
+
+def learn(taught: Sequence[Examples], today: int, first: int) -> Lesson:
+    """From the days before `today`, which count from `first`.
+
+    Alternate fortnights make two halves. What is learnt from each is believed as far as it holds
+    on the other, so a shop whose errors are only noise is left alone.
+    """
+    rows = [slice(*np.searchsorted(each.day, (today - _WINDOW, today))) for each in taught]
+    day, table, error, weight, score = (
+        np.concatenate([column[kept] for column, kept in zip(columns, rows, strict=True)])
+        for columns in zip(*taught, strict=True)
+    )
+    shape = spread.shape_of(score[np.isfinite(score) & (day >= today - 365)])
+    odd = (day + first) // 14 % 2 == 1
+    if not (fewest := min(odd.sum(), (~odd).sum())):
+        return Lesson(shape)
+    weight, error, straight = weight * 0.999 ** (today - day), error.clip(-3, 4), _straight(table)
+    slopes, forests, tried = [], [forest.NO_FOREST], np.zeros((len(day), 2))
+    wants_trees = fewest >= _TREE_ROWS
+    for half in (odd, ~odd):
+        slopes.append(_ridge(straight[half], error[half], weight[half], _RIDGE))
+        tried[~half, 0] = straight[~half] @ slopes[-1]
+        trees = forest.grown(table[half], error[half], weight[half]) if wants_trees else None
+        if trees is not None:
+            forests.append(trees)
+            tried[~half, 1] = forest.predicted(trees, table[~half])
+    beyond = _ridge(tried, error - _BELIEVED * tried.sum(axis=1), weight, _DOUBT)
+    believed = (_BELIEVED + beyond).clip(0, 1) / 2
+    tree_weight = np.nan if wants_trees and len(forests) == 1 else believed[1]
+    return Lesson(shape, believed[0] * sum(slopes), np.concatenate(forests), tree_weight)
+
+
+def _ridge(table: np.ndarray, error: np.ndarray, weight: np.ndarray, penalty: float) -> np.ndarray:
+    weighted = table.T * weight
+    return np.linalg.solve(weighted @ table + penalty * np.eye(len(weighted)), weighted @ error)
+
+
+class Refined(NamedTuple):
+    """By coming day."""
+
+    mean: np.ndarray
+    quantiles: np.ndarray
+    shared: np.ndarray  # The share of the variance that lies in the level, and so in all days.
+    days_on_sale: float
+    unseen: float
+
+
+def refined(
+    expected: Expected, almanac: Almanac, asked: Asked, lesson: Lesson, learnt_on: int
+) -> Refined:
+    """Before its first sale, demand is 0."""
+    at, first = np.arange(len(expected.units), len(asked.origin)), draft(expected, asked)
+    started, seen = np.isfinite(first.mean[at]), first.days_on_sale[-1]
+    mean, noise, variance = (np.where(started, each[at], 1.0) for each in first[:3])
+    shift, shape = np.zeros(len(at)), spread.SCORES
+    if seen >= SHORT_HISTORY:
+        own = first.scores[max(learnt_on - 365, 0) : max(learnt_on, 0)]
+        shift = lesson.shift(features(expected, first, almanac, asked, at))
+        shape = spread.shape_of(own[np.isfinite(own)], lesson.shape, _OWN_SHAPE_DAYS)
+    # The shape is that of the draft's errors, so it holds the draft's bias, which the shift mends.
+    shape = shape - spread.mean_of(shape)
+    mean = np.clip(mean + shift * noise, 0.6 * mean, 1.6 * mean)
+    missing = np.where(started, expected.presence.missing[at], 1.0)
+    quantiles = spread.sometimes_none(spread.quantiles_of(mean, variance, shape), missing)
+    shared = np.nan_to_num(mean**2 * expected.followed.variance[at] / variance).clip(0, 0.7)
+    return Refined(mean * (1 - missing), quantiles, shared, seen, first.unseen)

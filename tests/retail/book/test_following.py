@@ -1,0 +1,121 @@
+"""A shop that follows its list every morning, and sees only what the list let it sell."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import sim
+from tests.dated_shop import ONE_DAY, as_rows, drawn, on, totals, true_means
+
+
+def followed(book, demand, first):
+    """Each morning's row, for a one-day item whose till exports daily totals."""
+    book.add(sales=totals(demand[:first]), given=ONE_DAY)
+    rows = []
+    for day in range(first, len(demand)):
+        rows.append(book.today(on(day)).orders.iloc[0])
+        book.add(sales=totals([min(demand[day], rows[-1]["order_units"])], day))
+    return pd.DataFrame(rows, range(first, len(demand)))
+
+
+def test_a_steady_fifty_stays_near_fifty_and_a_doubling_is_found_in_three_weeks(book):
+    demand = np.random.default_rng(0).poisson(np.repeat([50, 100], [204, 28]))
+    orders = followed(book, demand, 84)["order_units"]
+    assert orders.loc[174:203].mean() == pytest.approx(50, abs=2.5)
+    assert orders.loc[84:203].between(43, 58).all()
+    assert orders.loc[224:].mean() == pytest.approx(100, rel=0.12)
+
+
+SHOPS = {
+    "one day": {"product.shelf_life": 1},
+    "one day, a recount": {
+        "product.shelf_life": 1,
+        "supply.lead_time": 1,
+        "markdown.discounts": [0.3, 0.5],
+    },
+    "two days": {"product.shelf_life": 2, "supply.case_size": 12, "markdown.discounts": [0.2, 0.4]},
+    "three days": {"product.shelf_life": 3, "supply.lead_time": 1, "supply.order_days": [1, 4, 6]},
+}
+
+
+class Shelves:
+    """An item's batches by expiry, kept apart from replay's. They sell as many as replay's did."""
+
+    def __init__(self):
+        self.units, self.off, self.coming = {}, {}, {}
+
+    def count(self, item):
+        batches = [
+            (item, date, units, self.off.get(date)) for date, units in self.units.items() if units
+        ]
+        return batches or [(item, None, 0, None)]
+
+    def sell(self, units, marked):
+        for date in sorted(self.units):
+            if marked is None or marked == (date in self.off):
+                taken = min(units, self.units[date])
+                self.units[date], units = self.units[date] - taken, units - taken
+                yield taken, self.off.get(date, 0)
+
+
+@pytest.mark.parametrize("shop", SHOPS)
+def test_following_the_book_from_outside_gives_replays_orders_and_stickers(shop, book, saved):
+    means = true_means("2025-01-06", "2025-04-27", (24, 9))
+    means[
+        (means.index.day_of_week == 0) | means.index.isin(pd.date_range("2025-04-09", periods=2))
+    ] = np.nan
+    means.loc["2025-04-15":"2025-04-17"] *= 0.3
+    rows, given, first = as_rows(drawn(means)), ONE_DAY | SHOPS[shop], pd.Timestamp("2025-03-25")
+    events = saved("date,end,event\n2025-04-09,2025-04-10,Closed\n", "events.csv")
+    lived = sim.replay(saved(rows), 34, given=given, events=events, parallel={"workers": 1}).days
+    lived = lived[lived["method"] == "sellby"].set_index(["date", "item"])
+    book.add(sales=rows[rows["date"] < first], events=events, given=given)
+    shelves, life, stickered = {item: Shelves() for item in "ab"}, given["product.shelf_life"], 0
+
+    def listed(date, hour=None):
+        count = [row for item, shelf in shelves.items() for row in shelf.count(item)]
+        if life > 1 or hour:
+            book.add(stock=pd.DataFrame(count, columns=["item", "expiry", "units", "discount"]))
+        advice = book.today(date, hour)
+        for each in advice.markdowns.itertuples():
+            shelves[each.item].off[pd.Timestamp(each.expiry_date)] = each.discount
+        return advice.orders.set_index("item"), len(advice.markdowns)
+
+    for date in pd.date_range(first, periods=34):
+        (orders, marks), today, sales = listed(date), lived.loc[date], []
+        assert orders["order_units"].tolist() == today["order_units"].tolist(), date
+        for item, shelf in shelves.items():
+            if orders.at[item, "order_units"]:
+                shelf.coming[pd.Timestamp(orders.at[item, "delivery_date"])] = orders.at[
+                    item, "order_units"
+                ]
+            shelf.units[date + pd.Timedelta(days=life - 1)] = shelf.coming.pop(date, 0)
+        if hour := orders["next_review"].max():
+            early = (today["demand"] * (int(hour[:2]) - 8) / 14).round()
+            sales = [
+                (item, *it)
+                for item, shelf in shelves.items()
+                for it in shelf.sell(early[item], None)
+            ]
+            marks += listed(date, hour)[1]
+        for item, shelf in shelves.items():
+            sold, marked = today.loc[item, ["sold", "sold_marked"]]
+            in_force = [off for expiry, off in shelf.off.items() if shelf.units.get(expiry)]
+            assert (
+                max(in_force, default=0) * (not today.at[item, "closed"])
+                == today.at[item, "discount"]
+            ), date
+            regular = sold - marked - sum(units for name, units, _ in sales if name == item)
+            sales += [
+                (item, *it) for it in (*shelf.sell(marked, True), *shelf.sell(regular, False))
+            ]
+            assert shelf.units.pop(date, 0) == today.at[item, "wasted"]
+        stickered += marks
+        if not today["closed"].any():
+            till = [
+                (date, item, units, round(2 * (1 - off), 2))
+                for item, units, off in sales
+                if units or not off
+            ]
+            book.add(sales=pd.DataFrame(till, columns=["date", "item", "units", "price"]))
+    assert stickered or shop == "one day"
