@@ -17,6 +17,7 @@ date: today  # or such as 2025-07-07
 hour: null  # null is at opening; an hour such as 17:30 is a recount, for markdowns alone
 availability: null  # the share of demand that orders must meet, such as 0.95, even at a loss
 trials: null  # false stops trial discounts on stock that would expire anyway
+limits: {}  # what a day's orders share, as in limits.oven=300; a catalogue's column `oven` says what each uses
 exclude: null  # items to leave off the list, such as a slicing charge
 include: null  # items to put back on it
 undo: false  # true takes back the last addition, and makes no list

@@ -9,6 +9,7 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
+    "Adviser": "sim.retail.advise.adviser",
     "Case": "sim.model.policy",
     "Decision": "sim.model.policy",
     "Decisions": "sim.model.policy",

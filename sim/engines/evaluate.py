@@ -14,7 +14,7 @@ from sim.engines.range_results import evaluate_range
 from sim.engines.results import Block, Results, Tally, digest, keeping_what_fits
 from sim.engines.shop_floor import with_luck
 from sim.model.errors import InputError, suggestion
-from sim.model.policy import Case, DecidesMany
+from sim.model.policy import Case, DecidesMany, ReadsTill
 from sim.model.ranges import Range
 from sim.model.settings import RunSettings
 from sim.runtime import progress
@@ -87,9 +87,16 @@ def _fast_blocks(
 
     def one(job: tuple[range, Case]) -> Block:
         paths, case = job
-        ledger = fast.simulate(case, key, paths, case.scenario.days(run)[1])
-        advance(len(paths))
-        return digest(case, ledger, paths, run)
+        simulate = partial(fast.simulate, case, key, days=case.scenario.days(run)[1])
+        if not isinstance(case.policy, ReadsTill):
+            ledger = simulate(paths)
+            advance(len(paths))
+            return digest(case, ledger, paths, run)
+        ledgers = []
+        for ledger in _shared_out(simulate, _split(paths, 1), cores(run.workers)):
+            ledgers.append(ledger)
+            advance(1)
+        return digest(case, Ledger.joined(ledgers), paths, run)
 
     waiting = _blocks(cases, run)
     while wave := list(islice(waiting, 4 * threads)):
@@ -105,7 +112,10 @@ def _simpy_blocks(
 ) -> Iterator[list[Block]]:
     key = seed_key(run.seed)
     all_visits = sum(_visits(case, run) for case in cases) * run.replications
-    workers = cores(run.workers) if run.workers or all_visits > store.WORTH_PROCESSES else 1
+    is_long = all_visits > store.WORTH_PROCESSES or any(
+        isinstance(it.policy, ReadsTill) for it in cases
+    )
+    workers = cores(run.workers) if run.workers or is_long else 1
     store.announce_wait(all_visits / workers)
     companies = store.companies(cases, processes)
 
@@ -114,7 +124,12 @@ def _simpy_blocks(
         return store.simulate(company, key, paths, company[0].scenario.days(run)[1], processes)
 
     def pieces(paths: range, index: int) -> list[tuple[int, range]]:
-        size = int(_VISITS_A_PIECE / _visits(companies[index][0], run)) + 1
+        first = companies[index][0]
+        size = (
+            1
+            if isinstance(first.policy, ReadsTill)
+            else int(_VISITS_A_PIECE / _visits(first, run)) + 1
+        )
         return [(index, piece) for piece in _split(paths, min(size, -(-len(paths) // workers)))]
 
     indices = range(len(companies))

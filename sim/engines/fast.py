@@ -3,16 +3,28 @@
 All paths of a block advance together, so a policy is asked once per decision, not once per path.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from sim.engines import draws
-from sim.engines.crowd import Crowd
-from sim.engines.day import Luck, Sales, Shops
+from sim.engines.crowd import Crowd, Visit
+from sim.engines.day import Luck, Sales, Serve, Shops
 from sim.engines.ledger import Ledger
 from sim.engines.manager import Manager, for_paths
-from sim.model.policy import Case
-from sim.model.shelves import NO_AGE, OUTCOMES, Tastes, among_prices, offer, serve, stocked_ages
-from sim.model.stock import Stores, markdown_revenue, opening_stores
+from sim.model.policy import Case, ReadsTill
+from sim.model.shelves import (
+    MARKDOWN,
+    NO_AGE,
+    OUTCOMES,
+    Tastes,
+    among_prices,
+    offer,
+    serve,
+    stocked_ages,
+)
+from sim.model.stock import Stores, discount_on, markdown_revenue, opening_stores
 from sim.runtime.kernels import hot_loop, kernel
 
 _UNLOGGED = np.empty((0, 2), np.int64)
@@ -20,12 +32,17 @@ _UNLOGGED = np.empty((0, 2), np.int64)
 
 def simulate(case: Case, key: np.uint64, paths: range, days: int) -> Ledger:
     """The ledger of the given replications."""
-    scenario, manager = case.scenario, Manager(case.name, for_paths(case.policy, len(paths)))
+    scenario = case.scenario
     luck = Luck.of(key, paths.start, len(paths))
     shops = Shops(scenario, opening_stores(scenario, len(paths)), luck=luck)
     ledger, till = Ledger.blank(scenario, days, len(paths)), Till(Crowd(scenario, key), paths.start)
+    if isinstance(case.policy, ReadsTill):  # Its paths come one at a time.
+        manager = Manager.of_one_path(case.name, case.policy)
+        serving: Serve = partial(till.serve_and_tell, manager.hear)
+    else:
+        manager, serving = Manager(case.name, for_paths(case.policy, len(paths))), till.serve
     for day in range(days):
-        manager.run_day(shops, till.serve, ledger, day)
+        manager.run_day(shops, serving, ledger, day)
     return ledger
 
 
@@ -42,6 +59,21 @@ class Till:
         luck = (crowd.key, self.first_path, shops.day, shops.review)
         serve_stores(
             shops.stores, luck, crowd.curve(shops.day, shops.review), crowd.taste, sales, log
+        )
+        return sales
+
+    def serve_and_tell(self, hear: Callable[[list[Visit]], None], shops: Shops) -> Sales:
+        """Serve a lone store, and pass on what each customer did."""
+        day, priced, path = shops.day, shops.stores.repeated(1), self.first_path
+        arrivals = self.crowd.arrivals(range(path, path + 1), day, shops.review)[1].tolist()
+        sales = self.serve(shops, log := np.empty((len(arrivals), 2), np.int64))
+        hear(
+            [
+                self.crowd.visit(
+                    day, who, did, age, discount_on(priced, 0, age) if did == MARKDOWN else 0.0
+                )
+                for who, (did, age) in zip(arrivals, log.tolist(), strict=True)
+            ]
         )
         return sales
 

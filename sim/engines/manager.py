@@ -1,15 +1,24 @@
 """Asking a policy for its decisions, and naming it when one cannot be carried out."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from copy import deepcopy
 
 import numpy as np
 
+from sim.engines.crowd import Visit
 from sim.engines.day import Decided, Serve, Shops
 from sim.engines.ledger import Ledger
 from sim.model.clock import clock
 from sim.model.errors import IllegalDecision, InputError
-from sim.model.policy import DecidesMany, Decisions, Observations, Policy, encode
+from sim.model.policy import (
+    DecidesMany,
+    Decisions,
+    Observations,
+    Policy,
+    ReadsTill,
+    encode,
+    till_lines,
+)
 
 Ask = Callable[[Observations], Decisions]
 
@@ -32,16 +41,25 @@ def for_paths(policy: Policy, paths: int) -> Ask:
     return one_by_one([deepcopy(policy) for _ in range(paths)])
 
 
-def for_one_path(policy: Policy) -> Ask:
-    """Always through `decide`, so that comparing engines checks it against `decide_many`."""
-    return one_by_one([policy if isinstance(policy, DecidesMany) else deepcopy(policy)])
-
-
 class Manager:
     """Runs shops by one policy."""
 
     def __init__(self, name: str, ask: Ask) -> None:
         self.name, self.ask = name, ask
+        self.reader: ReadsTill | None = None
+
+    @classmethod
+    def of_one_path(cls, name: str, policy: Policy) -> "Manager":
+        """Always through `decide`, so that comparing engines checks it against `decide_many`."""
+        own = policy if isinstance(policy, DecidesMany) else deepcopy(policy)
+        manager = cls(name, one_by_one([own]))
+        manager.reader = own if isinstance(own, ReadsTill) else None
+        return manager
+
+    def hear(self, visits: Iterable[Visit]) -> None:
+        """Tell the policy what these customers bought, if it reads its till."""
+        if self.reader:
+            self.reader.read_till(till_lines(visits))
 
     def decide(self, shops: Shops) -> Decided:
         return self.carry_out(shops, self.answer(shops))

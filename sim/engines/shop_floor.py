@@ -8,7 +8,7 @@ import numpy as np
 
 from sim.engines.day import Luck, Missing, Sales, Shops
 from sim.engines.ledger import Ledger
-from sim.engines.manager import Manager, for_one_path
+from sim.engines.manager import Manager
 from sim.model.errors import InputError
 from sim.model.policy import Case, DecidesMany
 from sim.model.shelves import (
@@ -126,16 +126,16 @@ class ShopFloor:
         self._takings: Sales | None = None  # If cashed up before closing.
         self.shelves = [Shelves(self, row) for row in range(paths)]
         if paths > 1 and isinstance(policy, DecidesMany):
-            self._manager = Manager(name, policy.decide_many)
+            self.manager = Manager(name, policy.decide_many)
         else:
-            self._manager = Manager(name, for_one_path(policy))
+            self.manager = Manager.of_one_path(name, policy)
 
     def decide(self, review: int) -> None:
         shops, ledger, day = self.shops, self.ledger, self.shops.day
         self.before_deciding(review)
         if not review:
             ledger.record_morning(day, shops)
-        ledger.record_decision(day, shops, self._manager.decide(shops))
+        ledger.record_decision(day, shops, self.manager.decide(shops))
         self._display()
 
     def before_deciding(self, review: int) -> Shops:

@@ -13,14 +13,13 @@ from sim.engines.day import Decided, Luck, Serve, Shops
 from sim.engines.draws import seed_key
 from sim.engines.fast import Till
 from sim.engines.ledger import Ledger
-from sim.engines.manager import Manager, for_one_path, for_paths
+from sim.engines.manager import Manager, for_paths
 from sim.model.decisions import SAME_DISCOUNT, largest_order
 from sim.model.errors import IllegalDecision, InputError
 from sim.model.policy import Case, DecidesMany, Decision, Observation, Policy, encode, prepared
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
-from sim.model.shelves import MARKDOWN
-from sim.model.stock import discount_on, opening_stores, position, stores_of
+from sim.model.stock import opening_stores, position, stores_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -116,23 +115,18 @@ class Simulation:
 
     def follow(self, policy: Policy, days: int) -> Iterator[Happened]:
         """Let a prepared policy take every decision until `days` closings have passed."""
-        manager, end = Manager(type(policy).__name__, for_one_path(policy)), self._shops.day + days
+        manager, end = Manager.of_one_path(type(policy).__name__, policy), self._shops.day + days
         while self._shops.day < end and not self.done:
-            yield self._advance(manager.decide)
+            happened = self._advance(manager.decide)
+            manager.hear(happened.visits)
+            yield happened
 
     def _advance(self, decide: Callable[[Shops], Decided]) -> Happened:
-        shops, crowd, ledger = self._copy(), self._till.crowd, Ledger.blank(self.scenario, 1, 1)
-        day, part = shops.day, shops.review
+        shops, ledger, visits = self._copy(), Ledger.blank(self.scenario, 1, 1), list[Visit]()
         ledger.record_decision(0, shops, decide(shops))
-        decided, priced = next(shops.observe().rows()), shops.stores.repeated(1)
-        path = range(self._till.first_path, self._till.first_path + 1)
-        arrivals = crowd.arrivals(path, day, part)[1].tolist()
-        log = np.empty((len(arrivals), 2), np.int64)
-        ledger.record_trading(0, part, *shops.trade(lambda each: self._till.serve(each, log)))
-        visits = [
-            crowd.visit(day, who, did, age, discount_on(priced, 0, age) if did == MARKDOWN else 0.0)
-            for who, (did, age) in zip(arrivals, log.tolist(), strict=True)
-        ]
+        decided, part = next(shops.observe().rows()), shops.review
+        serve = partial(self._till.serve_and_tell, visits.extend)
+        ledger.record_trading(0, part, *shops.trade(serve))
         self._shops = shops
         return Happened(decided, _totals(self.scenario, ledger), visits)
 
@@ -143,7 +137,7 @@ class Simulation:
         """
         scenario, name = self.scenario, type(policy).__name__
         shops, first = self._copy(), self._copy()
-        Manager(name, for_one_path(policy)).decide(first)
+        Manager.of_one_path(name, policy).decide(first)
         serve: Serve = self._till.serve
         if np.prod(first.stores.stock + 1.0) <= _MOST_STATES and isinstance(policy, DecidesMany):
             shops = exact.LikelyShops(scenario, shops.stores, shops.day, shops.review)

@@ -15,6 +15,7 @@ import simpy
 from sim.engines.crowd import Crowd, Visit
 from sim.engines.day import Luck
 from sim.engines.ledger import Ledger
+from sim.engines.manager import Manager
 from sim.engines.shop_floor import ShopFloor
 from sim.model.policy import BuiltIn, Case
 from sim.model.shelves import MARKDOWN
@@ -120,6 +121,7 @@ class Chain:
         luck = Luck.of(crowd.key, paths.start, len(paths))
         self.floors = [ShopFloor(case, luck, days) for case in cases]
         self.stores = [SimPyStore(self, row) for row in range(len(paths))]
+        self._heard = 0
 
     def run(self, processes: Sequence[OwnProcess] = ()) -> list[Ledger]:
         self.env.run(self.start(processes))
@@ -158,7 +160,16 @@ class Chain:
             for review, hour in enumerate(self.scenario.schedule.hours):
                 yield self.at(day, hour, Turn.DECISION)
                 for floor in self.floors:
+                    self._cash_up(floor.manager)
                     floor.decide(review)
+
+    def _cash_up(self, manager: Manager) -> None:
+        """A policy that reads its till has a lone store."""
+        if manager.reader:
+            store = self.stores[0]
+            visits = store.visits = [] if store.visits is None else store.visits
+            manager.hear(visits[self._heard :])
+            self._heard = len(visits)
 
     def _door(self) -> Process:
         env, stores = self.env, self.stores

@@ -195,6 +195,26 @@ class DecidesMany(Protocol):
     def decide_many(self, seen: Observations) -> Decisions: ...
 
 
+class TillLine(NamedTuple):
+    """One unit sold."""
+
+    day: int
+    hour: float
+    price: float
+    discount: float
+
+
+def till_lines(visits: Iterable[Any]) -> list[TillLine]:
+    """All that a till sees of these customers."""
+    return [TillLine(it.day, it.hour, it.price, it.discount) for it in visits if it.age is not None]
+
+
+@runtime_checkable
+class ReadsTill(Protocol):
+    def read_till(self, lines: Sequence[TillLine]) -> None:
+        """What has been sold since its last decision, before it takes the next."""
+
+
 @runtime_checkable
 class NamesMethod(Protocol):
     @property

@@ -46,7 +46,7 @@ def test_commands_keep_their_keys_and_defaults(line, capsys):
 @pytest.mark.parametrize("folder", ["fit", "advice", "forecast", "replay", "run", "whatif"])
 def test_a_stored_folder_gives_its_report(folder):
     assert main(["report", folder]) == 0
-    assert ("loaf" if folder not in ("run", "whatif") else "practice") in Path(
+    assert ("loaf" if folder not in ("run", "whatif") else "waste") in Path(
         folder, "report.html"
     ).read_text(encoding="utf-8").lower()
 

@@ -41,7 +41,7 @@ def test_the_tutorial():
     assert orders["item"].tolist() == tuesday["item"].tolist() == ["0101", "0205", "0310", "0422"]
     assert (orders["order_units"] == orders["order_cases"] * [1, 4, 2, 2]).all()
     assert orders["order_units"][0] > 15 and tuesday["on_order"][3] == orders["order_units"][3]
-    assert "Mixed salad" in shop.read_csv(Path("shop/evening/markdowns.csv"))["name"].tolist()
+    assert "Chicken wrap" in shop.read_csv(Path("shop/evening/markdowns.csv"))["name"].tolist()
     assert Path("shop/monday/orders.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     assert (
         not evening["order_units"].any() and len(list(Path("shop/monday/suppliers").iterdir())) == 3
@@ -73,7 +73,7 @@ def test_names_stay_plain_text_everywhere(till, tmp_path):
     written = sorted(Path("a/fit/scenarios").iterdir())
     assert sorted(load_scenario(path).name for path in written) == sorted(HOSTILE)
     assert {path.name for path in Path("a").iterdir()} == {"fit", "list"}
-    assert len(list(Path("a/fit/figures").iterdir())) == len(HOSTILE)
+    assert len(list(Path("a/fit/figures").glob("*.png"))) == len(HOSTILE)
     home = next(path for path in written if "home" in path.name)
     assert main(["solve", f"scenario={home}", "solver.policy_dir=null", "hydra.run.dir=b"]) == 0
     assert '"name": "${oc.env:HOME}"' in Path("b/run.json").read_text()

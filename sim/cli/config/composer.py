@@ -50,6 +50,7 @@ TEXT_KEYS = (
     *("sales", "stock", "scenarios", "catalogue", "date", "columns", "only"),
     *("country", "events", "events_columns", "forecaster", "forecast", "forecast_columns"),
 )
+_ADVISED_PATHS, _ADVISED_DAYS = 16, 182
 _ENGINES = ("simpy", "fast", "exact")
 
 Changes = Mapping[str, Any]
@@ -144,6 +145,7 @@ class Composer:
         keys = _interpolated(overlay(keys, typed), live)
         for key in keys:
             self._check(key)
+        keys |= _for_the_adviser(keys, typed, file)
         given = {k: keys[k] for k in overlay({}, typed) if _is_model(k) and k in keys}
         model = {key: value for key, value in keys.items() if _is_model(key)}
         config = self._settings({key: value for key, value in keys.items() if key not in model})
@@ -222,6 +224,15 @@ class Composer:
 
 def _is_model(key: str) -> bool:
     return key in SCENARIO_KEYS or is_range_key(key)
+
+
+def _for_the_adviser(keys: Changes, typed: Changes, file: Any) -> dict[str, int]:
+    """It thinks for seconds on each path, and takes months to learn. What the user states stays."""
+    if file is None or "adviser" not in str([keys.get("policy"), keys.get("policies")]).lower():
+        return {}
+    stated = {*typed, *(() if file.path.is_relative_to(CONF) else file.settings)}
+    usual = {"run.replications": _ADVISED_PATHS, "run.days": max(keys["run.days"], _ADVISED_DAYS)}
+    return {key: value for key, value in usual.items() if key not in stated}
 
 
 def _within(key: str, groups: Sequence[str]) -> bool:

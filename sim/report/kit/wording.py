@@ -71,6 +71,7 @@ FOUND_BY = {
     "tuned": "tuned by simulation, so a better one may exist",
     "search": "the best fixed rule of its kind that a search found",
     "separate": "the best for each product, as if it stood alone",
+    "learnt": "the daily list, which learns from its own till and counts",
     "given": "used as it stands",
 }
 _NEAR_ZERO = 0.05  # Of the money that changes hands.

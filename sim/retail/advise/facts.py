@@ -141,10 +141,6 @@ def _facts(known: str) -> Facts:
         "supply.capacity": MAX_CAPACITY,
         "markdown.ages": "oldest_first",
     }
-    if stated.keys() & {"store.opens", "store.closes"}:
-        fitted = {
-            k: v for k, v in fitted.items() if k not in ("store.footfall", "markdown.review_hours")
-        }
     keys |= {"markdown.discounts": UNTRIED_DISCOUNTS} | fitted | stated
     if keys["product.shelf_life"] == 1 and stated.get("markdown.discounts"):
         hours = keys["store.opens"], keys["store.closes"]

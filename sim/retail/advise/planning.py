@@ -28,6 +28,7 @@ _PATHS, _FEW_PATHS, _PATHS_FOR_HABITS = 96, 32, 16
 # Where orders come days apart, today's sets the rhythm of the next, which takes long to fade.
 DAYS_AFTER, _DAYS_AFTER_IF_DAILY = 9, 2
 _SAFETY = (-0.6, 0.0, 0.5, 1.0, 1.6, 2.3)
+_ORDERS_TRIED = 60  # Where the worth of every order is asked for. The rest lie between them.
 _OLDEST_BATCHES = 3  # Stickers are tried on so many batches, and on all together.
 _NO_HABITS = np.zeros((0, rollout.GLUTS, rollout.COVERS))
 _NORMAL = NormalDist()
@@ -224,6 +225,19 @@ class Planner:
         flags = is_trial, 0 < order == self._most, order > wanted
         return Plan(order, off, *today, found[WASTE : WASTE + last], *flags)
 
+    def worth_of(self, cases: int, off: np.ndarray) -> np.ndarray:
+        """Of an order of 0, 1, 2... up to so many cases, with these stickers."""
+        if self.product.discounts and self.belief.is_informed:
+            self.habits = self._habits()
+        orders = np.arange(cases + 1) * self.product.case
+        if self._is_newsvendor(off):
+            return self._newsvendors_worth(orders)
+        self._choose_rule(off)
+        tried = orders[
+            np.unique(np.linspace(0, cases, _ORDERS_TRIED).round().astype(int).tolist() + [1])
+        ]
+        return np.interp(orders, tried, self._tried(tried.tolist(), [off])[:, WORTH])
+
     def order_up_to(self, mean: np.ndarray, variance: np.ndarray, safety: float) -> float:
         """The rule of thumb on this demand, with `safety` standard deviations to spare."""
         length, is_open = self.paths.shape[1], ~self.forecast.closed
@@ -315,10 +329,10 @@ class Planner:
     def _best_order(self, off: np.ndarray, near: float) -> float:
         if not self._most:
             return 0.0
-        is_plain = not len(self.habits) and (off == NO_DISCOUNT).all()
-        return (
-            self._newsvendor() if self.product.life == 1 and is_plain else self._climbed(off, near)
-        )
+        return self._newsvendor() if self._is_newsvendor(off) else self._climbed(off, near)
+
+    def _is_newsvendor(self, off: np.ndarray) -> bool:
+        return self.product.life == 1 and not len(self.habits) and bool((off == NO_DISCOUNT).all())
 
     def _newsvendor(self) -> float:
         """Exactly, from the forecast's quantiles."""
@@ -336,10 +350,15 @@ class Planner:
             return float(ideal)
         orders = np.array([0, np.floor(ideal / case), np.ceil(ideal / case)]) * case
         orders[1:] = orders[1:].clip(self._least, self._most)
-        demand = np.rint(spread.at_scores(quantiles, _even(2000)[None]))
+        return float(orders[self._newsvendors_worth(orders).argmax()])
+
+    def _newsvendors_worth(self, orders: np.ndarray) -> np.ndarray:
+        product, day = self.product, self.days.due[0]
+        there = self.start.coming[day] if day else self.start.stock[0]
+        demand = np.rint(spread.at_scores(self.forecast.quantiles[day][None], _even(2000)[None]))
         sold = np.minimum(demand, there + orders[:, None]).mean(axis=1)
         gains = (product.too_few + product.too_many) * sold - product.too_many * orders
-        return float(orders[np.argmax(gains - product.weights.delivery * (orders > 0))])
+        return gains - product.weights.delivery * (orders > 0)
 
     def _climbed(self, off: np.ndarray, near: float) -> float:
         """From `near`, in steps that grow while they gain. Of equals, the smaller order wins."""

@@ -10,45 +10,39 @@ import datetime as dt
 import json
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
-import numpy as np
 import pandas as pd
 from pydantic import Field
 
 from sim.model.errors import InputError, suggestion
 from sim.model.statement import flatten, overlay
 from sim.model.validation import Settings, Share, Whole
-from sim.retail.advise.advice import Advice, gathered, when
-from sim.retail.advise.checks import Past
-from sim.retail.advise.learning import Learning, Stocked
-from sim.retail.advise.morning import Foreseen, foreseen, planned
+from sim.retail.advise.advice import Advice, when
+from sim.retail.advise.book_list import Kept, listed
+from sim.retail.advise.learning import Learning
+from sim.retail.advise.limits import limits_after
 from sim.retail.advise.review import Review, reviewed
-from sim.retail.advise.rows import ItemAdvice, Rows, ToCount, no_advice
-from sim.retail.book import adding, log
+from sim.retail.book import adding
 from sim.retail.book.adding import KINDS, Addition, File
 from sim.retail.book.export import tables_of
 from sim.retail.book.file import BookFile
 from sim.retail.book.log import Listed
 from sim.retail.book.records import GIVEN, Records, sales_version
 from sim.retail.learn.fit.history import picked
-from sim.retail.learn.forecast.forecaster import Forecaster
 from sim.retail.learn.forecast.public_holidays import place_of
 from sim.retail.learn.forecast.settings import Forecasting
 from sim.retail.read.catalogue import checked
-from sim.retail.read.dates import as_date
-from sim.retail.read.grid import listing
 from sim.retail.read.headers import IGNORED
 from sim.retail.read.tables import SKIPPED_COLUMNS
 from sim.retail.settings import Names, Only, Reading
 from sim.runtime.files import write_csv
-from sim.runtime.workers import Parallel, each_item
+from sim.runtime.workers import Parallel
 
 _FORECASTING = ("country", "forecaster", "forecast", "forecast_columns")
 REMEMBERED = (*KINDS.values(), "read", *_FORECASTING, "trials", "availability")
-KEYS = (*REMEMBERED, "exclude", "include", "only", "parallel", "date", "hour")
+KEYS = (*REMEMBERED, "limits", "exclude", "include", "only", "parallel", "date", "hour")
 
 
 class _Choices(Settings):
@@ -86,7 +80,11 @@ class ShopBook:
         for key in keys.keys() - set(KEYS):
             raise InputError(f"Unknown argument {key}.{suggestion(key, (*KEYS, *KINDS))}")
         keys = {key: value for key, value in keys.items() if value is not None}
-        stated, records = _settings(keys, overlay({}, given or {})), self._records()
+        given, records = dict(given or {}), self._records()
+        limits = given.pop("limits", keys.get("limits"))
+        stated = _settings(keys, overlay({}, given))
+        if limits is not None:
+            stated["limits"] = limits_after(records.settings.get("limits", []), limits)
         order = (records.stated | stated).get("read.date_order")
         day, hour = when(keys.get("date"), keys.get("hour"), order)
         files = {
@@ -144,7 +142,9 @@ class ShopBook:
         workers = Parallel.parse(parallel or self._keys.get("parallel") or {}, "parallel.")
         while True:
             learning = Learning(self.file, day, workers)
-            advice, lists = _listed(learning, asked, limits)
+            if learning.records.last_day is None:
+                raise _no_sales(self.file)
+            advice, lists = listed(learning, asked, limits)
             with self.file.writing() as book:
                 if sales_version(book) == learning.records.version:
                     learning.keep(book)
@@ -245,100 +245,8 @@ def _no_sales(file: BookFile) -> InputError:
     )
 
 
-def _listed(learning: Learning, hour: float | None, only: Only) -> tuple[Advice, list[tuple]]:
-    records, today = learning.records, learning.today
-    if records.last_day is None:
-        raise _no_sales(learning.file)
-    if not (items := learning.items(hour)):
-        raise InputError(f"The book has no sales before {as_date(today)}. Give a later date.")
-    sound = [(each, each.known) for each in items if each.known]
-    reading = Reading.parse(records.settings.get("read", {}), "read.")
-    demands, settings = [known.demand for _, known in sound], Forecasting.among(records.settings)
-    forecaster = Forecaster(demands, settings, reading, records.events, learning.lessons)
-    seen = (
-        foreseen([known for _, known in sound], forecaster, today, learning.lessons)
-        if sound
-        else []
-    )
-    by_item = dict(zip((each.number for each, known in sound if known.facts), seen, strict=True))
-    wanted = picked(only, [each.label for each in items])
-    tasks = [
-        (it._replace(known=None), by_item.get(it.number))
-        for it, on in zip(items, wanted, strict=True)
-        if on
-    ]
-    work = partial(_advised, hour, records.settings.get("trials", True))
-    found = list(each_item(work, tasks, len(tasks), learning.parallel, "Advising"))
-    notes = _gaps(seen) + forecaster.notes
-    advice = gathered([each for each, _ in found if each], today, hour, notes)
-    return replace(advice, files=forecaster.files), [each for _, each in found if each]
-
-
-def _advised(
-    hour: float | None, trials: bool, task: tuple[Stocked, Foreseen | None]
-) -> tuple[ItemAdvice | None, tuple | None]:
-    """Its rows, unless it is no longer sold; and what the book keeps of them."""
-    (number, label, _, fault, notes), item = task
-    if item is None:
-        return no_advice(label, fault), None
-    try:
-        line = planned(item, hour, trials)
-    except InputError as error:
-        return no_advice(label, error), None
-    kept, demand = (number, line.listed, line.moves), item.known.demand
-    if item.is_gone and not (line.is_counted and line.shelf.stock.any()):
-        return None, kept
-    past = Past(
-        demand,
-        item.known.sales_end - 1,
-        new_price=demand.price if demand.price > 0 else None,
-        is_fit=False,
-    )
-    counted = item.known.log.moves[(item.known.log.moves[:, 2] == log.COUNTED), 0]
-    needs_count = item.facts.product.life > 1 or line.hour
-    advice = Rows(
-        line,
-        past,
-        notes
-        + [_age_of_count(counted, item.today, line.hour)]
-        * bool(needs_count and not line.is_counted),
-        [],
-    ).advice(label)
-    advice.row["counted_on"] = str(as_date(counted[-1])) if len(counted) else ""
-    return advice._replace(
-        to_count=advice.to_count if item.facts.product.life > 1 else list[ToCount]()
-    ), kept
-
-
-def _age_of_count(days: np.ndarray, today: int, hour: float) -> str:
-    if hour:
-        return "Not recounted: its stock is an estimate."
-    if not len(days):
-        return "Never counted: its stock is worked out from the lists and the sales."
-    age = int(today - days[-1])
-    when = "yesterday" if age == 1 else f"{age} days ago"
-    return f"Last counted {when}: its stock is worked out since."
-
-
-def _gaps(items: list[Foreseen]) -> list[str]:
-    """Days that a list expected trade on, and for which the book has no sales."""
-    stores: dict[str, tuple[set, set]] = {}
-    for each in items:
-        listed, demand = each.known.log.listed, each.known.demand.between(each.today - 28)
-        expected, sold = stores.setdefault(demand.label.store, (set(), set()))
-        expected.update(
-            listed.day[
-                (listed.mean > 0) & (listed.day >= each.today - 28) & (listed.day < each.today)
-            ].tolist()
-        )
-        sold.update(demand.days.tolist())
-    days = sorted({day for expected, sold in stores.values() for day in expected - sold})
-    note = f"The book has no sales for {listing([str(as_date(each)) for each in days], 5)}."
-    return [f"{note} If the shop was open then, add them."] * bool(days)
-
-
-def _keep_lists(book: Any, lists: list[tuple[int, Listed, list]]) -> None:
-    moments = [(item, listed.day, listed.hour) for item, listed, _ in lists]
+def _keep_lists(book: Any, lists: list[Kept]) -> None:
+    moments = [(item, line.day, line.hour) for item, line, _ in lists]
     book.executemany("DELETE FROM lists WHERE item = ? AND day = ? AND hour = ?", moments)
     book.executemany(
         "DELETE FROM moves WHERE item = ? AND day = ? AND hour = ? AND addition IS NULL", moments

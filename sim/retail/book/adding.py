@@ -156,7 +156,10 @@ class Addition:
                 )
 
     def _read_catalogue(self, path: Path, _: bool) -> None:
-        catalogue, table = self._with_hints("catalogue", lambda *how: read_catalogue(path, *how))
+        limits = [each["name"] for each in (self.records.stated | self.stated).get("limits", ())]
+        catalogue, table = self._with_hints(
+            "catalogue", lambda named, how: read_catalogue(path, named, how, limits)
+        )
         self.add_document(CATALOGUE, catalogue.rows)
         self.tables.append(table)
 

@@ -45,6 +45,15 @@ def _rows(rows: Iterable[tuple], kind: type) -> np.ndarray:
     return np.array(list(rows), float).reshape(-1, len(kind._fields))  # type: ignore[attr-defined]
 
 
+def _in_order(rows: np.ndarray, more: np.ndarray, keys: int) -> np.ndarray:
+    """Both, by their first columns. `rows` are in order already."""
+    if not len(more):
+        return rows
+    settled = np.searchsorted(rows[:, 0], more[:, 0].min())
+    rest = np.concatenate([rows[settled:], more])
+    return np.concatenate([rows[:settled], rest[np.lexsort(rest.T[keys - 1 :: -1])]])
+
+
 class Log(NamedTuple):
     """Rows of `Move` and of `Listed`, in order of time."""
 
@@ -52,9 +61,10 @@ class Log(NamedTuple):
     lists: np.ndarray = _rows((), Listed)
 
     def having(self, moves: Iterable[tuple] = (), lists: Iterable[tuple] = ()) -> "Log":
-        moved, listed = np.vstack([self.moves, _rows(moves, Move)]), _rows(lists, Listed)
-        listed = np.vstack([self.lists, listed])
-        return Log(moved[np.lexsort(moved.T[2::-1])], listed[np.lexsort(listed.T[1::-1])])
+        return Log(
+            _in_order(self.moves, _rows(moves, Move), 3),
+            _in_order(self.lists, _rows(lists, Listed), 2),
+        )
 
     def before(self, day: int, hour: float = 0.0) -> "Log":
         return Log(*(it[(it[:, 0] < day) | ((it[:, 0] == day) & (it[:, 1] < hour))] for it in self))

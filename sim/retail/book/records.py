@@ -181,7 +181,7 @@ class Logs:
         key = (moves[:, 1] * 24 + moves[:, 2]) * 1e4 + _FAMILY[moves[:, 3].astype(int)]
         moves = moves[moves[:, 0] == moves[np.searchsorted(key, key, "right") - 1, 0]]
         lists = Log(lists=self._lists.get(item, Log().lists)).before(*now).lists
-        return Log(moves[:, 1:], lists).having()
+        return Log().having(moves[:, 1:], lists)
 
 
 def _by_item(rows: Iterable[tuple], width: int) -> dict[int, np.ndarray]:

@@ -14,9 +14,9 @@ from sim.model.errors import InputError
 from sim.model.scenario import Scenario
 from sim.retail.read import values
 from sim.retail.read.grid import listing
-from sim.retail.read.headers import CATALOGUE
+from sim.retail.read.headers import CATALOGUE, match, plain
 from sim.retail.read.labels import Label, loosely
-from sim.retail.read.tables import Table, read_table
+from sim.retail.read.tables import Table, one_each, opened, table_of
 from sim.retail.settings import Reading
 
 _NUMBERS = {
@@ -33,7 +33,8 @@ _NUMBERS = {
     "price_ending": "markdown.price_ending",
 }
 # Facts that are for the shop's list alone, and no scenario keys.
-FOR_THE_LIST = ("supplier", "availability", "exclude")
+_FOR_THE_LIST = ("supplier", "availability", "exclude")
+USES = "uses "  # Leads the name of a shared limit, among an item's facts.
 _LISTS = {
     "order_days": "supply.order_days",
     "discounts": "markdown.discounts",
@@ -77,6 +78,10 @@ def checked(keys: Mapping[str, Any]) -> dict[str, Any]:
         for key in keys
         for group, _, leaf in [key.partition(".")]
     }
+
+
+def scenario_keys(facts: Mapping[str, Any]) -> dict[str, Any]:
+    return {k: v for k, v in facts.items() if k not in _FOR_THE_LIST and not k.startswith(USES)}
 
 
 class Row(NamedTuple):
@@ -156,11 +161,16 @@ class Catalogue:
 
 
 def read_catalogue(
-    path: str | Path, columns: Mapping[str, object] | None, reading: Reading
+    path: str | Path,
+    columns: Mapping[str, object] | None,
+    reading: Reading,
+    limits: Sequence[str] = (),
 ) -> tuple[Catalogue, Table]:
-    table = read_table(path, CATALOGUE, columns, reading)
+    table = _table(path, columns, reading, limits)
+    uses = [role for role in table.columns if role.startswith(USES)]
+    facts = [role for role in (*_NUMBERS, *_LISTS, *_FOR_THE_LIST, *uses) if role in table.columns]
     table.require("item")
-    if not table.columns.keys() & {*_NUMBERS, *_LISTS, *FOR_THE_LIST}:
+    if not facts:
         raise InputError(
             f"{table.name} has no column of facts that Sellby recognises, such as shelf life "
             f"or unit cost. Its columns are: {listing(table.headers)}. Name them as in "
@@ -168,7 +178,7 @@ def read_catalogue(
         )
     table.skip(table.columns["item"].matches(values.TOTALS), "totals row", "item")
     table.skip(values.unnamed(table, "item", "name"), "no item", "item")
-    cells: dict[str, Any] = values.numbers(table, [*_NUMBERS, "availability"])
+    cells: dict[str, Any] = values.numbers(table, [*_NUMBERS, "availability", *uses])
     _convert(table, cells)
     cells |= {"supplier": list(values.names(table, "supplier"))}
     cells |= (
@@ -199,14 +209,27 @@ def read_catalogue(
             int(table.rows[at]),
         )
         try:
-            for role in (
-                it for it in (*_NUMBERS, *_LISTS, *FOR_THE_LIST) if it in filled and filled[it][at]
-            ):
+            for role in (each for each in facts if filled[each][at]):
                 row.keys.update(_fact(table, role, at, cells))
         except InputError as error:
             row = row._replace(fault=str(error))
         rows.append(row)
     return Catalogue(rows), table
+
+
+def _table(
+    path: str | Path, columns: Mapping[str, object] | None, reading: Reading, limits: Sequence[str]
+) -> Table:
+    """A column called as one of the `limits`, or `uses` and any name, says what a unit uses of
+    it."""
+    with opened(path, CATALOGUE, columns, reading) as (source, grid):
+        roles = one_each(source, grid.headers, match(grid.headers, CATALOGUE, source.named))
+        for at, header in enumerate(map(plain, grid.headers)):
+            if at not in roles.values() and (
+                header.startswith("uses") or header in map(plain, limits)
+            ):
+                roles[USES + header.removeprefix("uses")] = at
+        return table_of(source, grid, roles)
 
 
 def _fact(table: Table, role: str, at: int, cells: Mapping[str, Any]) -> dict[str, Any]:
@@ -219,7 +242,11 @@ def _fact(table: Table, role: str, at: int, cells: Mapping[str, Any]) -> dict[st
         if not 0 <= (share := float(value) / (100 if value > 1 else 1)) <= 1:
             raise InputError(f"{table.place(role, at)} must be a share of demand, such as 95%.")
         return {role: min(share, _FULLEST)}
-    if role in FOR_THE_LIST:
+    if role.startswith(USES):
+        if value < 0:
+            raise InputError(f"{table.place(role, at)} is below 0.")
+        return {role: float(value)}
+    if role in _FOR_THE_LIST:
         return {role: value if role == "supplier" else bool(value)}
     try:
         return _checked(json.dumps({(_NUMBERS | _LISTS)[role]: value}))

@@ -163,7 +163,9 @@ class Rivals:
             **{"units_wasted": flows["wasted"], "units_left": flows["left"]},
             "units_held": flows["left"] + flows["wasted"],
         }
-        money = dict.fromkeys(("profit", "net_profit", "stock_value"), 0 * flows["sold"])
+        money = {
+            it: np.zeros(flows["sold"].shape) for it in ("profit", "net_profit", "stock_value")
+        }
         for scenario in {id(each): each for each in self.scenarios}.values():
             days = np.array([each is scenario for each in self.scenarios])
             accounts = daily_accounts(scenario, {name: it[days] for name, it in ledger.items()})

@@ -9,7 +9,7 @@ import pytest
 
 from sim import InputError
 from sim.retail.learn.fit.history import facts, history_of, items_of
-from sim.retail.read.catalogue import Catalogue
+from sim.retail.read.catalogue import read_catalogue
 from sim.retail.read.numerals import number
 from sim.retail.read.sales import read_sales
 from sim.retail.settings import Only, Reading
@@ -201,7 +201,7 @@ def test_variations_are_items_and_share_their_products_facts(saved):
     )
     unknown = read_sales(saved(sales.rename(columns={"Variation": "Cut"})))
     assert "columns.variant=Cut" in unknown.account["notes"][0]
-    listed = Catalogue(saved("Item,Shelf life,Cost\nBun,2,0.5\n"), None, Reading())
+    listed = read_catalogue(saved("Item,Shelf life,Cost\nBun,2,0.5\n"), None, Reading())[0]
     assert listed.facts("", "Bun - Large", "")[0] == {"product.shelf_life": 2}
 
 

@@ -7,7 +7,7 @@ import pytest
 from sim import Decision, InputError
 from sim.retail.advise.recommendation import recommend
 from sim.retail.learn.fit.history import facts, history_of, items_of
-from sim.retail.read.catalogue import Catalogue
+from sim.retail.read.catalogue import read_catalogue
 from sim.retail.read.sales import read_sales
 from sim.retail.settings import Only, Reading
 
@@ -142,7 +142,7 @@ def test_other_exports_are_refused_by_name(saved):
     ],
 )
 def test_a_catalogues_own_measures(headers, cells, expected, saved):
-    listed = Catalogue(saved(f"Item;{headers}\n7;{cells}\n"), None, Reading())
+    listed = read_catalogue(saved(f"Item;{headers}\n7;{cells}\n"), None, Reading())[0]
     assert list(listed.facts("", "007", "")[0].values()) == expected
 
 

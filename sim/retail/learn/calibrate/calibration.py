@@ -25,7 +25,7 @@ from sim.retail.learn.fit.scenario_values import EDITED
 from sim.retail.learn.forecast.demand import to_frame
 from sim.retail.learn.forecast.public_holidays import public_holidays
 from sim.retail.learn.shop import Shop
-from sim.retail.read.catalogue import FOR_THE_LIST
+from sim.retail.read.catalogue import scenario_keys
 from sim.retail.read.events import EVENT, Event, read_events
 from sim.retail.read.grid import listing
 from sim.retail.read.labels import Label, loosely
@@ -160,7 +160,7 @@ def calibrate(
     tasks = (
         Task(
             item,
-            _scenario_keys(stated),
+            scenario_keys(stated),
             fault,
             files.get(item[:2]),
             holidays + _event_days(events, item),
@@ -173,10 +173,6 @@ def calibrate(
         settings=_for_recommend(shop, columns),
         is_partial=bool(shop.only.item or shop.only.store),
     )
-
-
-def _scenario_keys(stated: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: value for key, value in stated.items() if key not in FOR_THE_LIST}
 
 
 def _event_days(events: Sequence[Event], item: Item) -> tuple[int, ...]:

@@ -71,6 +71,8 @@ def trading_days(
     more than a missing row, except that a lone item's last rows show that it has stopped selling.
     """
     span, seen = np.arange(listed[0], listed[-1] + 1), listed[(totals > 0) | out]
+    if len(seen) == len(span):
+        return span, ()
     enough, takings = len(span) >= 14 and totals.sum() >= 50, np.bincount(weekday(seen), None, 7)
     never = {day for day in range(7) if enough and takings[day] == 0}
     closed = tuple(sorted(never | idle_weekdays(span, seen)))
@@ -102,7 +104,7 @@ def _period(listed: np.ndarray, totals: np.ndarray) -> str | None:
 
 def idle_weekdays(days: np.ndarray, selling: np.ndarray) -> set[int]:
     """The weekdays that have lately had sales on few of their `days`, and not by chance."""
-    if not len(selling):
+    if not len(selling) or _among(days, selling).all():
         return set()
     # A week without any sale, such as a holiday, says nothing about single weekdays.
     days = days[_among(days - weekday(days), selling - weekday(selling))]

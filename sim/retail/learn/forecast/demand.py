@@ -118,11 +118,12 @@ def to_frame(demands: Sequence[Demand], whole: Sequence[np.ndarray]) -> pd.DataF
 
 
 def from_frame(frame: pd.DataFrame, source: Path = Path("The stored demand")) -> list[Demand]:
-    """A frame without `seen` and `stocked` has its sold-out days completed already."""
+    """Rows without `seen` and `stocked` have their sold-out days completed already."""
     if len(frame):
         check_format(int(frame["format_version"].iloc[0]), source, FORMAT_VERSION)
     days = frame["date"].to_numpy().astype("datetime64[D]").astype(np.int64)
-    units, stocked = frame.get("seen", frame["demand"]), frame.get("stocked", 1.0)
+    both = frame.reindex(columns=["seen", "stocked"])
+    units, stocked = both["seen"].fillna(frame["demand"]), both["stocked"].fillna(1.0)
     table = days_of(days, sold=frame["sold"], units=units, stocked=stocked)
     groups = list(frame.groupby(["store", "item"], observed=True, sort=False).indices.values())
     groups.sort(key=lambda rows: rows[0])

@@ -17,6 +17,7 @@ from sim.retail.learn.shoppers.evidence import Trading, demand_behind, revised
 from sim.retail.read.dates import weekday
 
 RELEARN = 14  # The shoppers are learnt on fixed dates, so many days apart, from the days before.
+_SETTLED_AFTER = 140  # Days, from which they are learnt a third as often.
 _WINDOW = 364
 _LONGEST_EMPTY = 14  # Open days. A shelf that stays empty for longer is no longer being stocked.
 _PICKING = np.linspace(0, 1, 11)
@@ -38,7 +39,8 @@ def in_hindsight(
     learnt: MutableMapping[str, Belief],
 ) -> Hindsight:
     """`days` are the one after the store's last sales, and today. `learnt` keeps beliefs."""
-    first, cut = _first(log, days[1]), days[1] - days[1] % RELEARN
+    first = _first(log, days[1])
+    cut = days[1] - days[1] % (RELEARN if days[1] - first < _SETTLED_AFTER else 3 * RELEARN)
     if cut > log.start:
         earlier, known = log.before(cut), demand.between(first, cut)
         digest = hashlib.sha256(repr((belief, life, demand.portion, min(days[0], cut))).encode())

@@ -1,0 +1,136 @@
+"""A book's list for one moment."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+
+import numpy as np
+
+from sim.model.errors import InputError
+from sim.retail.advise.advice import Advice, gathered
+from sim.retail.advise.checks import Past
+from sim.retail.advise.learning import Learning, Stocked
+from sim.retail.advise.limits import Cut, shared_out, uses_of
+from sim.retail.advise.morning import Foreseen, Line, foreseen, planned
+from sim.retail.advise.rows import ItemAdvice, Rows, no_advice
+from sim.retail.book import log
+from sim.retail.book.log import Listed, Move
+from sim.retail.book.records import Records
+from sim.retail.learn.fit.history import picked
+from sim.retail.learn.forecast.forecaster import Forecaster
+from sim.retail.learn.forecast.settings import Forecasting
+from sim.retail.read.dates import as_date, weekday
+from sim.retail.read.grid import listing
+from sim.retail.settings import Only, Reading
+from sim.runtime.workers import each_item
+
+Kept = tuple[
+    int, Listed, list[Move]
+]  # An item's number, its line of the list, and what that moves.
+
+
+def listed(learning: Learning, hour: float | None, only: Only) -> tuple[Advice, list[Kept]]:
+    records, today = learning.records, learning.today
+    if not (items := learning.items(hour)):
+        raise InputError(f"The book has no sales before {as_date(today)}. Give a later date.")
+    known = {each.number: each.known for each in items if each.known}
+    reading = Reading.parse(records.settings.get("read", {}), "read.")
+    demands, settings = [it.demand for it in known.values()], Forecasting.among(records.settings)
+    forecaster = Forecaster(demands, settings, reading, records.events, learning.lessons)
+    found = foreseen(list(known.values()), forecaster, today, learning.lessons) if known else []
+    seen = dict(zip((number for number, it in known.items() if it.facts), found, strict=True))
+    cuts, notes = _within_limits(
+        {at: it for at, it in seen.items() if not it.facts.hour(weekday(today), hour)}, records
+    )
+    tasks = [
+        (item._replace(known=None), seen.get(item.number), cuts.get(item.number))
+        for item, is_wanted in zip(items, picked(only, [it.label for it in items]), strict=True)
+        if is_wanted
+    ]
+    work = partial(_advised, hour, records.settings.get("trials", True))
+    done = list(each_item(work, tasks, len(tasks), learning.parallel, "Advising"))
+    notes += _gaps(found) + forecaster.notes
+    advice = gathered([rows for rows, _ in done if rows], today, hour, notes)
+    return replace(advice, files=forecaster.files), [kept for _, kept in done if kept]
+
+
+def _within_limits(
+    seen: Mapping[int, Foreseen], records: Records
+) -> tuple[dict[int, Cut], list[str]]:
+    limits, cuts, notes = records.settings.get("limits"), {}, []
+    if not (limits and seen):
+        return {}, []
+    labels = {at: records.items[at].label for at in seen}
+    uses = {at: uses_of(*records.stated_of(label)[:2], limits) for at, label in labels.items()}
+    for store, group in groupby(seen, lambda at: labels[at].store):
+        own = list(group)
+        cut, said = shared_out(
+            [seen[at] for at in own], np.array([uses[at] for at in own], float), limits
+        )
+        cuts |= {own[at]: each for at, each in cut.items()}
+        notes += [f"{store}: " * bool(store) + each for each in said]
+    unused = (
+        it["name"]
+        for it, used in zip(limits, np.any(list(uses.values()), axis=0), strict=True)
+        if not used
+    )
+    return cuts, notes + [
+        f"No item uses the {it}. Add a catalogue with a column called {it}." for it in unused
+    ]
+
+
+def _advised(
+    hour: float | None, trials: bool, task: tuple[Stocked, Foreseen | None, Cut | None]
+) -> tuple[ItemAdvice | None, Kept | None]:
+    """Its rows, unless it is no longer sold; and what the book keeps of them."""
+    (number, label, _, fault, notes), item, cut = task
+    if item is None:
+        return no_advice(label, fault), None
+    try:
+        line = planned(cut.item if cut else item, hour, trials)
+    except InputError as error:
+        return no_advice(label, error), None
+    kept, demand = (number, line.listed, line.moves), item.known.demand
+    if item.is_gone and not (line.is_counted and line.shelf.stock.any()):
+        return None, kept
+    if cut:
+        line, notes = line._replace(plan=line.plan._replace(is_capped=False)), [cut.note, *notes]
+    till = demand.price if demand.price > 0 else None
+    past, moves = (
+        Past(demand, item.known.sales_end - 1, new_price=till, is_fit=False),
+        item.known.log.moves,
+    )
+    counted = moves[moves[:, 2] == log.COUNTED, 0]
+    advice = Rows(line, past, notes + _age_of_count(line, counted), []).advice(label)
+    advice.row["counted_on"] = str(as_date(counted[-1])) if len(counted) else ""
+    return advice if item.facts.product.life > 1 else advice._replace(to_count=[]), kept
+
+
+def _age_of_count(line: Line, days: np.ndarray) -> list[str]:
+    if line.is_counted or not (line.hour or line.item.facts.product.life > 1):
+        return []
+    if line.hour:
+        return ["Not recounted: its stock is an estimate."]
+    if not len(days):
+        return ["Never counted: its stock is worked out from the lists and the sales."]
+    age = int(line.item.today - days[-1])
+    when = "yesterday" if age == 1 else f"{age} days ago"
+    return [f"Last counted {when}: its stock is worked out since."]
+
+
+def _gaps(items: list[Foreseen]) -> list[str]:
+    """Days that a list expected trade on, and for which the book has no sales."""
+    stores: dict[str, tuple[set, set]] = {}
+    for each in items:
+        listed, demand = each.known.log.listed, each.known.demand.between(each.today - 28)
+        expected, sold = stores.setdefault(demand.label.store, (set(), set()))
+        expected.update(
+            listed.day[
+                (listed.mean > 0) & (listed.day >= each.today - 28) & (listed.day < each.today)
+            ].tolist()
+        )
+        sold.update(demand.days.tolist())
+    days = sorted({day for expected, sold in stores.values() for day in expected - sold})
+    note = f"The book has no sales for {listing([str(as_date(each)) for each in days], 5)}."
+    return [f"{note} If the shop was open then, add them."] * bool(days)
