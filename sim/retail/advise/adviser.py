@@ -67,7 +67,8 @@ class Shopkeeper:
             items_before({_LABEL: self.lines}, self.first, True)[_LABEL], told
         )
         self.forecaster = Forecaster([self.learnt.demand], Forecasting(), lessons=dict[str, Any]())
-        self.log, self.item = Log(), Any
+        self.log = Log()
+        self.item: Foreseen  # This morning's.
         self.belief: Belief = facts_from(self.learnt, told).belief
         self._rung_up: list[TillLine] = []
         self._ordered: dict[int, float] = {}  # By the day of delivery.

@@ -58,7 +58,7 @@ def listed(learning: Learning, hour: float | None, only: Only) -> tuple[Advice, 
 def _within_limits(
     seen: Mapping[int, Foreseen], records: Records
 ) -> tuple[dict[int, Cut], list[str]]:
-    limits, cuts, notes = records.settings.get("limits"), {}, []
+    limits, cuts, notes = records.settings.get("limits"), dict[int, Cut](), []
     if not (limits and seen):
         return {}, []
     labels = {at: records.items[at].label for at in seen}

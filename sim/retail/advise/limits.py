@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sim.model.allocation import share_out
 from sim.model.errors import InputError
-from sim.model.limits import share_out
 from sim.model.ranges import Limit
 from sim.retail.advise.morning import Foreseen, Line, planned, planner_for
 from sim.retail.read.catalogue import USES
@@ -25,8 +25,9 @@ def limits_after(earlier: Sequence[Mapping[str, Any]], stated: Any) -> list[dict
     if isinstance(stated, Mapping):
         found = {each["name"]: dict(each) for each in earlier}
         for name, most in stated.items():
-            found[name] = found.get(name, {"name": name}) | {"at_most": most}
-        stated = [each for each in found.values() if each["at_most"] is not None]
+            changes = dict(most) if isinstance(most, Mapping) else {"at_most": most}
+            found[name] = found.get(name, {"name": name}) | changes
+        stated = [each for each in found.values() if each.get("at_most", 0) is not None]
     if not isinstance(stated, list | tuple) or not all(isinstance(it, Mapping) for it in stated):
         raise InputError("limits must be such as limits.oven=300, or [{name: oven, at_most: 300}].")
     return [Limit.parse({"uses": {}} | dict(each), "limits.").model_dump() for each in stated]

@@ -17,7 +17,7 @@ import pandas as pd
 from pydantic import Field
 
 from sim.model.errors import InputError, suggestion
-from sim.model.statement import flatten, overlay
+from sim.model.statement import flatten, nest, overlay
 from sim.model.validation import Settings, Share, Whole
 from sim.retail.advise.advice import Advice, when
 from sim.retail.advise.book_list import Kept, listed
@@ -81,7 +81,8 @@ class ShopBook:
             raise InputError(f"Unknown argument {key}.{suggestion(key, (*KEYS, *KINDS))}")
         keys = {key: value for key, value in keys.items() if value is not None}
         given, records = dict(given or {}), self._records()
-        limits = given.pop("limits", keys.get("limits"))
+        about = {key: given.pop(key) for key in list(given) if key.partition(".")[0] == "limits"}
+        limits = nest(about).get("limits", keys.get("limits"))
         stated = _settings(keys, overlay({}, given))
         if limits is not None:
             stated["limits"] = limits_after(records.settings.get("limits", []), limits)

@@ -17,30 +17,29 @@ SALES = pd.concat(
 )
 
 
-def earned(orders):
-    """In truth."""
+def earned(orders, means):
     sold = (
         stats.poisson.sf(np.arange(order), mean).sum()
-        for order, mean in zip(orders, MEANS.values(), strict=True)
+        for order, mean in zip(orders, means, strict=True)
     )
     return 2 * sum(sold) - np.dot(COSTS, orders)
 
 
-def best(room):
+def best(room, means):
     fitting = (
         it for it in product(range(15), range(13), range(9)) if room - 3 < np.dot(USES, it) <= room
     )
-    return max(map(earned, fitting))
+    return max(earned(each, means) for each in fitting)
 
 
 def test_a_full_oven_goes_where_it_earns_most_and_the_list_says_what_was_cut(book):
     book.add(sales=SALES, catalogue=FACTS, given=ONE_DAY, limits={"oven": 30})
     advice = book.today(on(350))
-    orders = advice.orders["order_units"].tolist()
-    assert np.dot(USES, orders) <= 30 and earned(orders) > 0.995 * best(30)
+    orders, means = advice.orders["order_units"].tolist(), advice.orders["forecast"]
+    assert np.dot(USES, orders) <= 30 and earned(orders, means) > 0.995 * best(30, means)
     assert advice.orders["notes"].str.contains("to fit the oven").sum() >= 2
     assert float(advice.notes[0].split("about ")[1][:-1]) == pytest.approx(
-        best(33) - best(30), abs=0.25
+        best(33, means) - best(30, means), abs=0.25
     )
     assert book.today(on(350), only={"item": "loaf"}).orders["order_units"].tolist() == orders[1:2]
     book.add(limits={"oven": None})
@@ -62,7 +61,9 @@ def test_limits_hold_for_each_store_with_cases_and_longer_lives(book):
         book.add(limits={"oven": -1})
 
 
-@pytest.mark.parametrize("limit", ["limits.oven=30", "limits=[{name: oven, at_most: 30}]"])
+@pytest.mark.parametrize(
+    "limit", ["limits.oven=30", "limits.oven.at_most=30", "limits=[{name: oven, at_most: 30}]"]
+)
 def test_the_command_takes_a_limit(limit, saved, tmp_path):
     files = f"sales={saved(SALES)}", f"catalogue={saved(FACTS, 'facts.csv')}", f"shop={tmp_path}"
     assert (
