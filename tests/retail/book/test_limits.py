@@ -32,8 +32,12 @@ def best(room, means):
     return max(earned(each, means) for each in fitting)
 
 
-def test_a_full_oven_goes_where_it_earns_most_and_the_list_says_what_was_cut(book):
-    book.add(sales=SALES, catalogue=FACTS, given=ONE_DAY, limits={"oven": 30})
+def test_a_full_oven_goes_where_it_earns_most_and_the_list_says_what_was_cut(book, saved):
+    true = pd.DataFrame({"item": list(MEANS), "date": on(350), "mean": list(MEANS.values())})
+    true = true.assign(
+        **{f"q{n}": true["mean"] + z * true["mean"] ** 0.5 for n, z in ((10, -1.28), (90, 1.28))}
+    )
+    book.add(sales=SALES, catalogue=FACTS, given=ONE_DAY, limits={"oven": 30}, forecast=saved(true))
     advice = book.today(on(350))
     orders, means = advice.orders["order_units"].tolist(), advice.orders["forecast"]
     assert np.dot(USES, orders) <= 30 and earned(orders, means) > 0.995 * best(30, means)
