@@ -28,6 +28,7 @@ from sim.runtime.threads import in_threads
 METHOD_VERSION = 1
 _SEARCH_CUSTOMERS = 5  # The purpose of their seed: no evaluation meets them.
 _ROUNDS, _VISITS, _FEWEST_PATHS, _MOST_PATHS = 20, 1_000_000, 64, 1024
+_MANY_PRODUCTS = 20  # Beyond this a day costs far more than a path, so runs are short and few.
 _FINAL_HEATS, _MOST_LEAPS = 3, 8
 _FIRST_STEP, _WIDEST, _NARROWEST = 0.3, 0.7, 0.07
 _NOTABLE = 0.15  # Visitors, as a share of its own crowd, for which a product is planned anew.
@@ -87,9 +88,9 @@ class Search:
         self.key, self.luck = seed_key(seed, _SEARCH_CUSTOMERS), np.random.default_rng(seed)
         filled = max(it.product.shelf_life + it.supply.lead_time for it in scenario.each)
         warmup = WEEK * -(-2 * filled // WEEK)
-        self.days = (
-            range(scenario.horizon) if scenario.horizon else range(warmup, warmup + 3 * WEEK)
-        )
+        self.is_large = len(scenario.products) > _MANY_PRODUCTS
+        counted = WEEK * (1 if self.is_large else 3)
+        self.days = range(scenario.horizon) if scenario.horizon else range(warmup, warmup + counted)
         a_path = self.days.stop * sum(it.schedule.means.mean() + 1 for it in scenario.each)
         self.paths = int(np.clip(_VISITS / a_path, _FEWEST_PATHS, _MOST_PATHS))
         self.rounds, self.heats = _ROUNDS * 2 ** (effort - 1), 0
@@ -134,7 +135,7 @@ class Search:
         for leap in adjusted(plain).leaps()[:_MOST_LEAPS]:
             after, before = self._scores([adjusted(best + leap), adjusted(best)]).sum(axis=(1, 2))
             best = best + leap if after > before else best
-        return [plain, best] if best.any() else [plain]
+        return [plain, best] if best.any() and not self.is_large else [best]
 
     def _climb(
         self, adjusted: Callable[[np.ndarray], Adjusted], start: np.ndarray

@@ -64,7 +64,7 @@ _DESCRIPTIVE: dict[str, Any] = {
     "objective": {"name"},
     "product": {"weight_kg", "co2e_per_kg"},
 }
-_schedule = lru_cache(maxsize=64)(Schedule)
+_schedule = lru_cache(maxsize=1024)(Schedule)  # Room for the largest range, twice.
 
 
 class Scenario(Settings):

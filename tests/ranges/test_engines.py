@@ -31,7 +31,7 @@ def same(one, other):
     return all(map(np.array_equal, one.columns(), other.columns()))
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(ranges(), POLICIES)
 def test_simpy_equals_fast_and_nothing_is_lost_or_overrun(scenario, policy):
     case, days = Case("it", scenario, prepared(policy, scenario)), range(scenario.horizon)

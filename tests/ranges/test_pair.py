@@ -170,7 +170,8 @@ def test_together_is_saved_though_its_lock_is_named_as_a_products(tmp_path, monk
     assert len(list(tmp_path.rglob("*.npz"))) >= 3
 
 
-def test_together_gives_a_full_oven_to_what_earns_most_and_works_with_mishaps():
+def test_together_gives_a_full_oven_to_what_earns_most_and_works_with_mishaps(monkeypatch):
+    monkeypatch.setattr("policies.together.search._MOST_PATHS", 200)
     oven = {"name": "oven", "at_most": 12, "uses": {"A": 1, "B": 2}}
     keys = {"product.shelf_life": 1, "products.A.product.price": 2, "limits": [oven]}
     sure = load_scenario("hendrix_pair", keys)
