@@ -4,6 +4,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from numba.extending import register_jitable
 
 from policies.pair.side import BUYS, EMPTY, EXPIRED, HELD, Selling, Side
 from policies.pair.visits import counts, slices, visits
@@ -12,11 +13,15 @@ from sim.model.allocation import SLACK
 from sim.model.range_keys import SECOND_CHOICE
 from sim.model.ranges import Range
 from sim.model.validation import WEEK
-from sim.runtime.kernels import hot_loop, kernel
+from sim.runtime.kernels import kernel
 from sim.runtime.threads import in_threads
 
 _TIE = 1e-11  # Goes to the smaller order.
 _WORTH_THREADS, _PIECES = 500_000, 8
+# These flags let a sum or a maximum be taken several at a time. Infinite costs keep their meaning.
+_inner_loop = register_jitable(
+    _nrt=False, forceinline=True, fastmath={"nnan", "nsz", "reassoc", "contract"}
+)
 
 
 class Trading(NamedTuple):
@@ -108,7 +113,7 @@ class Days:
         both -= only_b + neither
         return both.reshape(a.overnight, -1), only_a, only_b, neither
 
-    def _choose(self, day: int) -> tuple[Orders, Orders, np.ndarray]:
+    def _choose(self, day: int) -> tuple:
         """Each side's orders, and the cost of each pair of them: infinite if it is not allowed."""
         orders, costs, taken = [], [], []
         for side, uses in zip(self.sides, self.scenario.uses.T, strict=True):
@@ -123,7 +128,8 @@ class Days:
             orders.append(Orders(state, order, side.pipelines // run, run, side.most_cases(day)))
         at_most = np.array([limit.at_most for limit in self.scenario.limits])
         fits = (taken[0][:, None] + taken[1] <= at_most * SLACK).all(axis=2)
-        return orders[0], orders[1], np.where(fits, np.add.outer(*costs), np.inf)
+        table = np.where(fits, np.add.outer(*costs), np.inf)
+        return *orders, table, table.ravel()
 
     def _trade(self, crowds: tuple[float, float], held_over: tuple[int, int]) -> list[Trading]:
         selling, found = [self._selling(at, held_over[at]) for at in (0, 1)], []
@@ -179,15 +185,26 @@ def _back_up(
         _against_all(a, b, one, (mixed, of_a, of_b, total), choices, best)
 
 
-@hot_loop
+@_inner_loop
 def _against_all(
     a: Trading, b: Trading, one: int, means: tuple, choices: tuple, best: tuple
 ) -> None:
-    (mixed, of_a, of_b, total), (first, second, cost), (values, chosen) = means, choices, best
+    (mixed, of_a, of_b, total), (first, second, cost, costs_in_a_row), (values, chosen) = (
+        means,
+        choices,
+        best,
+    )
     width = second.states * second.orders
     for other in range(len(b.kind)):
         _mean(total, of_a[b.kind[other]], of_b[other], b, b.alone, other, mixed)
         reward = a.reward[b.kind[other], one] + b.reward[a.kind[one], other]
+        row, column = first.first_state[one], second.first_state[other]
+        if len(total) == cost.size == (first.most[row] + 1) * (second.most[column] + 1) and (
+            first.states == second.states == 1
+        ):
+            most, chosen[row, column] = _best(total, costs_in_a_row)
+            values[row, column] = most + reward
+            continue
         for down in range(first.states):
             row, low = first.first_state[one] + down, first.first_order[one]
             for across in range(second.states):
@@ -205,7 +222,21 @@ def _against_all(
                     values[row, column], chosen[row, column] = most + reward, order
 
 
-@hot_loop
+@_inner_loop
+def _best(gains: np.ndarray, costs: np.ndarray) -> tuple[float, int]:
+    """The usual case, in which one morning has every pair of orders. It has no branch."""
+    most, order = gains[0] - costs[0], len(gains)
+    for at in range(len(gains)):
+        net = gains[at] - costs[at]
+        most = net if net > most else most
+    for at in range(len(gains)):
+        order = min(
+            order, at if gains[at] - costs[at] >= most - _TIE * (1 + abs(most)) else len(gains)
+        )
+    return most, order
+
+
+@_inner_loop
 def _mean(
     total: np.ndarray,
     base: np.ndarray,
