@@ -103,12 +103,6 @@ class _Masks(dict):
     def __getitem__(self, part: Any) -> Any:
         return super().__getitem__(part) if isinstance(part, str) else tuple(self)[part]
 
-    def __missing__(self, name: str) -> np.ndarray:
-        """Gymnasium 1.2 and older ask, under `_name`, which stores have each part."""
-        if name[1:] not in self:
-            raise KeyError(name)
-        return np.ones(len(self[name[1:]]), bool)
-
     def __iter__(self) -> Iterator[np.ndarray]:
         return iter(self.values())
 
