@@ -14,6 +14,7 @@ import pandas as pd
 
 import policies
 import sim
+from sim.retail.learn.shoppers.belief import TASTE_KEYS, belief_in, lift
 
 HALF_A_YEAR = 182
 SOLVER = {"policy_dir": "cache", "max_seconds": 60}
@@ -32,9 +33,10 @@ def drawn(seed: int, number: int) -> sim.Scenario:
             "quality": [2 * price, 2 * price * (1 - ageing)],
         },
         "costs.order": round(price * random.uniform(0.3, 0.6), 2),
-        "supply.lead_time": int(random.integers(2)),
+        "supply.lead_time": number // 4 % 2,
         "supply.case_size": int(random.choice([1, 1, max(round(sales / 5), 2)])),
         "customers.daily_sales": (sales * week / week.mean()).round(2).tolist(),
+        "customers.base_utility": price * float(random.choice([0, -0.4, -0.8])),
         "customers.mu": round(price * mu, 3),
         "customers.freshest_share": float(random.choice([0, 0.2, 0.5, 0.8, 1])),
         "customers.dispersion": float(random.choice([1, 1.5, 2])),
@@ -66,7 +68,10 @@ def shares(
         "lead": scenario.supply.lead_time,
         "sold": round(np.mean(scenario.daily_sales), 1),
         "cost": round(scenario.costs.order / 3, 2),
-        "mu": round(customers.mu / 3, 2),
+        "lift": round(
+            lift(belief_in(scenario, TASTE_KEYS, False).shoppers, scenario.product.shelf_life, 0.3),
+            2,
+        ),
         "ageing": round(1 - quality[-1] / quality[0], 2),
         "freshest": customers.freshest_share,
         "recount": len(scenario.markdown.review_hours),

@@ -6,9 +6,11 @@ made from what a shop knows and from till lines, so it cannot see the crowd or t
 
 import datetime as dt
 from collections.abc import Sequence
+from copy import deepcopy
 from typing import Annotated, Any, Literal
 
 import numpy as np
+import pandas as pd
 from pydantic import Field
 
 from sim.engines.simulation import Simulation
@@ -31,7 +33,7 @@ from sim.retail.learn.fit.history import items_before
 from sim.retail.learn.forecast.forecaster import Forecaster
 from sim.retail.learn.forecast.settings import Forecasting
 from sim.retail.learn.item import learnt_from
-from sim.retail.learn.shoppers.belief import Belief
+from sim.retail.learn.shoppers.belief import TASTE_KEYS, belief_in, lift
 from sim.retail.read.dates import as_day
 from sim.retail.read.labels import Label
 
@@ -69,7 +71,6 @@ class Shopkeeper:
         self.forecaster = Forecaster([self.learnt.demand], Forecasting(), lessons=dict[str, Any]())
         self.log = Log()
         self.item: Foreseen  # This morning's.
-        self.belief: Belief = facts_from(self.learnt, told).belief
         self._rung_up: list[TillLine] = []
         self._ordered: dict[int, float] = {}  # By the day of delivery.
 
@@ -106,7 +107,7 @@ class Shopkeeper:
             moves += [Move(today, 0.0, log.DELIVERED, np.nan, stock[0])] * bool(lead_time)
             item = self.item = self._morning(seen.day, self.log.having(moves))
         line = planned(item, hour, self.trials)
-        self.log, self.belief = item.known.log.having(line.moves, [line.listed]), item.belief
+        self.log = item.known.log.having(line.moves, [line.listed])
         if line.due is not None:
             self._ordered[line.due] = self._ordered.get(line.due, 0) + line.plan.order
         # Before a closure the list orders early, and the model's supplier takes it on the usual
@@ -164,6 +165,24 @@ class Adviser:
 
     def read_till(self, lines: Sequence[TillLine]) -> None:
         self.keeper.read_till(lines)
+
+    def beliefs(self, scenario: Scenario, days: int, seed: int = 0) -> pd.DataFrame:
+        """What a copy of it believes after so many `days` of the first path, beside the truth."""
+        own, store = deepcopy(self), Simulation(scenario, seed=seed)
+        while store.observation.day < days and not store.done:
+            own.read_till(till_lines(store.step(own.decide(store.observation))[1].visits))
+        ours, true = own.keeper.item.belief.shoppers, belief_in(scenario, TASTE_KEYS, False).shoppers
+        life, listed = scenario.product.shelf_life, own.keeper.log.listed
+        weeks = listed.mean[listed.hour == 0][-28:].mean() / ours.usual
+        is_open = [scenario.schedule.usual(day).is_open for day in range(7)]
+        sales = np.array(scenario.daily_sales)[scenario.schedule.weekday(np.arange(7))] * is_open
+        rows = {"Demand a day": (weeks, sales.mean())}
+        if life > 1:
+            rows["Share who take the freshest"] = ours.freshest, true.freshest
+            rows["Worth of a last-day unit, beside a fresh one"] = tuple(it.quality[-1] / (it.quality[0] or 1) for it in (ours, true))
+        for off in scenario.markdown.discounts:
+            rows[f"Sales at {off:.0%} off, as a multiple"] = lift(ours, life, off), lift(true, life, off)
+        return pd.DataFrame([(what, *it) for what, it in rows.items()], columns=["what", "believed", "true"])
 
     def decide(self, seen: Observation) -> Decision:
         """The list's advice, as far as the supplier and the labels allow it."""

@@ -36,6 +36,7 @@ _NORMAL = NormalDist()
 _WORTH_A_STICKER = 0.001
 # Shoppers may pass old stock by more than we believe, so a further unit must gain this much.
 _WORTH_KEEPING = 0.015  # Of its price.
+_CAUTION = 0.2
 _TRIAL_COST = 0.12  # The most that a trial may be expected to lose, as a share of those takings.
 
 
@@ -408,14 +409,14 @@ class Planner:
         if not offs:
             return off, False
         takings = product.weights.revenue * max(self.days.demand[1], 1)
-        worth = self._tried([order], offs)[:, WORTH] - plain[WORTH]
+        worth = self._gains(order, offs, plain)
         best = offs[int(worth.argmax())] if worth.max() > _WORTH_A_STICKER * takings else off
         if (
             product.per_batch
             and best is not off
             and (more := list(self._stickers(best, ages[:1], None)))
         ):
-            deeper = self._tried([order], more)[:, WORTH] - plain[WORTH]
+            deeper = self._gains(order, more, plain)
             best = more[int(deeper.argmax())] if deeper.max() > worth.max() else best
         if trial and doomed[0] and trial[0] < self.belief.trial_chance:
             cheap = worth >= max(worth.max(), 0) - _TRIAL_COST * takings
@@ -424,9 +425,17 @@ class Planner:
                 for it, ok in zip(offs, cheap, strict=True)
                 if ok and (it != off).sum() == 1 and it[ages[0]] != best[ages[0]]
             ]
+            # A day without a sticker shows what the days with one owe to it.
+            others += [off] * (best is not off) * max(len(others), 1)
             if others:
-                return others[int(trial[1] * len(others))], True
+                return (tried := others[int(trial[1] * len(others))]), tried is not off
         return best, False
+
+    def _gains(self, order: float, offs: list[np.ndarray], plain: np.ndarray) -> np.ndarray:
+        """Of these stickers, less a margin for our doubt about how shoppers answer them."""
+        found = self._tried([order], offs) - plain
+        at_stake = self.product.weights.revenue * found[:, rollout.MARKED_TODAY].clip(0)
+        return found[:, WORTH] - _CAUTION * self.belief.doubt * at_stake
 
     def _stickers(
         self, off: np.ndarray, ages: np.ndarray, every: int | None

@@ -15,8 +15,9 @@ from sim.retail.learn.shoppers.trade import new_memo, sell
 from sim.runtime.kernels import kernel
 
 INFORMED = 0.15  # The `doubt` below which a response counts as seen.
-# Beside the shoppers: the forecast's scale, and what carries over a night and within a day.
-_OTHER_SPREADS = (0.1, 0.15, 0.3)
+# Beside the shoppers: the forecast's scale, what carries over a night and within a day, and an
+# error in the share of customers who come after a recount.
+_OTHER_SPREADS = (0.1, 0.15, 0.3, 0.25)
 _ROUNDS, _NUDGE, _LONGEST_STEP, _FREAK = 6, 0.05, 1.2, 3.5
 _USUAL_DISCOUNT = 0.3
 # Normal scores for a part's demand and for its choices: evenly spread, and uncorrelated.
@@ -83,7 +84,10 @@ def revised(belief: Belief, trading: Trading) -> Belief:
     usual = round(_usual(choices_of(best, life, discounts), trading), 6)
     if not discounts or not spreads[:4].any():
         return belief._replace(shoppers=best._replace(usual=usual))
-    lifts = [lift(shoppers(steps + _NUDGE * way), life, _USUAL_DISCOUNT) for way in np.eye(8)[:5]]
+    lifts = [
+        lift(shoppers(steps + _NUDGE * way), life, _USUAL_DISCOUNT)
+        for way in np.eye(len(steps))[:5]
+    ]
     slope = np.log(np.array(lifts) / lift(best, life, _USUAL_DISCOUNT)) / _NUDGE
     doubt = float(np.sqrt(slope @ covariance[:5, :5] @ slope))
     is_informed = belief.is_informed or doubt < INFORMED
@@ -93,11 +97,17 @@ def revised(belief: Belief, trading: Trading) -> Belief:
 
 
 def _other_causes(trading: Trading, found: np.ndarray) -> np.ndarray:
-    """[cause, part]: a constant, and the surprise of the day before and of the part before."""
+    """[cause, part]: a constant, the surprise of the day before and of the part before, and
+    whether it follows a recount."""
     surprise = ((trading.sold - found[0]) / (trading.mean + 2)).clip(-1, 1)
     before = np.append(0, surprise[:-1] - surprise.mean())
     return np.array(
-        [1 + 0 * before, before * (trading.follows == 1), before * (trading.follows == 2)]
+        [
+            1 + 0 * before,
+            before * (trading.follows == 1),
+            before * (trading.follows == 2),
+            trading.follows == 2,
+        ]
     )
 
 

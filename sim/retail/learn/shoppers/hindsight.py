@@ -21,7 +21,7 @@ _SETTLED_AFTER = 140  # Days, from which they are learnt a third as often.
 _WINDOW = 364
 _LONGEST_EMPTY = 14  # Open days. A shelf that stays empty for longer is no longer being stocked.
 _PICKING = np.linspace(0, 1, 11)
-_PICKING_SPREAD = 0.35
+_PICKING_SPREAD = 0.7
 
 
 class Hindsight(NamedTuple):
