@@ -1,20 +1,23 @@
 """`sellby compare`: several policies on the same customers."""
 
+import pandas as pd
+
 from sim.cli.job import Job
 from sim.engines.range_results import RangeResults
 from sim.model.policy import Policy
 from sim.report.compare.findings import Findings, facts_of
+from sim.report.compare.learning import shares
 from sim.report.compare.words import advised, conclusion
 from sim.report.kit.terminal import print_notes, print_table, say
 from sim.report.ranges.compare import product_table
 from sim.runtime.files import remove, write_csv, write_parquet
-from sim.studies.compare import SEPARATE, TOGETHER, compare
+from sim.studies.compare import SEPARATE, TOGETHER, Comparison, compare
 from sim.studies.compare_decisions import decisions
 
 _FILES = (
     *("summary.csv", "comparison.csv", "daily.parquet"),
     *("gain.csv", "split.csv", "target.csv", "decisions.csv", "by_day.parquet", "by_hour.parquet"),
-    *("products.csv", "moves.csv", "limits.csv", "weeks.csv"),
+    *("products.csv", "moves.csv", "limits.csv", "weeks.csv", "beliefs.csv"),
 )
 
 
@@ -23,6 +26,16 @@ def run(job: Job) -> None:
     if TOGETHER in policies and SEPARATE not in policies:
         policies[SEPARATE] = job.built_in(SEPARATE)
     measure(job, policies, job.config["baseline"])
+
+
+def _beliefs(found: Comparison) -> pd.DataFrame | None:
+    run = found.results.run
+    learnt = [
+        policy.beliefs(scenario, scenario.days(run)[1], run.seed).assign(policy=name)
+        for name, scenario, policy in found.results.cases
+        if hasattr(policy, "beliefs")
+    ]
+    return pd.concat(learnt) if learnt else None
 
 
 def measure(job: Job, policies: dict[str, Policy], baseline: str | None) -> None:
@@ -39,6 +52,7 @@ def measure(job: Job, policies: dict[str, Policy], baseline: str | None) -> None
     if not job.in_sweep:  # These serve only the report, and would slow each point.
         best = next(case for case in found.results.cases if case.name == found.best)
         tables |= {"gain.csv": found.gain(), "decisions.csv": decisions(best, job.run.seed)}
+        tables["beliefs.csv"] = _beliefs(found)
         tables |= {"split.csv": found.split(), "weeks.csv": found.weeks()}
         tables |= {"by_day.parquet": found.results.by_day, "by_hour.parquet": found.results.by_part}
     for name in _FILES:
@@ -58,5 +72,6 @@ def measure(job: Job, policies: dict[str, Policy], baseline: str | None) -> None
             name = advised(findings)
             print_table(product_table(job.folder, findings, name), f"\nBy product, under {name}")
         say("\n".join(["", said.answer, *(f"- {it}" for it in said.steps), " ".join(said.more)]))
+        say(" ".join(shares(job.folder, findings)))
         print_notes(facts["notes"])
     job.finish(**facts)

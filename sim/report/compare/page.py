@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from sim.model.ranges import Range
-from sim.report.compare import days
+from sim.report.compare import days, learning
 from sim.report.compare.findings import Findings
 from sim.report.compare.surprises import surprises
 from sim.report.compare.words import advised, conclusion, shelf_or_price, waste_amounts
@@ -28,6 +28,7 @@ _RULES = {
     "kcdp": "chooses orders, batches and discounts freely, for each stock",
     "together": "adjusts each product's best policy to the links and the limits",
     "separate": "gives each product its best policy, as if it stood alone",
+    "adviser": "follows the daily list, which learns from its own till and counts",
     "tuned": "chooses orders, batches and discounts freely, for each stock",
 }
 _REVENUE = ["revenue_regular", "revenue_markdown"]
@@ -50,6 +51,7 @@ def build(folder: Path) -> Path:
         _picture(page, found)
     page.notes(found.notes)
     _results(page, found, name)
+    learning.describe(page, found)
     if found.weeks is not None:
         weeks = found.weeks.rename(index=label)
         bad_week(page, weeks, found.metric, label(found.baseline), "Policy")

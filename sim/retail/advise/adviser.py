@@ -171,7 +171,10 @@ class Adviser:
         own, store = deepcopy(self), Simulation(scenario, seed=seed)
         while store.observation.day < days and not store.done:
             own.read_till(till_lines(store.step(own.decide(store.observation))[1].visits))
-        ours, true = own.keeper.item.belief.shoppers, belief_in(scenario, TASTE_KEYS, False).shoppers
+        ours, true = (
+            own.keeper.item.belief.shoppers,
+            belief_in(scenario, TASTE_KEYS, False).shoppers,
+        )
         life, listed = scenario.product.shelf_life, own.keeper.log.listed
         weeks = listed.mean[listed.hour == 0][-28:].mean() / ours.usual
         is_open = [scenario.schedule.usual(day).is_open for day in range(7)]
@@ -179,10 +182,17 @@ class Adviser:
         rows = {"Demand a day": (weeks, sales.mean())}
         if life > 1:
             rows["Share who take the freshest"] = ours.freshest, true.freshest
-            rows["Worth of a last-day unit, beside a fresh one"] = tuple(it.quality[-1] / (it.quality[0] or 1) for it in (ours, true))
+            rows["Worth of a last-day unit, beside a fresh one"] = tuple(
+                it.quality[-1] / (it.quality[0] or 1) for it in (ours, true)
+            )
         for off in scenario.markdown.discounts:
-            rows[f"Sales at {off:.0%} off, as a multiple"] = lift(ours, life, off), lift(true, life, off)
-        return pd.DataFrame([(what, *it) for what, it in rows.items()], columns=["what", "believed", "true"])
+            rows[f"Sales at {off:.0%} off, as a multiple"] = (
+                lift(ours, life, off),
+                lift(true, life, off),
+            )
+        return pd.DataFrame(
+            [(what, *it) for what, it in rows.items()], columns=["what", "believed", "true"]
+        )
 
     def decide(self, seen: Observation) -> Decision:
         """The list's advice, as far as the supplier and the labels allow it."""

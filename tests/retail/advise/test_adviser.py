@@ -13,11 +13,18 @@ from sim.cli.main import main
 from sim.model.policy import till_lines
 from sim.retail.advise import adviser
 
-SMALL = {"product.price": 3, "product.shelf_life": 2, "costs.order": 1.3, "customers.daily_sales": 7}
+SMALL = {
+    "product.price": 3,
+    "product.shelf_life": 2,
+    "costs.order": 1.3,
+    "customers.daily_sales": 7,
+}
 
 
 def grocery(**changes):
-    return sim.load_scenario("grocery", SMALL | {key.replace("__", "."): it for key, it in changes.items()})
+    return sim.load_scenario(
+        "grocery", SMALL | {key.replace("__", "."): it for key, it in changes.items()}
+    )
 
 
 def ledger(scenario, engine, days=21, **keys):
@@ -41,11 +48,19 @@ def test_its_decisions_are_legal_and_the_engines_agree(changes):
 
 def test_two_stores_that_give_the_same_records_get_the_same_decisions(monkeypatch):
     true = grocery(markdown__review_hours=[18], supply__capacity=30, customers__mu=0.4)
-    other = true.replace({"customers": {"daily_sales": 25, "mu": 2, "freshest_share": 1, "dispersion": 1}})
-    other = other.replace({"product.quality": [9, 1], "markdown.appeal": 0.5, "store.footfall": [9, 1]})
+    other = true.replace(
+        {"customers": {"daily_sales": 25, "mu": 2, "freshest_share": 1, "dispersion": 1}}
+    )
+    other = other.replace(
+        {"product.quality": [9, 1], "markdown.appeal": 0.5, "store.footfall": [9, 1]}
+    )
     history = adviser._history(true, 56, 0)
     monkeypatch.setattr(adviser, "_history", lambda *_: history)
-    twins, store, marked = [sim.prepared(sim.Adviser(), it) for it in (true, other)], sim.Simulation(true), 0
+    twins, store, marked = (
+        [sim.prepared(sim.Adviser(), it) for it in (true, other)],
+        sim.Simulation(true),
+        0,
+    )
     for _ in range(120):
         ours, theirs = (each.decide(store.observation) for each in twins)
         assert ours == theirs
@@ -58,7 +73,13 @@ def test_two_stores_that_give_the_same_records_get_the_same_decisions(monkeypatc
 @pytest.mark.parametrize(("freshest", "utility", "till"), [(0, 0, "daily"), (1, -2.4, "timed")])
 def test_it_learns_who_takes_the_freshest_and_what_a_discount_does(freshest, utility, till):
     keys = {"customers__freshest_share": freshest, "customers__base_utility": utility}
-    scenario = grocery(customers__daily_sales=15, customers__mu=0.5, supply__lead_time=1, supply__case_size=10, **keys)
+    scenario = grocery(
+        customers__daily_sales=15,
+        customers__mu=0.5,
+        supply__lead_time=1,
+        supply__case_size=10,
+        **keys,
+    )
     found = sim.prepared(sim.Adviser(till=till), scenario).beliefs(scenario, 200).set_index("what")
     assert found.at["Share who take the freshest", "believed"] == pytest.approx(freshest, abs=0.2)
     for what in ("Demand a day", "Sales at 30% off, as a multiple"):
@@ -74,13 +95,16 @@ def test_it_comes_near_the_optimum_and_beats_the_ladder_that_it_starts_from():
 
 
 def test_the_command_reports_its_share_and_its_beliefs(tmp_path, capsys):
-    line = "compare scenario=grocery customers.daily_sales=5 product.shelf_life=2 policies=[kcdp,adviser]"
+    line = "compare scenario=grocery customers.daily_sales=5 product.shelf_life=2"
+    line += " policies=[kcdp,adviser]"
     assert main([*line.split(), "--cfg", "job"]) == 0
     assert "replications: 16" in capsys.readouterr().out
     short = "run.replications=2", "run.days=21", "run.warmup=0", "policies.adviser.till=daily"
     assert main([*line.split(), *short, f"hydra.run.dir={tmp_path}"]) == 0
     page = html.unescape((tmp_path / "report.html").read_text(encoding="utf-8"))
-    assert "of what the optimum does" in page and "of what the optimum does" in capsys.readouterr().out
+    assert (
+        "of what the optimum does" in page and "of what the optimum does" in capsys.readouterr().out
+    )
     assert pd.read_csv(tmp_path / "beliefs.csv")["true"].iloc[0] == pytest.approx(5, rel=0.1)
 
 

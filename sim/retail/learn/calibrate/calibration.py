@@ -14,9 +14,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sim.model.errors import InputError
 from sim.model.scenario import Scenario
-from sim.retail.learn.calibrate.edits import PREVIOUS, earlier_files, set_aside
+from sim.retail.learn.calibrate.edits import PREVIOUS, earlier_files, mended, set_aside
 from sim.retail.learn.calibrate.folder import FitFolder, Record, write_records
 from sim.retail.learn.calibrate.item import Outcome, Task, calibrate_item
 from sim.retail.learn.fit import diagnostics
@@ -62,7 +61,7 @@ class Calibration:
 
     def write(self, folder: str | Path) -> list[str]:
         """Replace the folder's fit, and say what became of its earlier scenario files."""
-        earlier = _readable(folder)
+        earlier, notes = mended(folder, self.is_partial)
         ours = {(each.store, each.item) for each in self.records}
         kept = [
             each for key, each in earlier.records.items() if self.is_partial and key not in ours
@@ -72,7 +71,7 @@ class Calibration:
             name: _with_kept(getattr(self, name), earlier.table(name) if kept else None, ours)
             for name in _TABLES
         }
-        notes = self._clear(earlier, kept)
+        notes += self._clear(earlier, kept)
         for name, text in self.yaml.items():
             write_text(earlier.path / "scenarios" / name, text)
         write_csv(earlier.path / "items.csv", items, for_excel=not _is_ascii(items))
@@ -103,16 +102,6 @@ class Calibration:
             (changed, "These scenarios had been changed by hand. The files as they were are in"),
         )
         return [f"{what} {PREVIOUS}/: {listing(names, 8)}." for names, what in said if names]
-
-
-def _readable(folder: str | Path) -> FitFolder:
-    """Calibrating again mends a damaged folder. Its scenario files then count as the user's."""
-    earlier = FitFolder(folder)
-    try:
-        earlier_files(earlier)
-    except InputError:
-        earlier.records = {}
-    return earlier
 
 
 def _with_kept(new: pd.DataFrame, old: pd.DataFrame | None, replaced: set) -> pd.DataFrame:
@@ -148,7 +137,8 @@ def calibrate(
     """
     keys = {"columns": columns, "catalogue_columns": catalogue_columns, "read": read, "only": only}
     shop = Shop(sales, catalogue, given, keys | {"parallel": parallel} | dates)
-    settings, files = shop.settings, earlier_files(_readable(earlier)) if earlier else {}
+    settings, is_partial = shop.settings, bool(shop.only.item or shop.only.store)
+    files = earlier_files(mended(earlier, is_partial)[0]) if earlier else {}
     events, tables = list[Event](), []
     if settings.events:
         named = settings.events_columns
@@ -171,7 +161,7 @@ def calibrate(
     return replace(
         _gathered(outcomes, *shop.accounts(tables)),
         settings=_for_recommend(shop, columns),
-        is_partial=bool(shop.only.item or shop.only.store),
+        is_partial=is_partial,
     )
 
 

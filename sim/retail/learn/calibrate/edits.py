@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 from sim.config.scenario_files import read_scenario
 from sim.model.errors import InputError
 from sim.model.scenario import Scenario
-from sim.retail.learn.calibrate.folder import FitFolder, Key, digest
+from sim.retail.learn.calibrate.folder import Damaged, FitFolder, Key, digest
 from sim.retail.learn.calibrate.scenario_text import one_day_rivals, spelt
 from sim.retail.learn.fit.scenario_values import EDITED, GIVEN
+from sim.retail.read.grid import listing
 from sim.retail.read.labels import label_of, portion_in, text_of
 from sim.runtime.files import remove, whole_file
 
 PREVIOUS = "previous"
+_EVERY_ITEM = " Leave out only.item and only.store, or the other items would be lost."
 # A scenario holds these in another form than its file.
 _AS_STATED = ("customers.daily_sales", "markdown.discounts", "practice.steps")
 
@@ -133,6 +135,43 @@ def earlier_files(folder: FitFolder) -> dict[Key, EarlierFile]:
         )
         for key, each in written.items()
     }
+
+
+def mended(path: str | Path, is_partial: bool) -> tuple[FitFolder, list[str]]:
+    """An earlier fit that is to be replaced, and a note on any damage to it. Calibrating every item
+    again mends that, unless it would lose the user's edits."""
+    folder, notes = FitFolder(path), []
+    try:
+        _ = folder.records
+    except InputError as error:
+        if is_partial or not isinstance(error, Damaged):
+            raise InputError(f"{error}{_EVERY_ITEM * is_partial}") from None
+        folder.is_current, folder.settings = False, {}  # Its other files list the items too.
+        notes.append(f"{_cause(error)}. It is written anew.")
+    try:
+        earlier_files(folder)
+    except InputError as error:
+        scenarios = {it.scenario: it.digest for it in folder.records.values() if it.scenario}
+        files = (each for name in scenarios if (each := folder.path / "scenarios" / name).is_file())
+        edited = [
+            it.name
+            for it in files
+            if digest(it.read_bytes()) != scenarios[it.name] or f"# {EDITED}" in text_of(it)
+        ]
+        if edited:
+            raise InputError(
+                f"{_cause(error)}. Without it, your edits to {listing(edited, 5)} cannot "
+                "be told from fitted values. Calibrate into a new folder, and repeat them there."
+            ) from None
+        if is_partial:
+            raise InputError(f"{error}{_EVERY_ITEM}") from None
+        folder.records = {}
+        notes.append(f"{_cause(error)}. It is written anew.")
+    return folder, notes
+
+
+def _cause(error: InputError) -> str:
+    return str(error).partition(". Run")[0]
 
 
 def set_aside(path: Path) -> None:

@@ -67,8 +67,12 @@ def read_csv(path: Path) -> pd.DataFrame:
     return frame
 
 
+class Damaged(InputError):
+    """Unlike a file of a later format, it may be written anew."""
+
+
 def _damaged(path: Path, error: Exception) -> InputError:
-    return InputError(f"{path} cannot be read: {error}. Run the command that wrote it again.")
+    return Damaged(f"{path} cannot be read: {error}. Run the command that wrote it again.")
 
 
 class FitFolder:

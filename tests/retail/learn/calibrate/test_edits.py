@@ -123,3 +123,17 @@ def test_edits_in_a_folder_of_the_first_release_are_kept():
     assert main(["calibrate", *files, "hydra.run.dir=fit"]) == 0
     assert scenario(loaf).costs.waste == 0.9 and names("previous") == [loaf]
     assert "# edited" not in Path(f"fit/scenarios/{wrap}.yaml").read_text()
+
+
+@pytest.mark.parametrize("damaged", ["fit.json", "fit-values.parquet"])
+def test_damage_is_named_and_costs_no_item_and_no_edit(damaged, capsys):
+    calibrate(bun=9, pie=5)
+    Path("fit", damaged).write_text("{")
+    calibrate("only.item=bun", code=2, bun=9, pie=5)
+    assert damaged in capsys.readouterr().err and names("scenarios") == ["bun", "pie"]
+    calibrate(bun=9, pie=5)
+    assert damaged in capsys.readouterr().out and not names("previous")
+    edit("pie", "shelf_life", 5)
+    Path("fit", damaged).write_text("{")
+    calibrate(code=0 if damaged == "fit.json" else 2, bun=9, pie=5)
+    assert damaged in "".join(capsys.readouterr()) and scenario("pie").product.shelf_life == 5
