@@ -14,7 +14,7 @@ from sim.report.shop.common import counted, money
 from sim.report.shop.forecast import date_axis, day_name, read_rows
 
 _ITEM = ["store", "item", "name"]
-_LISTED = 15
+_LISTED, _DAYS_FOR_A_PICTURE = 15, 3
 
 
 def verdict(days: pd.DataFrame) -> list[str]:
@@ -92,9 +92,8 @@ def build(folder: Path) -> Path:
     days = read_rows(folder / "review.csv")
     days["date"] = pd.to_datetime(days["date"])
     first, last = days["date"].agg(["min", "max"])
-    page = Page(
-        folder, "How it went", verdict(days), f"{day_name(first, True)} to {day_name(last, True)}"
-    )
+    span = " to ".join(dict.fromkeys(day_name(each, True) for each in (first, last)))
+    page = Page(folder, "How it went", verdict(days), span)
     page.notes(read_run(folder).facts["notes"])
     page.section(
         "The items that lost most",
@@ -110,13 +109,14 @@ def build(folder: Path) -> Path:
         page.table(departed.head(_LISTED))
     else:
         page.text("Nothing in the book shows a departure, so the lists are taken as followed.")
-    page.section("Day by day")
-    _by_day(page, days)
-    if len(told := days[days["q90"].gt(0) & ~days["sold_out"]]):
-        below = (told["sold"] < told["q10"]).sum()
+    if days["date"].nunique() >= _DAYS_FOR_A_PICTURE:
+        page.section("Day by day")
+        _by_day(page, days)
+    if len(told := days[days["q90"] > 0]):
+        below = ((told["sold"] < told["q10"]) & ~told["sold_out"]).sum()
         page.text(
-            f"On {number(below, 0)} of {counted(days['q90'].gt(0).sum(), 'item-day')}, sales fell "
-            "below the forecast's range. About one in ten should. review.csv has every item and "
-            "day."
+            f"Of {counted(len(told), 'forecast')}, sales fell below the range of "
+            f"{number(below, 0)}. "
+            "About one in ten should. review.csv has every item and day."
         )
     return page.write()

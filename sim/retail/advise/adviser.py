@@ -179,7 +179,7 @@ class Adviser:
         weeks = listed.mean[listed.hour == 0][-28:].mean() / ours.usual
         is_open = [scenario.schedule.usual(day).is_open for day in range(7)]
         sales = np.array(scenario.daily_sales)[scenario.schedule.weekday(np.arange(7))] * is_open
-        rows = {"Demand a day": (weeks, sales.mean())}
+        rows: dict[str, tuple] = {"Demand a day": (weeks, sales.mean())}
         if life > 1:
             rows["Share who take the freshest"] = ours.freshest, true.freshest
             rows["Worth of a last-day unit, beside a fresh one"] = tuple(
