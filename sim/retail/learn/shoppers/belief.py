@@ -16,7 +16,7 @@ TASTE_KEYS = {
     *("product.quality", "markdown.appeal"),
 }
 # The ways in which the shoppers may differ from a first belief, each with its prior spread.
-SPREADS = {"base": 0.3, "mu": 0.6, "similarity": 1.2, "appeal": 0.15, "ageing": 0.07}
+SPREADS = {"base": 0.3, "mu": 0.6, "similarity": 1.2, "appeal": 0.15, "ageing": 0.1}
 _KEYS = (
     *("customers.base_utility", "customers.mu", "customers.similarity"),
     *("markdown.appeal", "product.quality"),

@@ -14,7 +14,7 @@ from sim.retail.learn.shoppers.belief import Belief, Choices, Shoppers, choices_
 from sim.retail.learn.shoppers.trade import new_memo, sell
 from sim.runtime.kernels import kernel
 
-INFORMED = 0.15  # The `doubt` below which a response counts as seen.
+INFORMED = 0.22  # The `doubt` below which a response counts as seen.
 # Beside the shoppers: the forecast's scale, what carries over a night and within a day, and an
 # error in the share of customers who come after a recount.
 _OTHER_SPREADS = (0.1, 0.15, 0.3, 0.25)
