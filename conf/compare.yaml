@@ -16,3 +16,4 @@ policies:
 baseline: null  # what differences are taken against; null is practice, no_markdown or the last
 target:
   fill_rate: null  # such as 0.97: the share of demand that each policy is steered to serve
+  waste_cut: null  # such as 0.5: advise the cheapest way to waste this share less than the baseline

@@ -27,6 +27,7 @@ _HOMES = {
     "Simulation": "sim.engines.simulation",
     "SolverSettings": "sim.model.settings",
     "TooLarge": "sim.model.errors",
+    "advice": "sim.studies.advice.study",
     "calibrate": "sim.retail.learn.calibrate.calibration",
     "compare": "sim.studies.compare",
     "evaluate": "sim.engines.evaluate",

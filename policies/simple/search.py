@@ -1,17 +1,21 @@
 """The best simple rule, by local search. Every candidate meets the same customers."""
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
-from policies.fixed import trial
+from policies.fixed import Trial, trial
+from policies.restriction import Restriction
 from policies.simple.rule import QUARTERS, SimpleRule, Terms, bands
 from sim.engines.ledger import Ledger
 from sim.model.errors import InputError
-from sim.model.ladder import Step, due_discounts
+from sim.model.ladder import Step, Steps, due_discounts
 from sim.model.scenario import Scenario
-from sim.model.validation import WEEK
+from sim.model.shelves import MARKDOWN, REGULAR, SHORTAGE
+from sim.model.validation import WEEK, Settings
 from sim.runtime import progress
 from sim.runtime.threads import in_threads
 
@@ -20,11 +24,47 @@ _DAYS, _FEWEST_VISITS, _MOST_VISITS = 5000, 150_000, 1_500_000
 _MOST_DISCOUNTS, _MOST_HOURS, _MOST_ROUNDS = 5, 3, 6
 # What one more step of the ladder must add, as a share of the money at stake, to be worth a line.
 _WORTH_A_STEP = 3e-4
+_FINE = 10  # Prices.
+
+
+class Brief(Settings):
+    """What a rule must keep to: a policy's kind of markdowns, and limits on how it does."""
+
+    markdowns: Restriction = Restriction()
+    most_wasted: float | None = None  # Units a day.
+    least_fill_rate: float | None = None
+
+    def ladders(self, scenario: Scenario) -> list[Steps] | None:
+        """All that its markdowns leave open. None for any ladder."""
+        held, reviews = self.markdowns, scenario.markdown.review_hours
+        if (ages := held.ages(scenario, len(reviews))) is None:
+            return None
+        if held.steps or not ages:
+            return [held.steps or ()]
+        hour, days_left = reviews[-1] if held.rule == "evening" else None, ages.bit_count() - 1
+        return [
+            (Step(days_left=days_left, discount=off).model_copy(update={"from_hour": hour}),)
+            for off in held.discounts(scenario)
+        ]
+
+
+class _Outcome(NamedTuple):
+    score: float
+    wasted_a_day: float
+    sold: float
+    short: float
+
+
+@lru_cache(4)
+def _outcomes(trial: Trial) -> dict[Terms, _Outcome]:
+    """Searches of one scenario under different briefs try many of the same rules."""
+    return {}
 
 
 class Search:
-    def __init__(self, scenario: Scenario, seed: int, threads: int) -> None:
+    def __init__(self, scenario: Scenario, seed: int, threads: int, brief: Brief) -> None:
         self.scenario, self.threads, schedule = scenario, threads, scenario.schedule
+        self.brief, self.ladders = brief, brief.ladders(scenario)
         visits = np.clip(_DAYS * schedule.means[:WEEK].mean(), _FEWEST_VISITS, _MOST_VISITS)
         self.trial = trial(scenario, seed, int(visits), days=10 * WEEK)
         days = [schedule.weekday(day) for day in range(WEEK) if schedule.usual(day).order_limit]
@@ -32,6 +72,7 @@ class Search:
         self.groups = [days, *([day] for day in days)] if schedule.cycle > 1 else [days]
         self.stride = max(round(0.3 * np.mean(scenario.daily_sales) ** 0.5), 1)
         self.stride = max(self.stride, scenario.supply.case_size // 2)
+        self.known = _outcomes(self.trial)
         self.scores: dict[Terms, float] = {}
         self.advance: progress.Advance = lambda done: None
 
@@ -49,14 +90,34 @@ class Search:
         """The first of the best."""
         listed = list(dict.fromkeys(candidates))
         new = [terms for terms in listed if terms not in self.scores]
-        scores = in_threads(lambda terms: self._run(terms)[0], new, self.threads)
+        scores = in_threads(self._score, new, self.threads)
         self.scores |= zip(new, scores, strict=True)
         self.advance(len(new))
         return max(listed, key=self.scores.__getitem__)
 
     def _run(self, terms: Terms) -> tuple[float, Ledger]:
-        score, ledger = self.trial.score(SimpleRule(self.scenario, terms))
-        return score - _WORTH_A_STEP * abs(score) * len(terms.steps), ledger
+        return self.trial.score(SimpleRule(self.scenario, terms))
+
+    def _score(self, terms: Terms) -> float:
+        if terms not in (known := self.known):
+            score, ledger = self._run(terms)
+            counted = slice(self.trial.scenario.days(self.trial.run)[0], None)
+            served = np.einsum("dpri->i", ledger.outcomes[counted]) / self.trial.paths
+            sold, wasted = served[REGULAR] + served[MARKDOWN], ledger.expired[counted].mean()
+            known[terms] = _Outcome(score, wasted, sold, served[SHORTAGE])
+        outcome = known[terms]
+        score = outcome.score - _WORTH_A_STEP * abs(outcome.score) * len(terms.steps)
+        return score - self._fine(outcome)
+
+    def _fine(self, outcome: _Outcome) -> float:
+        """For each unit wasted or missed beyond the brief's limits, more than it could earn."""
+        scenario, brief, beyond = self.scenario, self.brief, 0.0
+        if brief.most_wasted is not None:
+            days = scenario.horizon or self.trial.run.days
+            beyond += days * max(outcome.wasted_a_day - brief.most_wasted, 0)
+        if brief.least_fill_rate is not None:
+            beyond += max(brief.least_fill_rate * (outcome.sold + outcome.short) - outcome.sold, 0)
+        return _FINE * max(scenario.product.price, scenario.costs.order, 1e-9) * beyond
 
     def _starts(self) -> Iterator[Terms]:
         """Enough for the days until the next delivery, with what expires sooner left uncounted."""
@@ -73,7 +134,8 @@ class Search:
                 levels[schedule.weekday(day)] = round(
                     scale * sales.take(day + served, mode="wrap").sum()
                 )
-            yield Terms(levels=tuple(levels), quarters=tuple(quarters))
+            steps = self.ladders[0] if self.ladders else ()
+            yield Terms(levels=tuple(levels), quarters=tuple(quarters), steps=steps)
 
     def _best_orders(self, terms: Terms) -> Terms:
         for _ in range(_MOST_ROUNDS):
@@ -117,8 +179,17 @@ class Search:
         return alike @ by_band[days] / np.maximum(alike.sum(axis=1, keepdims=True), 1)
 
     def _best_ladder(self, terms: Terms) -> Terms:
-        """One step added, dropped or replaced. A markdown sells more, so try ordering more too."""
-        steps, choices = terms.steps, list(self._steps())
+        """A markdown sells more, so try ordering more too."""
+        ladders = self._neighbours(terms.steps) if self.ladders is None else self.ladders
+        rivals = [terms.model_copy(update={"steps": it}) for it in ladders]
+        more = [_raised(it, self.groups[0], 2 * self.stride) for it in rivals if not terms.steps]
+        self._best_of([terms, *rivals, *more])
+        leaders = sorted([*rivals, *more], key=lambda each: -self.scores[each])[:3]
+        return self._best_of([terms, *(self._climb(each, self.groups[0]) for each in leaders)])
+
+    def _neighbours(self, steps: Steps) -> list[Steps]:
+        """With one step added, dropped or replaced."""
+        choices = list(self._steps())
         fewer = [steps[:index] + steps[index + 1 :] for index in range(len(steps))]
         ladders = fewer + [(*steps, step) for step in choices if len(steps) < MOST_STEPS]
         for rest, old in zip(fewer, steps, strict=True):
@@ -127,11 +198,7 @@ class Search:
                 for new in choices
                 if sum(a != b for a, b in zip(old, new, strict=True)) == 1
             ]
-        rivals = [terms.model_copy(update={"steps": it}) for it in ladders if self._allows(it)]
-        more = [_raised(each, self.groups[0], 2 * self.stride) for each in rivals if not steps]
-        self._best_of([terms, *rivals, *more])
-        leaders = sorted([*rivals, *more], key=lambda each: -self.scores[each])[:3]
-        return self._best_of([terms, *(self._climb(each, self.groups[0]) for each in leaders)])
+        return list(filter(self._allows, ladders))
 
     def _steps(self) -> Iterator[Step]:
         markdown, life = self.scenario.markdown, self.scenario.product.shelf_life

@@ -1,8 +1,8 @@
 """My product: what to do, what it gains over today, and what if."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 from shiny import Inputs, Outputs, reactive, render, ui
@@ -15,25 +15,39 @@ from sim.model.policy import Policy
 from sim.model.scenario import Scenario
 from sim.report.compare.findings import Findings
 from sim.report.compare.words import conclusion
-from sim.report.kit.style import number, percent
-from sim.studies.compare import compare
+from sim.report.kit.style import percent
+from sim.report.kit.wording import YEAR
+from sim.report.whatif import page as whatif_words
+from sim.studies.advice.study import advice
+from sim.studies.compare import Comparison, compare
 from sim.studies.frontier import PRICE, frontier
+from sim.studies.whatif import whatif
+from sim.studies.whatif_changes import changed, moves
 
 Stated = Callable[[], Scenario | str]
+
+
+class _Works(NamedTuple):
+    compare: Work
+    advice: Work
+    whatif: Work
+    frontier: Work
+    target: Work
 
 
 def panel() -> ui.Tag:
     results = ui.div(
         work_ui("compare"),
+        work_ui("advice"),
         ui.output_ui("verdict"),
         ui.h2("What if?"),
         product_form.sliders(),
+        work_ui("whatif"),
+        ui.output_ui("whatif"),
         ui.output_ui("pictures"),
-        ui.h2("A rule for staff"),
-        work_ui("rule"),
-        ui.output_ui("rule"),
         ui.h2("Less waste"),
-        product_form.slider("cut", "Cut waste by", 0, 95),
+        product_form.slider("cut", "Cut today's waste by", 0, 95),
+        work_ui("target"),
         work_ui("frontier"),
         ui.output_ui("frontier"),
         ui.download_button("scenario", "Download the scenario"),
@@ -42,48 +56,50 @@ def panel() -> ui.Tag:
 
 
 def server(inputs: Inputs, outputs: Outputs, policies: Mapping[str, Policy]) -> None:
-    comparing, ruling, tracing = (
-        Work(it, inputs, outputs) for it in ("compare", "rule", "frontier")
-    )
-    rivals = {"kcdp": policies["auto"], "no_markdown": policies["no_markdown"]}
+    works = _Works(*(Work(name, inputs, outputs) for name in _Works._fields))
+    best, simple = policies["auto"], policies["simple"]
+
+    def typed() -> dict[str, Any]:
+        return {name: inputs[name]() for name in product_form.INPUTS}
 
     @reactive.calc
     def scenario() -> Scenario | str:
         """Or what is wrong with it."""
         try:
-            return product_form.scenario_of({name: inputs[name]() for name in product_form.INPUTS})
+            return product_form.scenario_of(typed())
         except InputError as error:
             return str(error)
 
     @reactive.effect
     def quick_answer() -> None:
-        for work in (comparing, ruling, tracing):
+        for work in works:
             work.clear()
         if isinstance(stated := scenario(), Scenario):
-            comparing.start(lambda: Findings.of(compare(stated, rivals, "fast", RUN)))
+            rivals = {"kcdp": best, "no_markdown": policies["no_markdown"]}
+            works.compare.start(partial(compare, stated, rivals, "fast", RUN))
 
     @reactive.effect
     def longer_work() -> None:
-        if found := comparing.result():
-            ruling.start(
-                partial(_with_a_rule, found.scenario, rivals | {"simple": policies["simple"]})
-            )
-            tracing.start(
-                partial(
-                    frontier,
-                    found.scenario,
-                    rivals["kcdp"],
-                    engine="fast",
-                    run=RUN,
-                    waste_cut=None,
-                    alphas=[],
-                )
-            )
+        if found := works.compare.result():
+            works.advice.start(partial(_advised, found, simple))
+            with reactive.isolate():
+                works.whatif.start(partial(_before_and_after, typed(), best))
+
+    @reactive.effect
+    def curve() -> None:
+        if found := works.advice.result():
+            keys: dict[str, Any] = {"engine": "fast", "run": RUN, "waste_cut": None, "alphas": []}
+            works.frontier.start(partial(frontier, found.scenario, best, **keys))
+
+    @reactive.effect
+    def less_waste() -> None:
+        works.target.clear()
+        if (cut := inputs.cut() / 100) and (found := works.compare.result()):
+            works.target.start(partial(_advised, found, simple, cut))
 
     for place in product_form.PLACES:
         _show_problems(place, scenario, outputs)
-
-    _show_answers(inputs, outputs, scenario, (comparing, ruling, tracing))
+    _show_answers(outputs, scenario, works)
 
 
 def _show_problems(place: str, scenario: Stated, outputs: Outputs) -> None:
@@ -94,38 +110,69 @@ def _show_problems(place: str, scenario: Stated, outputs: Outputs) -> None:
         return views.problem(" ".join(it for it in lines if product_form.place_of(it) == place))
 
 
-def _show_answers(
-    inputs: Inputs, outputs: Outputs, scenario: Stated, works: Sequence[Work]
-) -> None:
-    comparing, ruling, tracing = works
-
+def _show_answers(outputs: Outputs, scenario: Stated, works: _Works) -> None:
     @render.ui
     def verdict() -> Any:
-        if not (found := comparing.result()):
+        if not (found := works.advice.result()):
+            if (quick := works.compare.result()) and not works.advice.error():
+                return views.answer(_so_far(Findings.of(quick)))
             wrong = "Correct the marked field." if isinstance(scenario(), str) else ""
-            return views.problem(wrong or comparing.error())
+            return views.problem(wrong or works.compare.error() or works.advice.error())
         return views.answer(*conclusion(found)), views.notes(found.notes)
+
+    @outputs(id="whatif")
+    @render.ui
+    def what_if() -> Any:
+        return (
+            ui.p(said) if (said := works.whatif.result()) else views.problem(works.whatif.error())
+        )
 
     @render.ui
     def pictures() -> Any:
-        return _pictures(found) if (found := comparing.result()) else None
-
-    @render.ui
-    def rule() -> Any:
-        return ruling.result() or views.problem(ruling.error())
+        found = works.compare.result()
+        return _pictures(works.advice.result() or Findings.of(found)) if found else None
 
     @outputs(id="frontier")
     @render.ui
     def less_waste() -> Any:
-        if (table := tracing.result()) is None or not (found := comparing.result()):
-            return views.problem(tracing.error())
-        return _less_waste(table[table["method"] == PRICE], found, inputs.cut() / 100)
+        target, table, found = (it.result() for it in (works.target, works.frontier, works.advice))
+        return (
+            views.answer(*conclusion(target)) if target else views.problem(works.target.error()),
+            views.problem(works.frontier.error())
+            if table is None
+            else _curve(table, target or found),
+        )
 
     @outputs(id="scenario")
     @render.download_button(filename="my-product.yaml", media_type="application/yaml")
     def download() -> Iterator[str]:
         stated = scenario()
         yield product_form.as_file(stated) if isinstance(stated, Scenario) else f"# {stated!r}\n"
+
+
+def _advised(found: Comparison, simple: Policy, waste_cut: float | None = None) -> Findings:
+    return Findings.of(found, advice(found, simple, waste_cut))
+
+
+def _so_far(found: Findings) -> str:
+    """While the rule in words is being found."""
+    today, most = (found.summary[found.metric][it] for it in (found.baseline, found.best))
+    return (
+        f"Today's practice makes {found.yearly(today)} a year, and the best that can be done is "
+        f"{found.yearly(most)}. A rule for staff is on its way."
+    )
+
+
+def _before_and_after(typed: Mapping[str, Any], best: Policy) -> str:
+    """What the sliders do in a year, to a shop that keeps today's practice."""
+    if not (change := product_form.change_of(typed)):
+        return ""
+    today = product_form.today_of(typed)
+    table = whatif(today, change, best, "fast", RUN, weeks=False)
+    table[["profit", "net_profit", "objective", "units_wasted"]] *= YEAR / RUN.days
+    moved = whatif_words.in_words(moves(today, change))
+    said = whatif_words.opening(table, today, changed(today, change), moved)
+    return f"{said} That is over a year, if you keep today's practice."
 
 
 def _pictures(found: Findings) -> ui.Tag:
@@ -138,31 +185,11 @@ def _pictures(found: Findings) -> ui.Tag:
     )
 
 
-def _with_a_rule(scenario: Scenario, rivals: Mapping[str, Policy]) -> ui.Tag:
-    found = compare(scenario, rivals, "fast", RUN)
-    said, share = Findings.of(found), found.share_of_best("simple")
-    first = f"It changes profit by {said.yearly(said.gap('simple'), True)} a year"
-    first += f", and earns {percent(min(share, 1))} of the best policy." if share else "."
-    return views.answer(first, said.run.facts["sentences"]["simple"])
-
-
-def _less_waste(points: pd.DataFrame, found: Findings, cut: float) -> ui.TagList:
+def _curve(table: pd.DataFrame, found: Findings) -> ui.Tag:
+    """The most profit for each waste. The mark is at the target, or else at the most profit."""
+    points = table[table["method"] == PRICE]
     points = points[(points["waste_cut"] < 0.99) | (points["waste_cut"].rank() == 1)]
-    meets = points["waste_cut"] >= cut - 1e-9 if cut else points["reference"]
-    chosen = points["profit"].where(meets).idxmax() if meets.any() else points["waste_cut"].idxmax()
-    point, today = points.loc[chosen], points[points["reference"]].iloc[0]
-    loss = today["profit"] - point["profit"]  # Simulated, so a slight loss can seem a gain.
-    cost = f"{found.yearly(loss)} a year" if loss > 0 else "next to nothing"
-    said = (
-        f"Cutting waste by {percent(point['waste_cut'], 0)} costs {cost} against the best policy. "
-        f"Order {number(point['units_ordered'] / found.days)} units a day on average. "
-        f"Availability is then {percent(point['fill_rate'])}."
-    )
-    if point["reference"]:
-        said = "Move the slider to see what less waste costs." if not cut else "No cut was found."
-    yearly = (found.a_year(points[name]).tolist() for name in ("units_wasted", "profit"))
-    labels = ("Units wasted a year", "Profit a year")
-    return ui.TagList(
-        ui.p(said),
-        views.curve(next(yearly), next(yearly), list(points.index).index(chosen), labels),
-    )
+    marked = found.summary.loc[[found.advice.cheapest or found.best]]
+    both = pd.concat([it[["units_wasted", "profit"]] for it in (marked, points)])
+    waste, profit = (found.a_year(both[name]).tolist() for name in both)
+    return views.curve(waste, profit, 0, ("Units wasted a year", "Profit a year"))

@@ -11,7 +11,9 @@ from sim.config.scenario_files import load_scenario, nest
 from sim.model.errors import InputError
 from sim.model.scenario import Scenario, flatten
 from sim.model.settings import RunSettings
+from sim.model.statement import SHOPPERS
 from sim.model.validation import WEEKDAYS
+from sim.studies.doubts import has_no_margin
 from sim.studies.whatif_changes import changed
 
 RUN = RunSettings(replications=100, days=182, keep_paths=0)
@@ -29,7 +31,11 @@ PLACES = {name: key for name, (key, _, _) in FIELDS.items()}
 PLACES |= {"days": "supply.order_days", "ladder": "practice.steps"}
 _STEP = {"left": "Days before the last", "hour": "From (blank: opening)", "off": "% off"}
 _FIRST_STEPS = (("0", "", "30"), ("", "", ""), ("", "", ""))
-_SLIDERS = {"more_sales": "Sales", "more_price": "Price", "more_cost": "Unit cost"}
+_SLIDERS = {
+    "more_sales": ("customers.daily_sales", "Sales"),
+    "more_price": ("product.price", "Price"),
+    "more_cost": ("costs.order", "Unit cost"),
+}
 INPUTS = [*FIELDS, "days", *_SLIDERS, *(f"{part}{n}" for part in _STEP for n in range(3))]
 
 
@@ -64,7 +70,9 @@ def slider(name: str, label: str, low: int, high: int) -> ui.Tag:
 
 
 def sliders() -> ui.Tag:
-    return ui.div(*(slider(*each, -50, 50) for each in _SLIDERS.items()), class_="sliders")
+    return ui.div(
+        *(slider(name, label, -50, 50) for name, (_, label) in _SLIDERS.items()), class_="sliders"
+    )
 
 
 def place_of(message: str) -> str:
@@ -74,7 +82,18 @@ def place_of(message: str) -> str:
 
 
 def scenario_of(typed: Mapping[str, Any]) -> Scenario:
-    """As `base: grocery` makes it. The sliders then change it, with the same shoppers."""
+    """The typed product, as the sliders change it."""
+    return _with_a_margin(changed(today_of(typed), change_of(typed)))
+
+
+def change_of(typed: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        key: {"times": 1 + typed[name] / 100} for name, (key, _) in _SLIDERS.items() if typed[name]
+    }
+
+
+def today_of(typed: Mapping[str, Any]) -> Scenario:
+    """As `base: grocery` makes it."""
     keys: dict[str, Any] = {"name": "my-product", "description": ""}
     keys |= {key: _number(typed[name]) for name, (key, _, _) in FIELDS.items()}
     sales = keys["customers.daily_sales"]
@@ -82,16 +101,17 @@ def scenario_of(typed: Mapping[str, Any]) -> Scenario:
         keys["customers.daily_sales"] = list(map(_number, weekdays))
     keys["practice.base_stock"] = keys["practice.base_stock"] or None
     keys |= {"supply.order_days": list(typed["days"]), "practice.steps": _steps(typed)}
-    sales, price, cost = (1 + typed[name] / 100 for name in _SLIDERS)
-    today = load_scenario("grocery", keys)
-    # Through the loader again, so that the largest order follows the sales.
-    busier = load_scenario(
-        "grocery", keys | {"customers.daily_sales": [sales * it for it in today.daily_sales]}
-    )
-    room = {"supply.capacity": busier.supply.capacity, "customers.arrivals": {"times": sales}}
-    return changed(
-        today, room | {"product.price": {"times": price}, "costs.order": {"times": cost}}
-    )
+    return _with_a_margin(load_scenario("grocery", keys))
+
+
+def _with_a_margin(scenario: Scenario) -> Scenario:
+    if has_no_margin(scenario):
+        raise InputError(
+            f"costs.order ({scenario.costs.order:g}) is not below the price "
+            f"({scenario.product.price:g}), so no sale makes money. Give the cost of one unit, not "
+            "of a case."
+        )
+    return scenario
 
 
 def _number(text: str) -> str:
@@ -131,4 +151,6 @@ def as_file(scenario: Scenario) -> str:
     content["policies"] = [{"policy": "auto", "name": "kcdp"}, "no_markdown", "simple"]
     content |= {"engine": "fast", "run": RUN.model_dump(include={"replications", "days"})}
     header = "# Run it with: sellby compare scenario=my-product.yaml\n"
-    return header + yaml.safe_dump(content, sort_keys=False, default_flow_style=None)
+    text = yaml.safe_dump(content, sort_keys=False)
+    assumed = [key.partition(".")[2] for key in SHOPPERS if scenario.statement.assumes(key)]
+    return header + re.sub(rf"(?m)^  ({'|'.join(assumed)}): .*", r"\g<0>  # assumed", text)

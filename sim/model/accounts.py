@@ -60,6 +60,17 @@ def objective_weights(scenario: Scenario) -> Weights:
     )
 
 
+def aim(scenario: Scenario) -> str:
+    """The metric that the objective amounts to: `profit`, `net_profit`, or else itself."""
+    objective = scenario.objective
+    if objective.alpha == 1 and objective.discount == 1:
+        if not any(it.objective.waste_penalty for it in scenario.each):
+            return "profit"
+        if all(it.objective.waste_penalty == it.costs.waste for it in scenario.each):
+            return "net_profit"
+    return "objective"
+
+
 def _waste_price(scenario: Scenario) -> float:
     objective = scenario.objective
     return (1 - objective.alpha) * scenario.costs.waste + objective.waste_penalty

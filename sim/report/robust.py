@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from sim.report.kit.assumptions import count, objective_name
+from sim.model.accounts import aim
+from sim.report.kit.assumptions import count
 from sim.report.kit.folder import Run, read_run, read_table
 from sim.report.kit.page import Page
 from sim.report.kit.style import INK, label, number, palette, percent, plain_name
@@ -59,7 +60,7 @@ class Findings(NamedTuple):
 
     @property
     def caption(self) -> str:
-        money = noun(objective_name(self.run.scenario).replace(" ", "_"))
+        money = noun(aim(self.run.scenario))
         return f"Regret: {money} a year that is given up against the best policy for each world"
 
 

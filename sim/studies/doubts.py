@@ -22,6 +22,11 @@ def doubts(scenario: Scenario) -> list[str]:
     return [f"{CHECK} {reason}" for reason in _reasons(scenario)]
 
 
+def has_no_margin(scenario: Scenario) -> bool:
+    cost = scenario.costs.order
+    return bool(scenario.objective.alpha and cost and cost >= scenario.product.price)
+
+
 def buying_share(scenario: Scenario, discount: float = 0.0) -> float:
     """The share of customers who buy the best unit on offer, when there is one shelf."""
     from sim.model.choice import choice_chances  # It loads numba, which a report does not need.
@@ -64,7 +69,7 @@ def _reasons(scenario: Scenario) -> Iterator[str]:
                 f"a case cannot pay for itself. supply.case_size is {supply.case_size}, and about "
                 f"{sold:.2g} units sell before they expire."
             )
-    if scenario.objective.alpha and costs.order and costs.order >= price:
+    if has_no_margin(scenario):
         yield (
             f"no sale makes money, as costs.order ({costs.order:g}) is not below product.price "
             f"({price:g}). Both are for one unit, not for a case."

@@ -57,6 +57,8 @@ def frontier(
     alphas: Sequence[float] | None = None,
     name: str = "auto",
     fill_rate: float | None = None,
+    *,
+    wasted_now: float | None = None,
 ) -> pd.DataFrame:
     """A row for `policy`, called `name`, at each waste price and each alpha, and for each rule.
 
@@ -64,6 +66,8 @@ def frontier(
     differences are from it. The `target` row is the best one found that wastes `waste_cut` less;
     there is none if that is out of reach. With a `fill_rate`, the target is instead the best one
     found that serves that share of demand. `attrs["notes"]` lists what else to know.
+
+    With `wasted_now`, the target's cut is from that many units, and not from the reference's.
     """
     measuring = Measuring.by(engine, run, max_memory_gb)
     grid = FrontierSettings.parse({"prices": prices, "alphas": alphas}, "frontier.")
@@ -84,7 +88,8 @@ def frontier(
         for rule_name, rule in rules.items():
             points.add_rule(rule_name, rule)
             advance(1)
-    limit = -np.inf if cut is None else (1 - cut + _NO_WASTE) * points.waste(home)
+    wasted_now = points.waste(home) if wasted_now is None else wasted_now
+    limit = -np.inf if cut is None else (1 - cut + _NO_WASTE) * wasted_now
     if cut is not None:
         with progress.task("Searching for the target", None):
             _search(points, limit)

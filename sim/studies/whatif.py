@@ -80,7 +80,21 @@ def whatif(
 
     With `weeks`, the columns of `Comparison.weeks` follow.
     """
-    measuring, after = Measuring.by(engine, run, max_memory_gb), changed(scenario, change)
+    return examined(
+        scenario, change, policy, Measuring.by(engine, run, max_memory_gb), name, weeks
+    )[0]
+
+
+def examined(
+    scenario: Scenario,
+    change: Mapping[str, Any],
+    policy: Policy,
+    measuring: Measuring,
+    name: str,
+    weeks: bool,
+) -> tuple[pd.DataFrame, Today]:
+    """`whatif`'s table, and the cases behind it."""
+    after = changed(scenario, change)
     measuring.check(widened(after, [policy])[0], [(called(name, ADAPTED), policy)])
     today = Today(scenario, name, policy, measuring)
     measuring.check_tuned(today.unchanged)
@@ -89,7 +103,7 @@ def whatif(
         table["reliable_worth"] = _reliable_worth(table, scenario, after)
     notes = [*_scenario_notes(scenario, after), *today.notes, *notes]
     table.attrs |= today.range_tables()
-    return plotted(with_notes(table, notes), "whatif", scenario, after)
+    return plotted(with_notes(table, notes), "whatif", scenario, after), today
 
 
 def _reliable_worth(table: pd.DataFrame, before: Scenario, after: Scenario) -> pd.Series:

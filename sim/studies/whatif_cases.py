@@ -8,8 +8,12 @@ from sim.engines.range_results import RangeResults
 from sim.engines.results import Results
 from sim.model.errors import IllegalDecision
 from sim.model.policy import BuiltIn, Case, Policy, solved_by
+from sim.model.ranges import Range
 from sim.model.scenario import Scenario
 from sim.model.statement import CAPACITY
+from sim.studies.advice.shoppers import other_shoppers
+from sim.studies.advice.study import TODAY
+from sim.studies.compare import PRACTICE, Comparison
 from sim.studies.paired import Measuring, against, prepare_named, widened
 from sim.studies.weeks import sampled_days, weekly
 
@@ -34,7 +38,7 @@ class Today:
     """Today's scenario and policy, ready to be set against any change."""
 
     def __init__(self, scenario: Scenario, name: str, policy: Policy, how: Measuring) -> None:
-        self.unprepared, self.measure = policy, how.measure
+        self.unprepared, self.how, self.measure = policy, how, how.measure
         self.names = {case: called(name, case) for case in _ROLES}
         self._case_of = {name: case for case, name in self.names.items()}
         self.met: dict[str, Case] = {}  # The cases of the last meeting.
@@ -88,6 +92,23 @@ class Today:
             spread = weekly(sampled_days(cases, results.run), BASELINE)
             table = table.join(spread.set_index("policy"), on="case")
         return table, [*notes, *map(self._in_plain_words, results.notes)]
+
+    def afterwards(self, name: str) -> Comparison | None:
+        """The last change's adapted policy, called `name`, against the kept one if that ran."""
+        if not {KEPT, ADAPTED} <= self.met.keys() or isinstance(self.case.scenario, Range):
+            return None
+        kept, adapted = self.met[KEPT], self.met[ADAPTED]
+        name = "auto" if self.from_practice or name in (PRACTICE, TODAY) else name
+        today = PRACTICE if self.from_practice else TODAY
+        results = self.measure(kept._replace(name=today), adapted._replace(name=name))
+        return Comparison(results, today, {}, self.how.max_memory_gb)
+
+    def other_shoppers(self, metric: str) -> pd.DataFrame | None:
+        """The last change's effect on a shop that carries on as it is, for other shoppers."""
+        if KEPT not in self.met:
+            return None
+        gain = self.rows(self.results).set_index("case")[f"{metric}_diff"][KEPT]
+        return other_shoppers(self.met[BASELINE], self.met[KEPT], self.how, metric, gain)
 
     def range_tables(self) -> dict[str, dict]:
         """Of the last change to a range: `products`, `moves` and `limits`, by case."""

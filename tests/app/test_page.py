@@ -85,11 +85,12 @@ def test_my_product_from_a_typo_to_a_scenario_with_the_same_figures(visit, tmp_p
     page.locator(".sliders .irs-line").first.focus()
     page.keyboard.press("ArrowRight")
     expect(page.locator("#pictures")).not_to_have_text(before, use_inner_text=True)
-    expect(page.locator("#rule")).to_contain_text("Each morning")
+    expect(page.locator("#whatif")).to_contain_text("With the daily sales at 5.5 instead of 5")
+    expect(page.locator("#verdict")).to_contain_text("Each morning")
     expect(page.locator("#frontier svg")).to_be_visible()
     page.locator(".shiny-input-container:has(#cut) .irs-line").focus()
     page.keyboard.press("ArrowRight")
-    expect(page.locator("#frontier")).to_contain_text("Cutting waste by")
+    expect(page.locator("#frontier")).to_contain_text("To cut waste by")
     scenario = downloaded(page, "Download the scenario", tmp_path)
     assert main(["compare", f"scenario={scenario}", f"hydra.run.dir={tmp_path / 'out'}"]) == 0
     profit = pd.read_csv(tmp_path / "out/summary.csv", index_col="policy").profit * 365 / 182

@@ -1,17 +1,32 @@
-from types import SimpleNamespace
-
-import pandas as pd
 import pytest
 
-from sim.app.product import _less_waste
+from policies import Auto
+from sim import InputError, load_scenario
+from sim.app import product_form
+from sim.app.product import _before_and_after
+
+TYPED = dict.fromkeys(product_form.INPUTS, "") | {"days": ["Mon", "Wed", "Fri"], "off0": "30"}
+TYPED |= {name: first for name, (_, _, first) in product_form.FIELDS.items()}
+TYPED |= {"sales": "3", "level": "8", "more_sales": 0, "more_price": 0, "more_cost": 0}
 
 
 @pytest.mark.parametrize(
-    "cut, said",
-    [(0, "Move the slider"), (0.03, "4% costs next to nothing"), (0.3, "50% costs 60 a year")],
+    "typed", [{"cost": "4.50"}, {"cost": "27"}, {"cost": "4", "more_cost": 20}]
 )
-def test_less_waste_never_costs_less_than_nothing(cut, said):
-    points = pd.DataFrame({"waste_cut": [0, 0.04, 0.5], "profit": [1000, 1002, 940]})
-    points = points.assign(reference=[True, False, False], units_wasted=[50, 48, 25])
-    found = SimpleNamespace(days=365, yearly=str, a_year=lambda total: total)
-    assert said in str(_less_waste(points.assign(units_ordered=900, fill_rate=0.9), found, cut))
+def test_a_cost_at_or_above_the_price_is_named_beside_its_field(typed):
+    with pytest.raises(InputError, match="no sale makes money") as refusal:
+        product_form.scenario_of(TYPED | typed)
+    assert product_form.place_of(str(refusal.value)) == "cost"
+
+
+def test_a_slider_is_shown_as_before_and_after_in_its_own_key():
+    assert _before_and_after(TYPED, Auto()) == ""
+    said = _before_and_after(TYPED | {"more_sales": 20}, Auto())
+    assert said.startswith("With the daily sales at 3.6 instead of 3, profit rises from")
+
+
+def test_the_download_keeps_the_scenario_and_what_was_assumed(tmp_path):
+    scenario = product_form.scenario_of(TYPED | {"more_price": 10, "more_sales": -5})
+    (path := tmp_path / "mine.yaml").write_text(product_form.as_file(scenario))
+    assert load_scenario(path).fingerprint() == scenario.fingerprint()
+    assert load_scenario(path).statement.assumes("customers.freshest_share")

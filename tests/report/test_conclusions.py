@@ -55,7 +55,7 @@ def test_the_second_shelf_gets_the_share_that_it_clearly_has(compared):
 
 def test_a_gain_too_small_to_show_is_no_reason_to_change(compared):
     found = compared("engine=exact", "product.price=0", "policies=[kcdp,no_markdown]")
-    assert found.best == "kcdp" and conclusion(found).answer.startswith("Stay with no markdowns")
+    assert (found.best, found.advice.advised) == ("kcdp", "no_markdown")
 
 
 def test_one_path_settles_nothing(compared):

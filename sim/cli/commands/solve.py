@@ -10,6 +10,7 @@ from sim.cli.job import Job
 from sim.engines.evaluate import evaluate
 from sim.model.errors import InputError, shown
 from sim.model.policy import BuiltIn, Case, is_optimal, notes_of, solved_by
+from sim.report.kit.style import label
 from sim.report.kit.terminal import print_notes, print_table, say
 from sim.report.solve import conclusion, solver_facts
 from sim.runtime import progress
@@ -55,7 +56,9 @@ def run(job: Job) -> None:
             write_csv(job.folder / file, sample)
     facts["policy_csv"] = "complete" if complete else "none" if sample is None else "sample"
     write_json(job.folder / "solution.json", facts)
-    print_table(pd.DataFrame(solver_facts(facts).items(), columns=[scenario.name, case.name]))
+    print_table(
+        pd.DataFrame(solver_facts(facts).items(), columns=[scenario.name, label(case.name)])
+    )
     say("\n" + " ".join(conclusion(facts, scenario)))
     sentences = policy.sentences if isinstance(policy, BuiltIn) else []
     for sentence in sentences:

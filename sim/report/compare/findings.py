@@ -1,6 +1,6 @@
 """A comparison's files, read back, and its figures as text."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,10 +13,11 @@ from sim.report.kit.assumptions import count, objective_name
 from sim.report.kit.folder import Run, read_run, read_table
 from sim.report.kit.style import digits_for, in_plain_names, number, percent
 from sim.report.kit.wording import YEAR
+from sim.studies.advice.study import Advice, advice
 from sim.studies.compare import Comparison
 
 
-def facts_of(found: Comparison) -> dict[str, Any]:
+def facts_of(found: Comparison, said: Advice) -> dict[str, Any]:
     """What the report needs besides the tables, as JSON values."""
     policies = found.policies
     return {
@@ -28,6 +29,7 @@ def facts_of(found: Comparison) -> dict[str, Any]:
         "sentences": {
             name: it.sentences for name, it in policies.items() if isinstance(it, BuiltIn)
         },
+        "advice": said.facts(),
         **_widened(found),
         "notes": [str(note) for note in found.notes],
     }
@@ -56,7 +58,7 @@ def _widened(found: Comparison) -> dict[str, Any]:
 
 @dataclass(frozen=True)
 class Findings:
-    """The tables of a `compare` or a `run`, indexed by policy."""
+    """The tables of a `compare` or a `run`, indexed by policy. The advice's own rules are added."""
 
     run: Run
     scenario: Scenario
@@ -66,6 +68,7 @@ class Findings:
     split: pd.DataFrame | None
     target: pd.DataFrame | None
     weeks: pd.DataFrame | None = None
+    shoppers: pd.DataFrame | None = None
 
     @classmethod
     def read(cls, folder: Path) -> Self:
@@ -75,7 +78,7 @@ class Findings:
         if "cash_profit" not in summary:  # The first format of the folder.
             summary["cash_profit"] = summary["net_profit"] + summary["cost_shortage"]
         differences = None
-        if len(names) > 1:
+        if len(names) > 1 or (folder / "rules.csv").exists():
             differences = read_table(folder / "comparison.csv").set_index(names)
 
         def optional(name: str, *index: str) -> pd.DataFrame | None:
@@ -84,17 +87,56 @@ class Findings:
 
         gain, split = optional("gain.csv", "part"), optional("split.csv", "policy", "part")
         target, weeks = (optional(name, "policy") for name in ("target.csv", "weeks.csv"))
-        return cls(run, run.scenario, summary, differences, gain, split, target, weeks)
+        shoppers, rules = (optional(name, "policy") for name in ("shoppers.csv", "rules.csv"))
+        found = cls(run, run.scenario, summary, differences, gain, split, target, weeks, shoppers)
+        return found._with(rules)
 
     @classmethod
-    def of(cls, found: Comparison) -> Self:
+    def of(cls, found: Comparison, said: Advice | None = None) -> Self:
         """Straight from a comparison, without the tables that cost further solves."""
-        results = found.results
+        results, said = found.results, said or advice(found)
         config = results.cases[0].scenario.model_dump(mode="json")
         config |= {"engine": results.engine, "run": results.run.model_dump()}
-        run, tables = Run("compare", config, facts_of(found)), (found.summary, found.comparison)
-        summary, differences = (table.set_index("policy") for table in tables)
-        return cls(run, results.cases[0].scenario, summary, differences, None, None, None)
+        config["target"] = {"fill_rate": found.fill_rate}
+        run, scenario = Run("compare", config, facts_of(found, said)), results.cases[0].scenario
+        summary, differences = (it.set_index("policy") for it in (found.summary, found.comparison))
+        shoppers, rules = (
+            it if it is None else it.set_index("policy") for it in (said.shoppers, said.rules)
+        )
+        return cls(run, scenario, summary, differences, None, None, None, None, shoppers)._with(
+            rules
+        )
+
+    def _with(self, rules: pd.DataFrame | None) -> Self:
+        if rules is None or self.differences is None:
+            return self
+        summary, differences = (
+            pd.concat([table, rules[rules.columns.intersection(table.columns)]])
+            for table in (self.summary, self.differences)
+        )
+        return replace(self, summary=summary, differences=differences)
+
+    @property
+    def as_compared(self) -> Self:
+        """Without the advice's own rules, which have no daily rows."""
+        return replace(self, summary=self.summary.loc[self.run.facts["policies"]])
+
+    @property
+    def advice(self) -> Advice:
+        if "advice" in self.run.facts:
+            return Advice(**self.run.facts["advice"])
+        is_ahead = self.is_ahead(self.best) or self.summary["fill_rate"][self.baseline] < (
+            self.fill_rate or 0
+        )
+        return Advice(self.best if is_ahead else self.baseline, is_ahead)  # An older folder.
+
+    def sentences(self, name: str) -> list[str]:
+        """What a policy does, as far as that is a fixed rule."""
+        return (self.run.facts.get("sentences", {}) | self.advice.sentences).get(name, [])
+
+    def is_worded(self, name: str) -> bool:
+        """Whether staff can follow it with no daily list."""
+        return self.summary["solved_by"][name] in ("search", "given") and bool(self.sentences(name))
 
     @property
     def best(self) -> str:

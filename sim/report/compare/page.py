@@ -5,7 +5,7 @@ from pathlib import Path
 import pandas as pd
 
 from sim.model.ranges import Range
-from sim.report.compare import days, learning
+from sim.report.compare import days, learning, shoppers
 from sim.report.compare.findings import Findings
 from sim.report.compare.surprises import surprises
 from sim.report.compare.words import advised, conclusion, shelf_or_price, waste_amounts
@@ -51,12 +51,10 @@ def build(folder: Path) -> Path:
         _picture(page, found)
     page.notes(found.notes)
     _results(page, found, name)
-    learning.describe(page, found)
-    if found.weeks is not None:
-        weeks = found.weeks.rename(index=label)
-        bad_week(page, weeks, found.metric, label(found.baseline), "Policy")
+    learning.describe(page, found.as_compared)
     if isinstance(found.scenario, Range):
         describe_range(page, found, name)
+        _risks(page, found)
     else:
         _describe_product(page, found, name)
     with page.fold("Where the money and the units went"):
@@ -72,6 +70,7 @@ def _describe_product(page: Page, found: Findings, name: str) -> None:
     for question, answer in surprises(found, name):
         page.heading(question)
         page.text(answer)
+    _risks(page, found)
     page.section("In detail")
     if (folder / "decisions.csv").exists():
         with page.fold(f"What {plain_name(found.best)} does with each stock"):
@@ -83,9 +82,15 @@ def _describe_product(page: Page, found: Findings, name: str) -> None:
         if found.gain is not None:
             _gain(page, found, found.gain)
     with page.fold("Through the days"):
-        days.day_by_day(page, found)
-        days.weekdays(page, found)
-        days.hours(page, found)
+        for picture in (days.day_by_day, days.weekdays, days.hours):
+            picture(page, found.as_compared)
+
+
+def _risks(page: Page, found: Findings) -> None:
+    shoppers.describe(page, found)
+    if found.weeks is not None:
+        weeks = found.weeks.rename(index=label)
+        bad_week(page, weeks, found.metric, label(found.baseline), "Policy")
 
 
 def _picture(page: Page, found: Findings) -> None:
@@ -98,8 +103,6 @@ def _picture(page: Page, found: Findings) -> None:
         "Availability": (summary["fill_rate"], summary["fill_rate"].map(percent)),
     }
     caption = f"The gain is in {found.measure}, over {plain_name(found.baseline)}."
-    if {"simple", "no_markdown"} <= set(summary.index):
-        caption += " No markdowns gets the best order for each stock, which is no fixed rule."
     size, grid = (
         (7, 0.5 + 0.3 * len(names)),
         {"ncols": 3, "sharey": True, "width_ratios": (3, 2, 2)},
@@ -126,15 +129,23 @@ def _results(page: Page, found: Findings, advised: str) -> None:
         caption += " Cash counts the cost of waste, and no penalty for a missed sale."
     table["Waste a year"] = [waste_amounts(found, row) for _, row in summary.iterrows()]
     table["Availability"] = summary["fill_rate"].map(percent)
+    if any(map(found.is_worded, summary.index)):
+        table["Orders by"] = [_orders_by(found, name) for name in summary.index]
     if found.scenario.horizon:
         caption += f" A year is these {found.period} at the same pace."
     page.table(pd.DataFrame(table), caption, highlight=[list(summary.index).index(advised)])
 
 
+def _orders_by(found: Findings, name: str) -> str:
+    if found.is_worded(name):
+        return "a fixed rule"
+    return "its own code" if found.summary["solved_by"][name] == "given" else "a daily list"
+
+
 def _policies(page: Page, found: Findings) -> None:
-    names, sentences = list(found.summary.index), found.run.facts.get("sentences", {})
+    names = list(found.summary.index)
     rules = {
-        name: f"It {_RULES[name]}." if name in _RULES else " ".join(sentences.get(name, []))
+        name: f"It {_RULES[name]}." if name in _RULES else " ".join(found.sentences(name))
         for name in names
     }
     page.bullets(

@@ -15,7 +15,8 @@ _NOTICED = 0.005
 def surprises(found: Findings, name: str) -> Iterator[tuple[str, str]]:
     """Questions about the policy called `name`, each with its answer."""
     scenario, summary = found.scenario, found.summary
-    row, base = summary.loc[name], summary.loc[found.baseline]
+    row = summary.loc[name]
+    base = summary.loc[found.baseline] if found.advice.is_a_change else row
     deepest = max(scenario.markdown.discounts, default=0)
     is_timid = mean_discount(found, name) < deepest - _NOTICED and row["waste_rate"] > _NOTICED
     if is_timid and row["solved_by"] != "given" and (reason := _why_timid(scenario, deepest)):

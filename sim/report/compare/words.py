@@ -5,13 +5,16 @@ from typing import NamedTuple
 import pandas as pd
 
 from sim.model.ranges import Range
+from sim.report.compare import shoppers
 from sim.report.compare.findings import Findings
-from sim.report.kit.assumptions import count, listed
+from sim.report.kit.assumptions import count, listed, off
 from sim.report.kit.style import label, number, percent, plain_name
 from sim.report.kit.wording import ONE_PATH, direction, share_of
+from sim.studies.advice.choice import WORTH_CHANGING
+from sim.studies.advice.study import TODAY
+from sim.studies.compare import PRACTICE
+from sim.studies.doubts import has_no_margin
 
-# The simple rule is advised over a better table of decisions while it earns this share of it.
-_GOOD_ENOUGH = 0.95
 _APPROXIMATE = "This policy is approximate: it was tuned by simulation, and a better one may exist."
 
 
@@ -20,23 +23,25 @@ class Conclusion(NamedTuple):
     steps: list[str]
     more: list[str]
 
+    def __str__(self) -> str:
+        return "\n".join([self.answer, *(f"- {step}" for step in self.steps), *self.more])
+
 
 def advised(found: Findings) -> str:
-    """The policy to follow: the baseline, unless another clearly beats it or meets the target."""
-    summary, best = found.summary, found.best
-    serves = summary["fill_rate"] >= (found.fill_rate or 0)
-    if "simple" in summary.index and serves["simple"]:
-        near = summary["objective"]["simple"] >= _GOOD_ENOUGH * summary["objective"][best] > 0
-        if near and (found.is_ahead("simple") or not serves[found.baseline]):
-            return "simple"
-    return best if found.is_ahead(best) or not serves[found.baseline] else found.baseline
+    return found.advice.advised
 
 
 def conclusion(found: Findings) -> Conclusion:
     name = advised(found)
+    if fault := _no_margin(found):
+        return Conclusion(fault, [], [])
     more = [
         _target(found, name),
+        _daily_list(found, name),
         _waste_and_availability(found, name),
+        _gentler(found, name),
+        shoppers.holds(found),
+        shoppers.break_even(found),
         *_causes(found, name),
         _cash(found, name),
         _rival(found, name),
@@ -44,54 +49,113 @@ def conclusion(found: Findings) -> Conclusion:
         _APPROXIMATE if found.summary["solved_by"][name] == "tuned" else "",
         "" if found.exact or found.has_intervals else ONE_PATH,
     ]
-    steps = [] if isinstance(found.scenario, Range) else _steps(found, name)
-    return Conclusion(_answer(found, name), steps, [line for line in more if line])
+    answer, steps = _answer(found, name), []
+    if not isinstance(found.scenario, Range):
+        steps = [it for it in _steps(found, name) if it.lower().rstrip(".") not in answer.lower()]
+        steps += _dropped(found, name, found.sentences(name))
+    return Conclusion(answer, steps, [line for line in more if line])
+
+
+def _no_margin(found: Findings) -> str:
+    scenario = found.scenario
+    if isinstance(scenario, Range) or not has_no_margin(scenario):
+        return ""
+    return (
+        f"Check the unit cost. At {scenario.costs.order:g} it is not below the price of "
+        f"{scenario.product.price:g}, so no sale makes money, and there is no advice to give."
+    )
 
 
 def _answer(found: Findings, name: str) -> str:
-    row, base = found.summary.loc[name], found.summary.loc[found.baseline]
-    money = "its objective" if found.measure == "objective" else found.measure
-    makes = f"makes {found.yearly(row[found.metric])} a year in {money}"
+    said, base = found.advice, found.summary.loc[found.baseline]
+    money, today = (
+        "its score" if found.measure == "objective" else found.measure,
+        plain_name(found.baseline),
+    )
+    makes = f"makes {found.yearly(found.summary[found.metric][name])} a year in {money}"
     if found.differences is None:
         return f"{label(name)} {makes}."
-    if name == found.baseline:
+    if said.waste_cut and not said.is_a_change:
+        return f"Nothing found cuts waste by {off(said.waste_cut)}. {label(name)} {makes}."
+    if not said.is_a_change:
         if not (found.exact or found.has_intervals):
             return f"No policy is clearly ahead. {label(name)} {makes}."
-        return f"Stay with {plain_name(name)}: nothing tried clearly beats it. It {makes}."
-    gap = found.gap(name)
+        keep = "Keep what you do" if found.baseline in (PRACTICE, TODAY) else f"Stay with {today}"
+        whose = "It" if name == found.baseline else "With these orders, it"
+        return (
+            f"{keep}: nothing tried beats it by more than its uncertainty and "
+            f"{off(WORTH_CHANGING)} of {money}. {whose} {makes}."
+        )
+    action, gap = f"follow {plain_name(name)}", found.gap(name)
+    if found.is_worded(name) and not found.summary["units_markdown"][name]:
+        action = "mark nothing down, and order by this rule"
+    action = f"To cut waste by {off(said.waste_cut)}, {action}" if said.waste_cut else action
     size = f"{found.yearly(abs(gap))}{share_of(gap, base, found.metric)}"
     return (
-        f"Follow {plain_name(name)}. It makes {size} {direction(gap, 'more', 'less')} a year than "
-        f"{plain_name(found.baseline)}."
+        f"{action[0].upper()}{action[1:]}. It makes {size} {direction(gap, 'more', 'less')} a year "
+        f"than {today}."
     )
 
 
 def _steps(found: Findings, name: str) -> list[str]:
-    """The rule itself. What is not a fixed rule is described by what it does on average."""
-    row, fixed = found.summary.loc[name], found.run.facts.get("sentences", {}).get(name, [])
+    """The rule itself. What is no fixed rule comes from a list, and is described by its means."""
+    row, fixed = found.summary.loc[name], found.sentences(name)
     sold, orders, marks = row["units_regular"] + row["units_markdown"], [], []
     if row["units_ordered"] < 0.005 * found.days:
         return ["Order nothing: this product does not pay."]
-    if row["solved_by"] not in ("search", "given") or not fixed:
-        a_day = row["units_ordered"] / found.days
-        orders = [f"Order about {number(a_day, 0 if a_day >= 10 else 1)} units a day"]
-        orders[0] += (
-            ", fewer when stock is left over." if found.scenario.product.shelf_life > 1 else "."
-        )
+    is_kept = name == found.baseline and name in (PRACTICE, TODAY) and found.differences is not None
+    if is_kept:
+        return fixed
+    if row["solved_by"] != "given" and not any(it.startswith(("Order", "Each")) for it in fixed):
+        orders = ["Take each day's order from sellby recommend, as it depends on the stock left."]
     if not any(line.startswith(("Take", "Mark")) for line in fixed):
         marks = ["Hardly ever mark down." if row["units_markdown"] else "Mark nothing down."]
         if row["units_markdown"] > 0.005 * sold:
             marks = [
-                f"Sell about {percent(row['units_markdown'] / sold, 0)} of units marked down, at "
-                f"{percent(mean_discount(found, name), 0)} off on average."
+                f"Expect to sell {percent(row['units_markdown'] / sold, 0)} of units marked down, "
+                f"at {percent(mean_discount(found, name), 0)} off on average."
             ]
-    return [*orders, *fixed, *marks, *_dropped(found, name, fixed)]
+    return [*orders, *fixed, *marks]
+
+
+def _gentler(found: Findings, name: str) -> str:
+    """Beside advice that raises waste or lowers availability: the best that does neither."""
+    if not (gentle := found.advice.gentle):
+        return ""
+    lead = "With no more waste and no less availability than"
+    lead += " today" if found.baseline in (PRACTICE, TODAY) else f" {plain_name(found.baseline)}"
+    cost = found.yearly(found.gap(name) - found.gap(gentle))
+    if gentle == found.baseline:
+        return f"{lead}, nothing tried is worth a change. Holding to that costs {cost} a year."
+    how = "" if isinstance(found.scenario, Range) else " ".join(_steps(found, gentle))
+    return (
+        f"{lead}, the best is {plain_name(gentle)}. It gains {found.yearly(found.gap(gentle))} a "
+        f"year, which is {cost} less. {how}"
+    )
+
+
+def _daily_list(found: Findings, name: str) -> str:
+    """What a rule in words gives up against decisions that are worked out for each day's stock."""
+    said, money = found.advice, found.summary[found.metric]
+    if rule := said.in_words:
+        less = found.yearly(money[name] - money[rule])
+        return f"Without a list, this rule meets the target for {less} a year less. " + " ".join(
+            _steps(found, rule)
+        )
+    best = said.cheapest or found.best
+    extra = money[best] - money[name]
+    if not found.is_worded(name) or found.is_worded(best) or not found.a_year(extra) >= 0.5:
+        return ""
+    return (
+        f"That is for the rule exactly as it is worded. A daily list from sellby recommend would "
+        f"add {found.yearly(extra)} a year."
+    )
 
 
 def _dropped(found: Findings, name: str, fixed: list[str]) -> list[str]:
     """Today's steps that the advised rule does without."""
     steps = [step for step in found.scenario.practice.steps or () if str(step) not in fixed]
-    if name == "practice" or found.baseline != "practice" or not steps:
+    if not found.advice.is_a_change or found.baseline != "practice" or not steps:
         return []
     always = "" if fixed or not found.summary["units_markdown"][name] else "always "
     return [f"Stop {always}taking {listed(str(step)[len('Take ') : -1] for step in steps)}."]
@@ -121,7 +185,7 @@ def _target(found: Findings, name: str) -> str:
 
 def _waste_and_availability(found: Findings, name: str) -> str:
     row, base = found.summary.loc[name], found.summary.loc[found.baseline]
-    if name == found.baseline:
+    if not found.advice.is_a_change:
         return (
             f"It wastes {percent(row['waste_rate'])} of its stock: "
             f"{waste_amounts(found, row, ' a year')}. "
@@ -191,6 +255,7 @@ def _causes(found: Findings, name: str) -> list[str]:
 def _cash(found: Findings, name: str) -> str:
     """Where the figure that leads is not money in the till."""
     cash, base = found.summary["cash_profit"], found.baseline
+    base = base if found.advice.is_a_change else name
     amount = cash[name] - (cash[base] if name != base else 0)
     shown = found.gap(name) if name != base else found.summary[found.metric][name]
     if found.yearly(amount) == found.yearly(shown):
@@ -203,21 +268,18 @@ def _cash(found: Findings, name: str) -> str:
 
 
 def _rival(found: Findings, name: str) -> str:
-    facts, money = found.run.facts, found.summary[found.metric]
-    if share := facts.get("share"):
+    facts, money = found.run.facts, found.as_compared.summary[found.metric]
+    if (share := facts.get("share")) and name == "simple":
         best = "the optimum" if facts["proved"] else "the best policy found"
-        line = f"The simple rule earns {percent(min(share, 1))} of {best}."
-        extra = money[found.best] - money["simple"]
-        if name == "simple" and "simple" not in (found.best, *facts["tied"]) and extra > 0:
-            line += f" A daily list from sellby recommend would add {found.yearly(extra)} a year."
-        return line
-    if name != found.best or name == found.baseline:
+        return f"The simple rule earns {percent(min(share, 1))} of {best}."
+    if name != found.best or name == found.baseline or found.advice.waste_cut:
         return ""
     level = [it for it in money.index if found.yearly(money[name] - money[it]) == found.yearly(0)]
-    if tied := [it for it in dict.fromkeys([*facts["tied"], *level]) if it != name]:
+    same = ["no_markdown"] * (not found.summary["units_markdown"][name])  # It is what is advised.
+    if tied := [it for it in dict.fromkeys([*facts["tied"], *level]) if it not in (name, *same)]:
         return f"{listed([label(tied[0]), *map(plain_name, tied[1:])])} would do about as well."
     second = money.drop(index=name).idxmax()
-    if second == found.baseline or money[second] > money[name]:
+    if second in (found.baseline, *same) or money[second] > money[name]:
         return ""
     return (
         f"Next comes {plain_name(second)}, with {found.yearly(money[name] - money[second])} less."

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
+from sim.model.accounts import aim
 from sim.model.groups import Mishap
 from sim.model.ranges import Range
 from sim.model.scenario import Scenario
@@ -25,13 +26,7 @@ def off(discount: float) -> str:
 
 def objective_name(scenario: Scenario) -> str:
     """`profit` or `net profit` where the weights make it so; else just `objective`."""
-    objective = scenario.objective
-    if objective.alpha == 1 and objective.discount == 1:
-        if not any(it.objective.waste_penalty for it in scenario.each):
-            return "profit"
-        if all(it.objective.waste_penalty == it.costs.waste for it in scenario.each):
-            return "net profit"
-    return "objective"
+    return aim(scenario).replace("_", " ")
 
 
 def assumptions(scenario: Scenario) -> dict[str, str]:

@@ -26,6 +26,9 @@ _POLICY_COLOURS = {
     "together": "#44AA99",
     "separate": "#999933",
     "practice": "#000000",
+    "best_rule": "#117733",
+    "plain_rule": "#999933",
+    "gentle_rule": "#44AA99",
 }
 # What pages call the built-in policies. Files keep the names that users type.
 PLAIN_NAMES = {
@@ -43,6 +46,14 @@ PLAIN_NAMES = {
     "together": "the joint plan",
     "separate": "planning each product alone",
     "practice": "today's practice",
+    "today": "today's policy",
+    "best_rule": "the best fixed rule",
+    "plain_rule": "the rule without markdowns",
+    "gentle_rule": "the gentle rule",
+    "gentle_list": "the gentle daily list",
+    "last_day_rule": "the last-day rule",
+    "target_rule": "the rule for less waste",
+    "target_list": "the daily list for less waste",
 }
 _CASES = {
     "baseline": "the baseline",

@@ -240,7 +240,9 @@ class Sweep:
             others = (f"{plain_name(name)} at {n:,}" for name, n in wins.iloc[1:].items())
             text = listed([f"{text} at {wins.iloc[0]:,} of {len(winners):,} points", *others])
         if matched := int(clear["matched"].sum()):
-            text += ", though another policy does as well" + f" at {matched:,}" * bool(everywhere)
+            text += ", though another policy does as well" + f" at {matched:,} of them" * bool(
+                everywhere
+            )
         tops = clear["highest"] - clear[self.metric] > _SAME * (1 + clear["highest"].abs())
         if passed := int(tops.sum()):
             text += f" (at {count(passed, 'point')} another mean is higher, within chance)"

@@ -12,10 +12,11 @@ from sim.model.groups import Mishap
 from sim.model.range_keys import DROPPED
 from sim.model.ranges import Range, scenario_from
 from sim.model.scenario import Scenario
+from sim.report.compare import shoppers
 from sim.report.kit import style
 from sim.report.kit.assumptions import listed, mishaps
 from sim.report.kit.figures import legend_below, zero_line
-from sim.report.kit.folder import read_run
+from sim.report.kit.folder import read_run, read_table
 from sim.report.kit.page import Page
 from sim.report.kit.style import number
 from sim.report.kit.weeks import bad_week, loses
@@ -59,8 +60,15 @@ def build(folder: Path) -> Path:
     every = in_words((key, *pair) for key, pair in differences(before, after).items())
     moved, named = run.facts.get("moved", every), run.facts["title"]
     subtitle = f"{before.name}, over {period(before, run.settings)}" + (named and f": {named}")
-    page = Page(folder, "What if", conclusion(table, before, after, moved), subtitle)
+    others = read_table(folder / "shoppers.csv") if (folder / "shoppers.csv").exists() else None
+    page = Page(folder, "What if", conclusion(table, before, after, moved, others), subtitle)
     page.notes(run.facts["notes"])
+    if "advice" in run.facts:
+        answer, steps, more = run.facts["advice"]
+        page.section("What to do after the change", answer)
+        page.bullets(steps)
+        for paragraph in more:
+            page.text(paragraph)
     if moved:
         page.section("The change")
         rows = [(axis_label(key), old.rstrip(","), new.rstrip(",")) for key, old, new in moved]
@@ -76,6 +84,9 @@ def build(folder: Path) -> Path:
     _draw_cases(page, table, bottom_line(before, after))
     if isinstance(before, Range) and isinstance(after, Range):
         describe_range(page, before, after, before.horizon or run.settings.days)
+    if others is not None:
+        caption = f"The change in {noun(bottom_line(before, after))}, if you carry on as you are."
+        shoppers.section(page, others, caption, lambda gain: number(gain, signed=True))
     cases, names = table.set_index("case").rename(index=_names(table)), _names(table)
     bad_week(page, cases, bottom_line(before, after), names["baseline"], "Case")
     with page.fold("Where the difference comes from"):
@@ -90,20 +101,44 @@ def in_words(moves: Iterable[tuple[str, Any, Any]]) -> list[Moved]:
 
 
 def conclusion(
-    table: pd.DataFrame, before: Scenario, after: Scenario, moved: Sequence[Moved] = ()
+    table: pd.DataFrame,
+    before: Scenario,
+    after: Scenario,
+    moved: Sequence[Moved] = (),
+    others: pd.DataFrame | None = None,
 ) -> list[str]:
     """Before and after, for a shop that carries on as it is; then what adapting adds."""
-    baseline, kept, adapted = (row for _, row in table.iterrows())
+    _, kept, adapted = (row for _, row in table.iterrows())
     metric = bottom_line(before, after)
-    then = adapted if pd.isna(kept[metric]) else kept
+    often = loses(adapted if pd.isna(kept[metric]) else kept, metric)
+    lines = [
+        opening(table, before, after, moved),
+        *_effects(table, metric),
+        _reliable(kept, adapted),
+        often and f"The shop would make less than today {often}.",
+        "" if others is None else _for_others(others, metric),
+    ]
+    return [*filter(None, lines), caveats(table)]
+
+
+def opening(table: pd.DataFrame, before: Scenario, after: Scenario, moved: Sequence[Moved]) -> str:
+    metric = bottom_line(before, after)
+    baseline, then = (row for _, row in table.dropna(subset=metric).iloc[:2].iterrows())
     changes = [_instead(*each) for each in moved[:3]]
     change = listed(changes + ["more"] * (len(moved) > 3)) if moved else "the change"
     money, waste = (_goes(baseline[it], then[it]) for it in (metric, "units_wasted"))
-    opening = f"With {change.rstrip(',')}, {noun(metric)} {money}, and waste {waste} units."
-    often = loses(then, metric)
-    risk = often and f"The shop would make less than today {often}."
-    lines = [opening, *_effects(table, metric), _reliable(kept, adapted), risk]
-    return [*filter(None, lines), caveats(table)]
+    return f"With {change.rstrip(',')}, {noun(metric)} {money}, and waste {waste} units."
+
+
+def _for_others(table: pd.DataFrame, metric: str) -> str:
+    low, high = table["gain"].min(), table["gain"].max()
+    holds = (
+        f"This holds {shoppers.tried(table)}"
+        if low * high >= 0
+        else "For others, it can go either way"
+    )
+    ends = f"from {number(low, signed=True)} to {number(high, signed=True)}"
+    return f"{shoppers.ASSUMED} {holds}: the change in {noun(metric)} runs {ends}."
 
 
 def _instead(key: str, old: str, new: str) -> str:

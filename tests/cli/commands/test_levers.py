@@ -17,9 +17,14 @@ def test_the_tutorial_says_whether_todays_ladder_is_right(sellby, no_figures):
     assert len(file.splitlines()) <= 10 and file == (ROOT / "examples/ladder.yaml").read_text()
     Path("ladder.yaml").write_text(file)
     ran = sellby(command.strip().removeprefix("sellby "), "hydra.run.dir=out")
-    assert "Follow the simple rule" in ran.out and "more a year than today's practice" in ran.out
+    assert "Mark nothing down, and order by this rule" in ran.out
+    (_, rule), (_, gentle) = pd.read_csv("out/rules.csv").iterrows()
+    today, best = (pd.read_csv("out/summary.csv").iloc[at] for at in (-1, 0))
+    assert rule.units_markdown == 0 and rule.profit > 0.98 * best.profit
+    assert gentle.units_wasted < today.units_wasted and gentle.fill_rate > today.fill_rate - 0.0005
+    for gain in (rule.profit_diff, gentle.profit_diff):  # The tutorial quotes both.
+        assert f"{gain * 365 / 364:,.0f}" in ran.out and f"{gain * 365 / 364:,.0f} " in page
     assert "Stop taking 30% off at opening on the day before the last" in ran.out
-    assert float(re.search(r"earns ([\d.]+)% of the optimum", ran.out)[1]) > 98
     assert set(pd.read_csv("out/comparison.csv").baseline) == {"practice"}
     assert set(pd.read_csv("out/split.csv").part) == {"ordering", "markdowns", "total"}
 
