@@ -49,6 +49,7 @@ TEXT_KEYS = (
     *("scenario", "name", "description", "baseline", "solver.policy_dir"),
     *("sales", "stock", "scenarios", "catalogue", "date", "columns", "only"),
     *("country", "events", "events_columns", "forecaster", "forecast", "forecast_columns"),
+    *("drivers", "drivers_columns"),
 )
 _ADVISED_PATHS, _ADVISED_DAYS = 16, 182
 _ENGINES = ("simpy", "fast", "exact")

@@ -48,10 +48,11 @@ class Digests:
                 yield from _paths(plugins.arguments_of(spec), folders)
         # Any other key may name a file, so a new command's inputs are covered without a list.
         yield from _paths({k: v for k, v in config.items() if k not in _NAME_NO_INPUT}, [""])
-        if config.get("scenarios"):  # A fit remembers where the shop's events are.
+        if config.get("scenarios"):  # A fit remembers where the shop's events and drivers are.
             from sim.retail.learn.calibrate.folder import FitFolder
 
-            yield from _paths(FitFolder.around(config["scenarios"]).settings.get("events"), [""])
+            kept = FitFolder.around(config["scenarios"]).settings
+            yield from _paths({key: kept.get(key) for key in ("events", "drivers")}, [""])
 
     def _file_or_folder(self, path: Path) -> str:
         if not path.is_dir():

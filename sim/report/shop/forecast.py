@@ -155,6 +155,9 @@ def method(config: dict[str, Any]) -> dict[str, str]:
         "Your events": Path(settings.events).name
         if settings.events
         else "None known. List promotions and closures in a file, and give events=FILE.",
+        "Drivers": Path(settings.drivers).name
+        if settings.drivers
+        else "None known. Give the weather or planned discounts as drivers=FILE.",
     }
 
 

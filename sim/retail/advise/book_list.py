@@ -37,7 +37,15 @@ def listed(learning: Learning, hour: float | None, only: Only) -> tuple[Advice, 
     known = {each.number: each.known for each in items if each.known}
     reading = Reading.parse(records.settings.get("read", {}), "read.")
     demands, settings = [it.demand for it in known.values()], Forecasting.among(records.settings)
-    forecaster = Forecaster(demands, settings, reading, records.events, learning.lessons)
+    forecaster = Forecaster(
+        demands,
+        settings,
+        reading,
+        records.events,
+        learning.lessons,
+        learning.drivers,
+        learning.parallel,
+    )
     found = foreseen(list(known.values()), forecaster, today, learning.lessons) if known else []
     seen = dict(zip((number for number, it in known.items() if it.facts), found, strict=True))
     cuts, notes = _within_limits(

@@ -16,7 +16,7 @@ from sim.retail.book.counts import moves_of
 from sim.retail.book.file import BookFile, packed, unpacked
 from sim.retail.book.lines import between
 from sim.retail.book.log import Move
-from sim.retail.book.records import Counted, Logs, Records, counts_of, lines_of, split
+from sim.retail.book.records import Counted, Logs, Records, counts_of, drivers_of, lines_of, split
 from sim.retail.learn import correction
 from sim.retail.learn.fit.history import items_before
 from sim.retail.learn.forecast.demand import Demand, habits_from
@@ -29,7 +29,7 @@ from sim.retail.read.labels import Label
 from sim.runtime.workers import Parallel, each_item
 
 # Raise it whenever the same records would teach something else. Books then learn afresh.
-METHOD = 1
+METHOD = 2
 
 
 class Stocked(NamedTuple):
@@ -85,7 +85,7 @@ class Learning:
         self.file, self.today, self.parallel = file, today, parallel
         with file.reading() as book:
             self.records, self.logs = Records(book), Logs(book, today)
-            self.counts = counts_of(book, today)
+            self.counts, self.drivers = counts_of(book, today), drivers_of(book)
             query = "SELECT key, content FROM lessons WHERE content LIKE ?"
             self.lessons: Any = Lessons(dict(book.execute(query, (f"[{METHOD},%",))))
         self._learnt: list[tuple] = []

@@ -71,8 +71,8 @@ def recommend(
     """Advise at opening on `date` (today if None), or on markdowns alone at `hour`.
 
     Without a `policy`, or with `Auto`, the list is planned on the forecast. `changes` are scenario
-    keys for every item. `dates` are the command's `sales`, `country`, `events`, `forecaster` and
-    `forecast`. An item that cannot be advised on gets the reason as its `status`.
+    keys for every item. `dates` are the command's `sales`, `country`, `events`, `drivers`,
+    `forecaster` and `forecast`. An item without advice gets the reason as its `status`.
     """
     for key in dates.keys() - set(newer_sales.KEYS):
         raise InputError(f"Unknown argument {key}.{suggestion(key, newer_sales.KEYS)}")

@@ -14,6 +14,7 @@ from sim.retail.advise.morning import Line
 from sim.retail.book import log
 from sim.retail.learn.fit.cautions import ASSUMED_FACTS, CAUTIONS, OK
 from sim.retail.learn.forecast import spread
+from sim.retail.learn.forecast.effects import EXPECT
 from sim.retail.learn.forecast.forecaster import Forecast
 from sim.retail.read.dates import as_date, weekday
 from sim.retail.read.labels import Label
@@ -162,7 +163,7 @@ class Rows:
                 days[reason].append(at)
         return BETWEEN_REMARKS.join(
             f"{_span(self.today + at[0], self.today + at[-1], self.today)}: "
-            f"{reason}{_effect(found, at)}"
+            f"{reason}{'' if EXPECT in reason else _effect(found, at)}"
             for reason, at in days.items()
         )
 

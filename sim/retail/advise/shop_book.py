@@ -70,6 +70,7 @@ class ShopBook:
         catalogue: File | None = None,
         events: File | None = None,
         given: Mapping[str, Any] | None = None,
+        drivers: File | None = None,
         **keys: Any,
     ) -> list[str]:
         """Add files or frames, scenario keys for all items, and the command's other keys: all of
@@ -94,6 +95,7 @@ class ShopBook:
             "deliveries": deliveries,
             "catalogue": catalogue,
             "events": events,
+            "drivers": drivers,
         }
         addition = Addition(records, stated, (day, hour) if "date" in keys else (None, None))
         addition.coming = tuple(kind for kind in KINDS if files[kind] is not None)

@@ -23,6 +23,7 @@ from sim.retail.book.records import CATALOGUE, EVENTS, Records, item_days, lines
 from sim.retail.read.catalogue import Row, read_catalogue
 from sim.retail.read.dates import as_day, order_in
 from sim.retail.read.deliveries import OWN_ROLES, Deliveries, columns_among_sales, read_deliveries
+from sim.retail.read.drivers import read_drivers
 from sim.retail.read.events import read_events
 from sim.retail.read.grid import listing
 from sim.retail.read.headers import SALES, STOCK
@@ -40,6 +41,7 @@ KINDS = {
     "sales": "columns",
     "catalogue": "catalogue_columns",
     "events": "events_columns",
+    "drivers": "drivers_columns",
     "deliveries": "deliveries_columns",
     "stock": "stock_columns",
 }
@@ -57,6 +59,7 @@ class Addition:
         self.what: list[str] = []
         self.documents: list[tuple[str, str, str]] = []
         self.sales: Sales | None = None
+        self.drivers: list[bytes] = []
         self.deliveries: list[Deliveries] = []
         self.stock: tuple[dict[tuple[str, str], Count], Table] | None = None
         self.tables: list[Table] = []
@@ -171,6 +174,12 @@ class Addition:
         self.add_document(EVENTS, events, None if is_frame else path.name)
         self.tables.append(table)
 
+    def _read_drivers(self, path: Path, _: bool) -> None:
+        near = self.when[0] or self.last_day
+        rows, table = self._with_hints("drivers", lambda *how: read_drivers(path, near, *how))
+        self.drivers.append(rows.to_parquet())
+        self.tables.append(table)
+
     def _read_deliveries(self, path: Path, _: bool) -> None:
         found = self._with_hints(
             "deliveries", lambda named, how: read_deliveries(path, named, how, self.last_day)
@@ -199,6 +208,7 @@ class Addition:
         book.executemany(
             "INSERT INTO documents VALUES (?, ?, ?, ?)", [(number, *it) for it in self.documents]
         )
+        book.executemany("INSERT INTO drivers VALUES (?, ?)", [(number, it) for it in self.drivers])
         numbers = {each.label: item for item, each in records.items.items()}
         if self.sales:
             numbers |= _write_sales(book, number, self.sales, records)

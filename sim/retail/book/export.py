@@ -7,7 +7,8 @@ from typing import Any
 import pandas as pd
 
 from sim.retail.book.log import Listed, Move
-from sim.retail.book.records import GIVEN, Records, count_from, lines_of
+from sim.retail.book.records import GIVEN, Records, count_from, drivers_of, lines_of
+from sim.retail.read.drivers import KEY, by_driver
 from sim.retail.read.events import Event
 from sim.retail.read.labels import Label
 from sim.retail.read.stock import Batch
@@ -67,8 +68,16 @@ def tables_of(book: sqlite3.Connection) -> dict[str, pd.DataFrame]:
         ),
         "catalogue": pd.DataFrame(facts),
         "events": events.assign(factor=events["factor"].where(events["factor"] > 0)),
+        "drivers": _drivers(book),
         "settings": pd.DataFrame(settings, columns=["key", "value"]),
         "additions": pd.DataFrame(
             book.execute("SELECT * FROM additions").fetchall(), columns=["addition", "made", "what"]
         ),
     }
+
+
+def _drivers(book: sqlite3.Connection) -> pd.DataFrame:
+    columns = {k: it.set_index(KEY)["value"] for k, it in by_driver(drivers_of(book)).items()}
+    frame = pd.concat(columns, axis=1).reset_index() if columns else pd.DataFrame(columns=KEY)
+    frame.insert(0, "date", pd.to_datetime(frame.pop("day"), unit="D"))
+    return frame.sort_values("date", kind="stable")

@@ -34,6 +34,7 @@ CREATE TABLE documents ({_ADDED}, kind TEXT, name TEXT, content TEXT);
 CREATE TABLE items (id INTEGER PRIMARY KEY AUTOINCREMENT, {_ADDED}, store TEXT, code TEXT);
 CREATE TABLE names ({_ADDED}, {_ITEM}, name TEXT, first_sale INTEGER);
 CREATE TABLE sales ({_ADDED}, store TEXT, first INTEGER, last INTEGER, lines BLOB);
+CREATE TABLE drivers ({_ADDED}, rows BLOB);
 CREATE TABLE counts (id INTEGER PRIMARY KEY AUTOINCREMENT, {_ADDED}, {_ITEM}, day INTEGER,
     hour REAL, is_moved INTEGER, content TEXT);
 CREATE TABLE moves ({_ADDED}, {_ITEM}, day INTEGER, hour REAL, kind INTEGER, date INTEGER,

@@ -1,5 +1,6 @@
 """What a book holds, read back: where additions overlap, the later one counts."""
 
+import io
 import json
 import sqlite3
 from collections import defaultdict
@@ -7,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from sim.model.errors import InputError
 from sim.model.statement import nest
@@ -114,6 +116,12 @@ def lines_of(book: sqlite3.Connection, store: str, since: float = -np.inf) -> Li
         item_days(lines)[order],
     )
     return taken(lines, order[part == part[np.searchsorted(key, key, "right") - 1]])
+
+
+def drivers_of(book: sqlite3.Connection) -> list[pd.DataFrame]:
+    """As `read_drivers` gave them, oldest first."""
+    found = book.execute("SELECT rows FROM drivers ORDER BY addition")
+    return [pd.read_parquet(io.BytesIO(data)) for (data,) in found]
 
 
 def item_days(lines: Lines) -> np.ndarray:

@@ -24,6 +24,7 @@ _SOLD_OUT = 0.5  # The chance from which a day counts as that.
 PRICE_DAYS = 21  # A day's regular price is read from its own lines, and from so many days' before.
 _HOURS_KNOWN_AFTER = 60  # Days.
 _DAYS_FOR_HOURS, _SALES_FOR_HOURS = 21, 100
+_TRADING_HOURS, _THINNING = 16, 2
 _DISCOUNTS = ("marked", "share_off", "amount_off")
 
 
@@ -33,6 +34,8 @@ def demand_of(item: Item, history: History, fitted: Fitted | None) -> Demand:
     table = _days(history, habits, _shows_marks(item.lines))
     if fitted and is_telling:
         _as_fitted(table, fitted)
+    if history.grain == DAILY:
+        _time_stock_outs(table, item.lines)
     later = item.calendar.trading[item.calendar.trading > history.days[-1]]
     flagged, price = item.flagged_on(later), history.regular_price[-1]
     table = np.append(table, days_of(later, flagged=flagged, stocked=~flagged, price=price))
@@ -89,9 +92,26 @@ def extended(demand: Demand, lines: Lines, first: int) -> Demand:
                 grain, (), days, price, day, second / 3600, own["units"], marked, depth, out
             )
             table[which] = _days(whole.on(which), demand.habits, True)
+    _time_stock_outs(table, taken(lines, np.isnan(lines["second"])) if "second" in lines else lines)
     telling = sum(np.isfinite(own[it]) for it in ("price", *_DISCOUNTS) if it in own) + 0 * day
     table["marked"][np.bincount(day, telling, len(days)) == 0] = np.nan
     return known.followed_by(table)
+
+
+def _time_stock_outs(table: np.ndarray, lines: Lines) -> None:
+    """From daily totals' hours out of stock. They are taken to be the day's last, and custom to
+    thin out towards its end. A day is as long as the longest recent stock-out, if that is longer
+    than most shops open: such a file counts the night too."""
+    if "hours_out" not in lines or not len(lines["day"]):
+        return
+    first = lines["day"][0] - PRICE_DAYS
+    hours = np.zeros(max(lines["day"][-1], table["day"].max(initial=0)) + 1 - first)
+    np.fmax.at(hours, lines["day"] - first, lines["hours_out"])
+    longest = np.lib.stride_tricks.sliding_window_view(hours, PRICE_DAYS + 1).max(axis=1)
+    at = (table["day"] - first).clip(PRICE_DAYS)
+    share = hours[at] / np.maximum(longest[at - PRICE_DAYS], _TRADING_HOURS)
+    timed = (share > 0) & (table["stocked"] == UNTIMED)
+    table["stocked"][timed] = (1 - share[timed] ** _THINNING).round(6)
 
 
 def _shows_marks(lines: Lines) -> bool:

@@ -43,6 +43,10 @@ COLUMNS = [
     *("missed", "sold_marked", "discount", "price", "net_profit", "stock_value", "earned", "gain"),
     "left_out",
 ]
+_DRIVERS_IN_HINDSIGHT = (
+    "Each morning was told the drivers as the file has them: the weather that came, not its "
+    "forecast. Real mornings know less, so they gain somewhat less."
+)
 
 
 class _Asked(Settings):
@@ -111,6 +115,7 @@ def replay(
     for item, *begun in zip(items, records, wholes, _own_orders(own, stores, notes), strict=True):
         item.begin(*begun)  # type: ignore[arg-type]
     notes += _lived(stores, shop, span, asked)
+    notes += [_DRIVERS_IN_HINDSIGHT] * bool(shop.settings.drivers)
     table = scores.with_gains(
         _stacked([each.label for each in records], [it.columns() for it in items])
     )[COLUMNS]

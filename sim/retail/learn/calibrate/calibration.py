@@ -179,8 +179,8 @@ def _event_days(events: Sequence[Event], item: Item) -> tuple[int, ...]:
 def _for_recommend(shop: Shop, columns: Mapping[str, Any] | None) -> dict[str, Any]:
     """How to read newer sales, and the calendar. Events stay in the user's file, as they change."""
     kept = shop.settings.model_dump(exclude_defaults=True, exclude={"forecast", "forecast_columns"})
-    if "events" in kept:
-        kept["events"] = str(Path(kept["events"]).expanduser().absolute())
+    for key in kept.keys() & {"events", "drivers"}:
+        kept[key] = str(Path(kept[key]).expanduser().absolute())
     reading = shop.reading.model_dump(exclude_none=True)
     return kept | {"sales_columns": dict(columns or {}), "read": reading}
 

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from sim.model import schedule
-from sim.retail.learn.forecast.public_holidays import Holidays
+from sim.retail.learn.forecast.public_holidays import Holidays, parts
 from sim.retail.learn.level.tracking import PLAIN, Design
 from sim.retail.read.dates import weekday
 from sim.retail.read.events import CLOSED, EVENT, PROMOTION, Event
@@ -28,6 +28,7 @@ FEASTS = {
     (2, 14): "Valentine's Day",
 }
 _FEAST_EFFECT, _DATE_EFFECT = 0.25, 0.03
+_OF_A_FEAST = {0: 0.35, -1: 0.15}  # One that moves with the years, and its eve.
 _EVENT_EFFECT = 0.4
 _MOST_EVENTS = 24
 _NEAR_A_HOLIDAY = 10
@@ -43,7 +44,9 @@ class Almanac:
         self.dates = [(date.month, date.day) for date in dates]
         self.day_of_year = np.array([31 * month + day for month, day in self.dates])
         self.flags = self._flags()
+        self.is_feast = np.isin(self.days, list(holidays.feasts))
         self.is_named = (self.flags[:, HOLIDAY] > 0) | [date in FEASTS for date in self.dates]
+        self.is_named |= self.is_feast
         self.year_before = self._year_before()
         self._occasions, self._spreads = self._own_effects()
         self.design = lru_cache(256)(self._design)
@@ -68,8 +71,8 @@ class Almanac:
         """For each day, the one most like it a year ago: near a holiday, as far from that."""
         like, distance = np.arange(len(self.days)) - YEAR, np.full(len(self.days), np.inf)
         names, last_seen = self.holidays.names, dict[str, int]()
-        for day, name in names.items():
-            if names.get(day - 1) == name:
+        for day, name in ((day, it) for day, own in names.items() for it in parts(own)):
+            if name in parts(names.get(day - 1, "")):
                 continue
             before, last_seen[name] = last_seen.get(name), day
             if before is None or abs(day - before - YEAR) > 40:
@@ -79,21 +82,29 @@ class Almanac:
             like[near], distance[near] = np.flatnonzero(near) - (day - before), away[near]
         return like
 
+    def named(self, at: int) -> list[str]:
+        """The holidays and feasts that fall on a day."""
+        day, (names, *_, feasts) = self.first + at, self.holidays
+        found = parts(names.get(day, "")) + parts(feasts.get(day, ""))
+        return found or parts(FEASTS.get(self.dates[at], ""))
+
     def nearest(self, day: int, way: int) -> tuple[str, int] | None:
         """The next holiday (`way` 1) or the last (-1) within three days, and the days from it."""
         for steps in range(1, 4):
             if name := self.holidays.names.get(day + way * steps):
-                return name, -way * steps
+                return parts(name)[0 if way > 0 else -1], -way * steps
         return None
 
     def _own_effects(self) -> tuple[np.ndarray, np.ndarray]:
         numbers: dict[tuple, int] = {(): 0}
-        spreads, occasions = [0.0], np.zeros((len(self.days), 3), np.int64)
+        spreads, occasions = [0.0], np.zeros((len(self.days), 4), np.int64)
         for at, (day, date) in enumerate(zip(self.days.tolist(), self.dates, strict=True)):
-            name = self.holidays.names.get(day)
-            near = [(name, 0), None] if name else [self.nearest(day, 1), self.nearest(day, -1)]
+            near: list = [*((it, 0) for it in parts(self.holidays.names.get(day, ""))), None][:2]
+            near = near if near[0] else [self.nearest(day, 1), self.nearest(day, -1)]
             effects: list[tuple] = [(it, _OWN_EFFECT[it[1]] if it else 0.0) for it in near]
             effects.append((date, _FEAST_EFFECT if date in FEASTS else _DATE_EFFECT))
+            feasts = [(self.holidays.feasts.get(day - away), away) for away in (0, -1)]
+            effects += [(it, _OF_A_FEAST[it[1]]) for it in feasts if it[0]][:1]
             for slot, (occasion, spread) in enumerate(effects):
                 # What a date did on a working day says little of what it does on a Sunday.
                 key = (occasion, self.weekday[at] == self.holidays.weekend[-1]) if occasion else ()

@@ -86,6 +86,8 @@ class Demand(NamedTuple):
     def days_off(self) -> set[int]:
         """The weekdays on which the store opens, and this item has lately not been offered."""
         recent = self.table[-7 * _WEEKS_FOR_DAYS_OFF :]
+        # Once the list orders none for such a day, only the weeks before can still show it.
+        recent = recent if recent["stocked"].all() else self.table
         offered = recent["day"][recent["stocked"] != 0]
         selling = recent["day"][recent["sold"] > 0]
         if len(offered) - len(selling) < 3:

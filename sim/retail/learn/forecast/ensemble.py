@@ -21,6 +21,7 @@ from sim.retail.learn.level.sold_out import ceilings
 from sim.retail.learn.level.tracking import Asked, Pace, Series, whole_days
 from sim.retail.read.events import EVENT, PROMOTION, Event
 from sim.runtime.kernels import kernel
+from sim.runtime.workers import Parallel, each_item
 
 _INDEX = (
     Pace(0.006, 0.0001, 0.025, 0.65, 0.0015, 0.015, 1.0),
@@ -135,6 +136,13 @@ class Ensemble:
         share, of = follow(series, design, _SHARE, self.asked), index.followed
         centre, variance, moved = np.add(share[:3], of[:3])
         return Followed(centre, variance, moved, share.members + of.centre, *share[4:])
+
+    def index_items(self, workers: Parallel) -> None:
+        """In a chain, the items' indexes come first, so that the stores can go one by one."""
+        if len(self.demands) > _ITEMS_KEPT:
+            keys = [key for key in self._groups if key[0] == "item"]
+            found = each_item(self._index, keys, len(keys), workers, "Comparing stores")
+            self._indexes |= dict(zip(keys, list(found), strict=True))
 
     def _index(self, key: tuple) -> Index | None:
         if key not in self._indexes:

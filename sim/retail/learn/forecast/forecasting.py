@@ -67,7 +67,7 @@ def forecast(
 ) -> Forecasts:
     """Forecast each item for `days` days from the day after the file's last.
 
-    `keys` are the command's others: `country`, `events`, `forecaster`, `columns`, `only` and so
+    `keys` are the command's others: `country`, `events`, `drivers`, `columns`, `only` and so
     on. The catalogue and the scenario keys that are `given` only sharpen the reading of markdowns.
     """
     days = _Length.parse({"days": days}).days
@@ -78,7 +78,7 @@ def forecast(
     left_out = [each for each in found if isinstance(each, str)]
     if not demands:
         raise InputError(f"No item could be forecast. {left_out[0]}.")
-    forecaster = Forecaster(demands, shop.settings, shop.reading)
+    forecaster = Forecaster(demands, shop.settings, shop.reading, parallel=shop.parallel)
     forecasts = forecaster.ahead(shop.last_day + 1, days)
     notes = left_out_notes(left_out, "forecast")
     notes += _silent_stores(demands, shop.last_day) + forecaster.notes

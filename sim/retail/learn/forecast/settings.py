@@ -28,6 +28,8 @@ class Forecasting(Settings):
     country: Name = None
     events: Name = None
     events_columns: dict[str, Any] = {}
+    drivers: Name = None
+    drivers_columns: dict[str, Any] = {}
     forecaster: Method = Method()
     forecast: Name = None  # The user's own.
     forecast_columns: dict[str, Any] = {}
@@ -37,7 +39,7 @@ class Forecasting(Settings):
     def _norway(cls, country: Any) -> Any:
         return "NO" if country is False else country  # As YAML reads it.
 
-    @field_validator("events", "forecast", mode="before")
+    @field_validator("events", "drivers", "forecast", mode="before")
     @classmethod
     def _path(cls, path: Any) -> Any:
         return None if path is None else str(path)
