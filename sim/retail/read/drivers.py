@@ -125,7 +125,7 @@ def _cells(table: Table, headers: list[str]) -> dict[str, np.ndarray]:
         elif is_number[given].mean() > 0.5:
             numeric.append(role)
         else:
-            found[header] = np.where(given, np.array(values.names(table, role), object), None)
+            found[header] = np.where(given, np.array(values.names(table, role), object), np.nan)
     for role, numbers in values.numbers(table, numeric).items():
         refuse(table, role, ~np.isfinite(numbers) & ~table.columns[role].blank, "is not a number")
         found[role[1:]] = (numbers - 32) / 1.8 if "°F" in role else numbers

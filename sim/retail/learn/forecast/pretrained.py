@@ -57,11 +57,11 @@ def quantiles(model: str, units: np.ndarray, flags: dict[str, np.ndarray], days:
     """
     pipeline = load(model)
     import torch
-    from chronos import Chronos2Pipeline
 
     today, start = units.shape[1], max(units.shape[1] - CONTEXT_DAYS, 0)
     context = units[:, start:].astype(np.float32)
-    if isinstance(pipeline, Chronos2Pipeline):
+    # From Chronos-2 on. No class marks them, as each generation has its own.
+    if hasattr(pipeline, "quantiles") and type(pipeline).__name__ != "ChronosBoltPipeline":
         chances = [each for each in pipeline.quantiles if 0.01 <= each <= 0.99]
         task = {
             "target": context,

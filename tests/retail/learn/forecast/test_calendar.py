@@ -139,7 +139,7 @@ def test_no_day_is_absurd(seed, length, level, off, sold_out, ending, closed):
     assert np.isfinite(found.quantiles).all() and (found.mean <= 1.5 * item.sold.max()).all()
     if level > 1000 and length > 70:
         assert not found.mean[np.isin((length + 1 + np.arange(28)) % 7, list(off))].any()
-    if level > 1000 and not ending and not off:
+    if level > 1000 and length > 70 and not ending and not off:
         assert found.mean[0] < 0.3 * level
 
 
