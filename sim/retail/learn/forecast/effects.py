@@ -26,7 +26,7 @@ _LEAST_DAYS, _AROUND = 14, 10
 # The prior spread of an effect, in logs for each standard deviation: for all, an item, a store.
 _PRIORS = (0.15, 0.05, 0.03)
 # In standard errors: the evidence from which all groups' effects count, and one group's alone.
-_SHOWN, _SHOWN_ALONE = 1.7, 3.2
+_SHOWN, _SHOWN_ALONE = 2.1, 3.4
 _LARGEST = 1.8  # In logs.
 _NAMED = 0.05
 EXPECT = ": expect "
