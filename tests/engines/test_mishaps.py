@@ -8,7 +8,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from policies import KCDP, Auto, Restriction, Tuned, solve
+from policies import KCDP, Auto, Early, Restriction, Tuned, solve
 from sim import Case, Decision, InputError, RunSettings, Scenario, Simulation, evaluate, prepared
 from tests.engines.test_agreement import Erratic, assert_agree
 from tests.naive import Naive
@@ -105,6 +105,15 @@ def test_late_goods_miss_the_day_pay_holding_and_come_unmarked():
     totals = happened.totals
     assert totals["units_undelivered"] == 2 and totals["units_markdown"] == 0
     assert (totals["cost_order"], totals["cost_holding"]) == pytest.approx((4 * 1.8, 4 * 0.01))
+
+
+def test_late_goods_that_follow_a_sold_out_markdown_leave_its_takings():
+    late = [{"chance": 0.5, "days_old": 1, "late": True}]
+    scenario = SMALL.replace({"supply.mishaps": late, "opening_stock": [0, 1]})
+    case = Case("early", scenario, prepared(Early(discount=0.3, base_stock=5), scenario))
+    simpy, fast = (evaluate([case], it, RunSettings(replications=20)) for it in ("simpy", "fast"))
+    pd.testing.assert_frame_equal(simpy.daily, fast.daily, check_exact=True)
+    assert fast.daily.revenue_markdown.tolist() == pytest.approx(2.8 * fast.daily.units_markdown)
 
 
 def test_new_luck_leaves_the_customers_as_they_were():
