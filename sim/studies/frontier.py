@@ -58,7 +58,7 @@ def frontier(
     name: str = "auto",
     fill_rate: float | None = None,
     *,
-    wasted_now: float | None = None,
+    wasted_now: float | None = None,  # Units that the cut is from, in place of the reference's.
 ) -> pd.DataFrame:
     """A row for `policy`, called `name`, at each waste price and each alpha, and for each rule.
 
@@ -66,8 +66,6 @@ def frontier(
     differences are from it. The `target` row is the best one found that wastes `waste_cut` less;
     there is none if that is out of reach. With a `fill_rate`, the target is instead the best one
     found that serves that share of demand. `attrs["notes"]` lists what else to know.
-
-    With `wasted_now`, the target's cut is from that many units, and not from the reference's.
     """
     measuring = Measuring.by(engine, run, max_memory_gb)
     grid = FrontierSettings.parse({"prices": prices, "alphas": alphas}, "frontier.")
