@@ -233,10 +233,8 @@ def test_a_stopped_sweep_resumes_to_the_same_table(sellby, mine, ran_jobs, no_re
 def test_a_tie_is_not_a_win_for_whichever_comes_first(sellby, ran_jobs, no_figures):
     line = f"compare -m {SMALL} engine=exact policies=[kcdp,no_markdown,early] hydra.sweep.dir=out"
     said = " ".join(sellby(f"{line} markdown.discounts=[],[0.1] costs.waste=0,1").out.split())
-    assert (
-        "The best policy comes first at every point, though another policy does as well at 2."
-        in said
-    )
+    first = "The best policy comes first at every point"
+    assert f"{first}, though another policy does as well at 2 of them." in said
     assert "marking from day two comes first at 2 of 4 points; two or more tie at 2." in said
     assert "leaves out costs.waste" in said and "simulated means" not in said
     assert "At markdown.discounts=[], costs.waste=0: supply.capacity binds" in said
