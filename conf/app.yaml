@@ -2,5 +2,8 @@ defaults:
   - base
   - _self_
 
-port: 0  # on 127.0.0.1; 0 takes any free port
+shop: null  # a shop's folder; without one, the page offers the shops that it knows
+share: false  # also serve phones on the shop's own network, through a secret link
+address: null  # this machine's address on that network, if it has several
+port: null  # 8574, or the next that is free; 0 takes any
 browser: true  # open the page in your browser

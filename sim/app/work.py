@@ -1,6 +1,7 @@
 """Work in the background, which shows its progress and can be cancelled."""
 
 import threading
+import time
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -19,13 +20,23 @@ class _Cancelled(BaseException):
     """No Exception, which a study would take for the fault of one item and pass over."""
 
 
-class _Job(threading.Thread):
+class Job(threading.Thread):
     def __init__(self, work: Callable[[], Any]) -> None:
         super().__init__(daemon=True)
         self.work, self.cancelled = work, False
         self.result: Any = None
         self.error, self.doing = "", "Working"
         self.share: float | None = None
+        self.since = time.monotonic()  # When what it is doing began.
+
+    @property
+    def status(self) -> str:
+        spent = time.monotonic() - self.since
+        if not self.share or spent < 1:
+            return self.doing
+        left = spent * (1 / self.share - 1)
+        wait = f"{left / 60:.0f} minutes" if left > 90 else f"{max(5 * round(left / 5), 5)} seconds"
+        return f"{self.doing}: about {wait} left"
 
     def run(self) -> None:
         try:
@@ -43,7 +54,7 @@ class ToEachVisitor(progress.Listener):
     """Progress goes to the job whose thread makes it. That is also when a job can be stopped."""
 
     def notice(self, text: str) -> None:
-        if isinstance(job := threading.current_thread(), _Job):
+        if isinstance(job := threading.current_thread(), Job):
             job.doing = text
 
     @contextmanager
@@ -52,12 +63,14 @@ class ToEachVisitor(progress.Listener):
 
         def advance(amount: float) -> None:
             nonlocal done
-            if isinstance(job, _Job):
+            if isinstance(job, Job):
                 if job.cancelled:
                     raise _Cancelled
                 done += amount
                 job.doing, job.share = description, done / total if total else None
 
+        if isinstance(job, Job):
+            job.since = time.monotonic()
         advance(0)
         yield advance
 
@@ -73,15 +86,15 @@ class Work:
     def __init__(self, name: str, inputs: Inputs, outputs: Outputs) -> None:
         self.result: reactive.Value[Any] = reactive.value(None)
         self.error = reactive.value("")
-        self._job: reactive.Value[_Job | None] = reactive.value(None)
-        self._latest: _Job | None = None
+        self._job: reactive.Value[Job | None] = reactive.value(None)
+        self._latest: Job | None = None
         self._doing: reactive.Value[tuple[str, float | None] | None] = reactive.value(None)
         require_active_session(None).on_ended(self._stop)
 
         @reactive.effect
         def watch() -> None:
             if (job := self._job()) and job.is_alive():
-                self._doing.set((job.doing, job.share))
+                self._doing.set((job.status, job.share))
                 reactive.invalidate_later(_POLL_SECONDS)
             elif job:
                 self._job.set(None)
@@ -104,7 +117,7 @@ class Work:
 
     def start(self, work: Callable[[], Any]) -> None:
         self.clear()
-        self._latest = _Job(work)
+        self._latest = Job(work)
         self._latest.start()
         self._job.set(self._latest)
 

@@ -36,7 +36,7 @@ _TEXTS = (
     "why",
     "supplier",
 )
-_FOR_SUPPLIERS = [
+FOR_SUPPLIERS = [
     "store",
     "item",
     "name",
@@ -62,7 +62,7 @@ class Advice:
     def by_supplier(self) -> dict[str, pd.DataFrame]:
         """What to order from each. Items without a supplier are under ""."""
         ordered = self.orders[self.orders["order_units"].fillna(0) > 0]
-        return {str(name): rows[_FOR_SUPPLIERS] for name, rows in ordered.groupby("supplier")}
+        return {str(name): rows[FOR_SUPPLIERS] for name, rows in ordered.groupby("supplier")}
 
     def write(self, folder: str | Path) -> None:
         home = Path(folder)

@@ -6,19 +6,21 @@ from functools import partial
 from itertools import groupby
 
 import numpy as np
+import pandas as pd
 
 from sim.model.errors import InputError
 from sim.retail.advise.advice import Advice, gathered
 from sim.retail.advise.checks import Past
 from sim.retail.advise.learning import Learning, Stocked
 from sim.retail.advise.limits import Cut, shared_out, uses_of
-from sim.retail.advise.morning import Foreseen, Line, foreseen, planned
+from sim.retail.advise.morning import Foreseen, Known, Line, foreseen, planned
 from sim.retail.advise.rows import ItemAdvice, Rows, no_advice
 from sim.retail.book import log
 from sim.retail.book.log import Listed, Move
 from sim.retail.book.records import Records
 from sim.retail.learn.fit.history import picked
 from sim.retail.learn.forecast.forecaster import Forecaster
+from sim.retail.learn.forecast.forecasting import table_of
 from sim.retail.learn.forecast.settings import Forecasting
 from sim.retail.read.dates import as_date, weekday
 from sim.retail.read.grid import listing
@@ -30,9 +32,11 @@ Kept = tuple[
 ]  # An item's number, its line of the list, and what that moves.
 
 
-def listed(learning: Learning, hour: float | None, only: Only) -> tuple[Advice, list[Kept]]:
+def _believed(
+    learning: Learning, hour: float | None, binds_counts: bool
+) -> tuple[list[Stocked], dict[int, Known], Forecaster, list[Foreseen]]:
     records, today = learning.records, learning.today
-    if not (items := learning.items(hour)):
+    if not (items := learning.items(hour, binds_counts)):
         raise InputError(f"The book has no sales before {as_date(today)}. Give a later date.")
     known = {each.number: each.known for each in items if each.known}
     reading = Reading.parse(records.settings.get("read", {}), "read.")
@@ -47,6 +51,21 @@ def listed(learning: Learning, hour: float | None, only: Only) -> tuple[Advice, 
         learning.parallel,
     )
     found = foreseen(list(known.values()), forecaster, today, learning.lessons) if known else []
+    return items, known, forecaster, found
+
+
+def coming(learning: Learning, days: int) -> pd.DataFrame:
+    """As forecast.csv, from what the morning's list believes."""
+    items, known, forecaster, _ = _believed(learning, None, False)
+    if not known:
+        raise InputError(f"No item could be forecast. {items[0].fault}")
+    labels = [each.demand.label for each in known.values()]
+    return table_of(labels, forecaster.ahead(learning.today, days))
+
+
+def listed(learning: Learning, hour: float | None, only: Only) -> tuple[Advice, list[Kept]]:
+    records, today = learning.records, learning.today
+    items, known, forecaster, found = _believed(learning, hour, True)
     seen = dict(zip((number for number, it in known.items() if it.facts), found, strict=True))
     cuts, notes = _within_limits(
         {at: it for at, it in seen.items() if not it.facts.hour(weekday(today), hour)}, records

@@ -20,7 +20,8 @@ from sim.model.errors import InputError, suggestion
 from sim.model.statement import flatten, nest, overlay
 from sim.model.validation import Settings, Share, Whole
 from sim.retail.advise.advice import Advice, when
-from sim.retail.advise.book_list import Kept, listed
+from sim.retail.advise.book_list import Kept, coming, listed
+from sim.retail.advise.facts import Facts
 from sim.retail.advise.learning import Learning
 from sim.retail.advise.limits import limits_after
 from sim.retail.advise.review import Review, reviewed
@@ -31,6 +32,7 @@ from sim.retail.book.file import BookFile
 from sim.retail.book.log import Listed
 from sim.retail.book.records import GIVEN, Records, sales_version
 from sim.retail.learn.fit.history import picked
+from sim.retail.learn.forecast.forecasting import MOST_DAYS
 from sim.retail.learn.forecast.public_holidays import place_of
 from sim.retail.learn.forecast.settings import Forecasting
 from sim.retail.read.catalogue import checked
@@ -161,6 +163,21 @@ class ShopBook:
             files=[*_accounts(added), *advice.files],
             notes=[*(note for each in added for note in each.notes), *advice.notes],
         )
+
+    def facts(self, store: str, item: str) -> Facts:
+        """What is stated of the item, and what is assumed or learnt."""
+        learning = Learning(self.file, (self._records().last_day or 0) + 1, Parallel())
+        for each in learning.items(None, binds_counts=False):
+            if each.label[:2] == (store, item):
+                if not (each.known and each.known.facts):
+                    raise InputError(each.fault)
+                return each.known.facts
+        raise InputError(f"The book has no sales of {item}, or leaves it out.")
+
+    def forecast(self, days: int = 14, date: dt.date | str | None = None) -> pd.DataFrame:
+        """Each item's demand for `days` from `date` (today if None), as forecast.csv has it."""
+        days, day = min(_Choices.parse({"days": days}).days, MOST_DAYS), when(date, None, None)[0]
+        return coming(Learning(self.file, day, Parallel()), days)
 
     def review(
         self,

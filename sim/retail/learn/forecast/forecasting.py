@@ -88,7 +88,7 @@ def forecast(
     )
     recent = to_frame(lately, list(whole))
     return Forecasts(
-        _table([each.label for each in demands], forecasts),
+        table_of([each.label for each in demands], forecasts),
         recent[[*Label._fields, "date", "sold", "demand"]].astype(
             dict.fromkeys(Label._fields, str)
         ),
@@ -125,7 +125,7 @@ def forecast_columns(found: Forecast) -> dict[str, np.ndarray]:
     return {name: values.round(3) + 0.0 for name, values in columns.items()}
 
 
-def _table(labels: Sequence[Label], forecasts: Sequence[Forecast]) -> pd.DataFrame:
+def table_of(labels: Sequence[Label], forecasts: Sequence[Forecast]) -> pd.DataFrame:
     whole = Forecast(*map(np.array, zip(*(each[:7] for each in forecasts), strict=True)))  # type: ignore[arg-type]
     days = np.add.outer(whole.first, np.arange(whole.mean.shape[1]))
     store, item, name = np.repeat(np.array(labels, object), days.shape[1], axis=0).T

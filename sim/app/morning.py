@@ -1,0 +1,205 @@
+"""Today's screens: the count and the list, at the desk and on phones."""
+
+import tempfile
+from collections import defaultdict
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+from starlette.responses import HTMLResponse, Response
+
+from sim.app.screens import Visit, download, screen
+from sim.app.shops import Shop
+from sim.model.errors import InputError
+from sim.report.shop import recommend
+from sim.report.shop.checklist import amount, reasons, warnings_of
+from sim.report.shop.common import titles
+from sim.retail.advise import workbooks
+from sim.retail.advise.advice import FOR_SUPPLIERS, when
+from sim.retail.book import entries
+from sim.retail.learn.fit.cautions import OK
+from sim.retail.learn.fit.scenario_values import before_fit
+from sim.retail.read.dates import as_date
+from sim.retail.read.labels import Label
+from sim.retail.read.stock import Batch, Count
+from sim.runtime.files import write_csv
+
+_BOXES = 6  # An item that keeps for longer gets a field for the date instead.
+
+
+class Kept(NamedTuple):
+    """A list, with the quantities that the shop has ordered in place of its own, `advised`."""
+
+    orders: pd.DataFrame
+    markdowns: pd.DataFrame
+    day: int
+    hour: float | None
+    notes: list[str]
+    is_stale: bool
+
+
+def kept_list(shop: Shop) -> Kept | None:
+    day, hour = shop.moment
+    if not (kept := shop[f"list {hour or 0:g}"]) or kept["day"] != day:
+        return None
+    orders, markdowns = (pd.DataFrame(**kept[name]) for name in ("orders", "markdowns"))
+    orders["advised"] = orders["order_units"] = orders["order_units"].astype(float)
+    with shop.file.reading() as book:
+        placed = [it for it in entries.orders_from(book, day) if it[1] == day and it[4]]
+    for item, _, due, units, _ in placed if hour is None else ():
+        own = orders["number"] == item
+        orders.loc[own, ["order_units", "delivery_date"]] = units, str(as_date(due))
+    orders["order_cases"] = orders["order_units"] / orders["case_size"].astype(float)
+    return Kept(orders, markdowns, day, hour, kept["notes"], kept["version"] != shop.version)
+
+
+def _lines(kept: Kept, shop: Shop) -> list[dict[str, Any]]:
+    """Doubtful lines come first, those with most money at stake at the top."""
+    stated = entries.items_of(shop.file)["stated"]
+    stickers, lines = dict(list(kept.markdowns.groupby("number"))), []
+    for title, row in zip(titles(kept.orders), kept.orders.fillna(0).itertuples(), strict=True):
+        own, doubts = stickers.get(row.number, kept.markdowns[:0]).to_dict("records"), warnings_of(row)
+        acts = row.order_units or row.advised or own or row.expired or row.status != OK
+        stake = row.advised * stated.get(row.number, {}).get("costs.order", 1)  # type: ignore[call-overload]
+        lines.append(
+            {"title": title, "row": row, "stickers": own, "doubts": doubts}
+            | {"acts": bool(acts or doubts or row.next_review), "stake": stake * bool(doubts)}
+        )
+    return sorted(lines, key=lambda it: (not it["doubts"], -it["stake"]))
+
+
+def _as_text(rows: pd.DataFrame, shop: str) -> str:
+    lines = [f"Order from {shop}"]
+    for date, due in rows.groupby("delivery_date"):
+        lines.append(f"For {date}:")
+        lines += [
+            f"{amount(row.order_units)} × {title}"
+            + f" ({amount(row.order_cases)} × {amount(row.case_size)})" * (row.case_size > 1)
+            for title, row in zip(titles(due), list[Any](due.itertuples()), strict=True)
+        ]
+    return "\n".join(lines)
+
+
+@screen("today", phones=True)
+def today(visit: Visit) -> Response:
+    shop = visit.shop
+    if shop.job and not visit.is_phone:
+        return visit.to("wait")
+    (day, hour), last, kept = shop.moment, shop.records.last_day, kept_list(shop)
+    with shop.file.reading() as book:
+        ticks, counts = entries.notes(book, "tick*"), entries.counts_at(book, day, hour)
+    shown = {"day": day, "hour": hour, "last": last, "counted": len(counts), "kept": kept}
+    if not kept:
+        return visit.page("today", **shown)
+    lines, groups, orders = _lines(kept, shop), defaultdict(list), kept.orders
+    for line in (each for each in lines if each["acts"]):
+        groups[line["row"].supplier].append(line)
+    ordered, advised = orders[orders["order_units"] > 0], orders[orders["status"] == OK]
+    return visit.page(
+        "today",
+        **shown,
+        conclusion=recommend.conclusion(orders, kept.markdowns, hour),
+        reasons=reasons(orders),
+        groups=dict(sorted(groups.items())),
+        quiet=[each for each in lines if not each["acts"]],
+        texts={name: _as_text(rows, shop.name) for name, rows in ordered.groupby("supplier")},
+        cautions=kept.notes + recommend.cautions(advised),
+        recount=min(filter(None, advised["next_review"]), default="17:00"),
+        ticks=ticks,
+    )
+
+
+@screen("list", "POST")
+def make_list(visit: Visit) -> Response:
+    visit.shop.start(visit.shop.make_list, "today")
+    return visit.to("wait")
+
+
+@screen("moment", "POST")
+def moment(visit: Visit) -> Response:
+    day = visit.day("date") if visit.text("date") else visit.shop.moment[0]
+    visit.shop.choose(*when(as_date(day), visit.text("hour") or None, None))
+    return visit.to("count" if visit.text("hour") else "today")
+
+
+def _same_moment(visit: Visit) -> tuple[int, float | None]:
+    """A page that was left open must not write into another morning's records."""
+    day, hour = now = visit.shop.moment
+    if visit.text("moment") != f"{day} {hour or 0}":
+        raise InputError("This page is of another day or time. Reload it.")
+    return now
+
+
+@screen("tick", "POST", phones=True)
+def tick(visit: Visit) -> dict:
+    hour, task = _same_moment(visit)[1], visit.text("task")
+    if not task.replace("-", "").isalnum() or len(task) > 20:
+        raise InputError("There is no such task.")
+    visit.shop[f"tick {hour or 0} {visit.item()} {task}"] = visit.text("done") == "true" or None
+    return {}
+
+
+@screen("order", "POST")
+def order(visit: Visit) -> Response | dict:
+    shop, (day, hour) = visit.shop, _same_moment(visit)
+    if visit.text("item"):
+        entries.place(shop.file, day, {visit.item(): visit.number("units", "The order")})
+        return {"reload": True}
+    if kept := kept_list(shop):
+        rows = kept.orders[kept.orders["supplier"] == visit.text("supplier")]
+        rows = rows[rows["order_units"] > 0]
+        entries.place(shop.file, day, dict(zip(rows["number"], rows["order_units"], strict=True)))
+        with shop.file.writing() as book:
+            for item in rows["number"]:
+                entries.note(book, f"tick {hour or 0} {item} order", True)
+    return visit.to("today")
+
+
+@screen("file")
+def file(visit: Visit) -> Response:
+    if not (kept := kept_list(visit.shop)):
+        raise InputError("Make the list first.")
+    date, orders = as_date(kept.day), kept.orders
+    if visit.text("as") == "print":
+        facts = {"date": str(date), "hour": kept.hour, "files": [], "notes": kept.notes}
+        return HTMLResponse(recommend.checklist(orders.fillna(0), kept.markdowns, facts, False))
+    with tempfile.TemporaryDirectory() as folder:
+        if visit.text("as") == "excel":
+            workbooks.write_list(path := Path(folder, f"list-{date}.xlsx"), orders, kept.markdowns)
+        else:
+            name = visit.text("supplier")
+            rows = orders[(orders["supplier"] == name) & (orders["order_units"] > 0)]
+            path = Path(folder, Label(f"order {date}", name, "").file_name).with_suffix(".csv")
+            write_csv(path, rows[FOR_SUPPLIERS], for_excel=True)
+        return download(path.name, path.read_bytes())
+
+
+@screen("count", "GET POST", phones=True)
+def count(visit: Visit) -> Response | dict:
+    shop = visit.shop
+    if visit.is_post:
+        now, date, units = _same_moment(visit), visit.day("date"), visit.number("units", "A count")
+        entry = Count(batches=[Batch(date, units, visit.number("off", "A discount", 0, 99) / 100)])
+        entry = Count(on_order=[(date, units)]) if visit.text("ordered") else entry
+        entries.count(shop.file, visit.item(), now, entry)
+        return {}
+    (day, hour), table, coming = shop.moment, entries.items_of(shop.file), defaultdict(list)
+    with shop.file.reading() as book:
+        counts = entries.counts_at(book, day, hour)
+        for item, ordered, due, units, _ in entries.orders_from(book, day + bool(hour)):
+            coming[item] += [(due, units)] * bool(units and ordered < day + bool(hour))
+    assumed, rows = before_fit(1.0, None, {})["product.shelf_life"].value, []
+    for title, row in zip(titles(table), list[Any](table.itertuples()), strict=True):
+        # In the morning, the freshest date is that of the delivery, which is not counted.
+        dates = row.stated.get("product.shelf_life", assumed) - (hour is None)
+        found = counts.get(row.Index)
+        if row.stated.get("exclude") or not (found or (dates and not row.is_gone)):
+            continue
+        batches = dict.fromkeys(range(day, day + dates * (dates <= _BOXES)), ("", ""))
+        for expiry in {each.expiry for each in found.batches} if found else ():
+            own = [each for each in found.batches if each.expiry == expiry]  # type: ignore[union-attr]
+            off = max(0 if it.discount != it.discount else it.discount for it in own)
+            batches[expiry] = amount(sum(it.units for it in own)), amount(100 * off) * (off > 0)
+        due = [it for it in found.on_order if it[0] == it[0]] if found else []
+        rows.append((row.Index, title, sorted(batches.items()), due or coming[row.Index], found))
+    return visit.page("count", day=day, hour=hour, rows=rows)

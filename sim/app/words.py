@@ -1,0 +1,38 @@
+"""Messages that were written for the command line, put in the page's words."""
+
+import re
+
+_KEYS = {
+    "product.shelf_life": "the shelf life",
+    "product.price": "the price",
+    "costs.order": "the cost",
+    "costs.waste": "the cost of waste",
+    "customers.daily_sales": "the daily sales",
+    "supply.lead_time": "the days to delivery",
+    "supply.case_size": "the case size",
+    "supply.order_days": "the order days",
+    "supply.min_order": "the smallest order",
+    "supply.capacity": "the largest order",
+    "markdown.discounts": "the discounts",
+    "markdown.review_hours": "the time to recount",
+    "practice.steps": "your markdowns",
+    "practice.base_stock": "the level that you order up to",
+    "store.closes": "closing time",
+    "a catalogue": "the list of items",
+    "the frame of ": "your ",
+    "The book": "Sellby",
+    "the book": "Sellby",
+    "hour=": "the time ",
+}
+# A sentence with any of these tells the reader to type a command or a key, or to open a file.
+_TECHNICAL = r"`|\w=\S|\b(skipped|review|replay|forecast)\.csv|\b(columns|read|markdown|run)\.[a-z]"
+
+
+def plain(message: str) -> str:
+    for key, words in _KEYS.items():
+        message = message.replace(key, words)
+    message = message.replace(", or the list of items", " under Items")
+    first, *rest = re.split(r"(?<=[.?])\s+", message.strip())
+    first = re.sub(r"^your \w+, row \d+, column \S+ ?", "", first).lstrip(": ")
+    said = " ".join([first, *(each for each in rest if not re.search(_TECHNICAL, each))])
+    return said[:1].upper() + said[1:] if re.match(r"(the|your|a) ", said) else said
