@@ -58,7 +58,10 @@ def _lines(kept: Kept, shop: Shop) -> list[dict[str, Any]]:
     stated = entries.items_of(shop.file)["stated"]
     stickers, lines = dict(list(kept.markdowns.groupby("number"))), []
     for title, row in zip(titles(kept.orders), kept.orders.fillna(0).itertuples(), strict=True):
-        own, doubts = stickers.get(row.number, kept.markdowns[:0]).to_dict("records"), warnings_of(row)
+        own, doubts = (
+            stickers.get(row.number, kept.markdowns[:0]).to_dict("records"),
+            warnings_of(row),
+        )
         acts = row.order_units or row.advised or own or row.expired or row.status != OK
         stake = row.advised * stated.get(row.number, {}).get("costs.order", 1)  # type: ignore[call-overload]
         lines.append(

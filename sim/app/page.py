@@ -25,7 +25,9 @@ def app_of(policies: Mapping[str, Policy], shops: Shops) -> Starlette:
         typed = request.query_params
         look = ui.head_content(
             ui.tags.link(rel="icon", href="data:,"),
-            ui.tags.style(ui.HTML(Path(__file__).with_name("page.css").read_text(encoding="utf-8"))),
+            ui.tags.style(
+                ui.HTML(Path(__file__).with_name("page.css").read_text(encoding="utf-8"))
+            ),
         )
         back = f"/shops/{typed['shop']}/whatif" if typed.get("shop", "").isalnum() else "/"
         title = f"What if: {typed.get('name') or 'a product'}"

@@ -35,7 +35,7 @@ class _Works(NamedTuple):
     target: Work
 
 
-def panel() -> ui.Tag:
+def panel(first: Mapping[str, str]) -> ui.Tag:
     results = ui.div(
         work_ui("compare"),
         work_ui("advice"),
@@ -50,17 +50,18 @@ def panel() -> ui.Tag:
         work_ui("target"),
         work_ui("frontier"),
         ui.output_ui("frontier"),
-        ui.download_button("scenario", "Download the scenario"),
+        ui.output_ui("file"),
     )
-    return ui.div(ui.div(product_form.form()), results, class_="columns")
+    return ui.div(ui.div(product_form.form(first)), results, class_="columns")
 
 
 def server(inputs: Inputs, outputs: Outputs, policies: Mapping[str, Policy]) -> None:
     works = _Works(*(Work(name, inputs, outputs) for name in _Works._fields))
     best, simple = policies["auto"], policies["simple"]
 
+    @reactive.calc
     def typed() -> dict[str, Any]:
-        return {name: inputs[name]() for name in product_form.INPUTS}
+        return product_form.with_level({it: inputs[it]() for it in product_form.INPUTS}, best)
 
     @reactive.calc
     def scenario() -> Scenario | str:
@@ -146,8 +147,13 @@ def _show_answers(outputs: Outputs, scenario: Stated, works: _Works) -> None:
     @outputs(id="scenario")
     @render.download_button(filename="my-product.yaml", media_type="application/yaml")
     def download() -> Iterator[str]:
-        stated = scenario()
-        yield product_form.as_file(stated) if isinstance(stated, Scenario) else f"# {stated!r}\n"
+        if isinstance(stated := scenario(), Scenario):
+            yield product_form.as_file(stated)
+
+    @render.ui
+    def file() -> Any:
+        is_sound = isinstance(scenario(), Scenario)
+        return ui.download_button("scenario", "Download the scenario") if is_sound else None
 
 
 def _advised(found: Comparison, simple: Policy, waste_cut: float | None = None) -> Findings:

@@ -1,7 +1,10 @@
 """What a manager types about a product, and the scenario that it makes."""
 
 import re
+import unicodedata
+from bisect import bisect_left
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import yaml
@@ -13,6 +16,7 @@ from sim.model.scenario import Scenario, flatten
 from sim.model.settings import RunSettings
 from sim.model.statement import SHOPPERS
 from sim.model.validation import WEEKDAYS
+from sim.studies.compare import compare
 from sim.studies.doubts import has_no_margin
 from sim.studies.whatif_changes import changed
 
@@ -26,52 +30,67 @@ FIELDS = {
     "lead": ("supply.lead_time", "Days from order to delivery", "0"),
     "case": ("supply.case_size", "Units in a case", "1"),
     "level": ("practice.base_stock", "You order up to this many units (optional)", ""),
+    "bins": ("bins", "Or: units that you throw away in a week (optional)", ""),
 }
 PLACES = {name: key for name, (key, _, _) in FIELDS.items()}
 PLACES |= {"days": "supply.order_days", "ladder": "practice.steps"}
 _STEP = {"left": "Days before the last", "hour": "From (blank: opening)", "off": "% off"}
-_FIRST_STEPS = (("0", "", "30"), ("", "", ""), ("", "", ""))
 _SLIDERS = {
     "more_sales": ("customers.daily_sales", "Sales"),
     "more_price": ("product.price", "Price"),
     "more_cost": ("costs.order", "Unit cost"),
 }
-INPUTS = [*FIELDS, "days", *_SLIDERS, *(f"{part}{n}" for part in _STEP for n in range(3))]
+INPUTS = [
+    *FIELDS,
+    "days",
+    "new_days",
+    "more_life",
+    *_SLIDERS,
+    *(f"{part}{n}" for part in _STEP for n in range(3)),
+]
 
 
-def form() -> ui.TagList:
+def form(first: Mapping[str, str]) -> ui.TagList:
+    """`first` has the first value of any field."""
+
     def field(name: str) -> ui.Tag:
-        return ui.div(
-            ui.input_text(name, *FIELDS[name][1:], width="100%"), ui.output_ui(f"{name}_problem")
-        )
+        box = ui.input_text(name, FIELDS[name][1], first.get(name, FIELDS[name][2]), width="100%")
+        return ui.div(box, ui.output_ui(f"{name}_problem"))
 
     steps = [
-        ui.input_text(f"{part}{n}", label, first, width="100%")
-        for n, firsts in enumerate(_FIRST_STEPS)
-        for (part, label), first in zip(_STEP.items(), firsts, strict=True)
+        ui.input_text(f"{part}{n}", label, width="100%")
+        for n in range(3)
+        for part, label in _STEP.items()
     ]
-    days = [day[:3] for day in WEEKDAYS]
     return ui.TagList(
         ui.h2("The product"),
-        ui.div(*map(field, [name for name in FIELDS if name != "level"]), class_="fields"),
-        ui.input_checkbox_group(
-            "days", "Order days", days, selected=days, inline=True, width="100%"
-        ),
+        ui.div(*map(field, list(FIELDS)[:-2]), class_="fields"),
+        _days("days", "Order days", first.get("days", "0123456")),
         ui.output_ui("days_problem"),
         ui.h2("What you do now"),
+        ui.p("Your markdowns, if any. 0 days before the last is the last day."),
         ui.div(*steps, class_="ladder"),
         ui.output_ui("ladder_problem"),
         field("level"),
+        field("bins"),
     )
+
+
+def _days(name: str, label: str, ticked: str) -> ui.Tag:
+    days = [day[:3] for day in WEEKDAYS]
+    chosen = [day for number, day in enumerate(days) if str(number) in ticked]
+    return ui.input_checkbox_group(name, label, days, selected=chosen, inline=True, width="100%")
 
 
 def slider(name: str, label: str, low: int, high: int) -> ui.Tag:
     return ui.input_slider(name, label, low, high, 0, step=5, post="%", width="100%")
 
 
-def sliders() -> ui.Tag:
-    return ui.div(
-        *(slider(name, label, -50, 50) for name, (_, label) in _SLIDERS.items()), class_="sliders"
+def sliders() -> ui.TagList:
+    shares = (slider(name, label, -50, 50) for name, (_, label) in _SLIDERS.items())
+    life = ui.input_slider("more_life", "Days more that it keeps", -2, 2, 0, step=1, width="100%")
+    return ui.TagList(
+        ui.div(*shares, life, class_="sliders"), _days("new_days", "Order only on these days", "")
     )
 
 
@@ -87,9 +106,12 @@ def scenario_of(typed: Mapping[str, Any]) -> Scenario:
 
 
 def change_of(typed: Mapping[str, Any]) -> dict[str, Any]:
-    return {
+    change: dict[str, Any] = {
         key: {"times": 1 + typed[name] / 100} for name, (key, _) in _SLIDERS.items() if typed[name]
     }
+    if typed["more_life"]:
+        change["product.shelf_life"] = {"plus": typed["more_life"]}
+    return change | ({"supply.order_days": list(typed["new_days"])} if typed["new_days"] else {})
 
 
 def today_of(typed: Mapping[str, Any]) -> Scenario:
@@ -101,7 +123,28 @@ def today_of(typed: Mapping[str, Any]) -> Scenario:
         keys["customers.daily_sales"] = list(map(_number, weekdays))
     keys["practice.base_stock"] = keys["practice.base_stock"] or None
     keys |= {"supply.order_days": list(typed["days"]), "practice.steps": _steps(typed)}
+    del keys["bins"]
     return _with_a_margin(load_scenario("grocery", keys))
+
+
+def with_level(typed: Mapping[str, Any], built_in: Any) -> dict[str, Any]:
+    """With the level to order up to at which today's markdowns waste most nearly what was typed."""
+    if not (bins := _number(typed["bins"])) or typed["level"].strip():
+        return dict(typed)
+    if not re.fullmatch(r"\d{1,6}(\.\d+)?", bins):
+        raise InputError("bins must be a number of units.")
+    today, a_week = today_of(typed), float(bins)
+
+    @cache
+    def wasted(level: int) -> float:
+        practice = built_in.within(**today.practice.restriction | {"base_stock": level})
+        found = compare(today, {"practice": practice}, "fast", RUN)
+        return found.summary["units_wasted"].iloc[0] * 7 / RUN.days
+
+    levels = range(1, 2 * today.supply.capacity)
+    above = min(bisect_left(levels, a_week, key=wasted), len(levels) - 1)
+    level = min(levels[max(above - 1, 0) : above + 1], key=lambda it: abs(wasted(it) - a_week))
+    return {**typed, "level": str(level)}
 
 
 def _with_a_margin(scenario: Scenario) -> Scenario:
@@ -115,8 +158,10 @@ def _with_a_margin(scenario: Scenario) -> Scenario:
 
 
 def _number(text: str) -> str:
-    """With a decimal comma as a point. The scenario's own checks judge the rest."""
-    return re.sub(r"^(\d+),(\d\d?)$", r"\1.\2", text.strip())
+    """Without a currency's sign, and with a decimal comma as a point. The scenario's own checks
+    judge the rest."""
+    bare = "".join(it for it in text if unicodedata.category(it) != "Sc")
+    return re.sub(r"^(\d+),(\d\d?)$", r"\1.\2", bare.strip())
 
 
 def _steps(typed: Mapping[str, Any]) -> list[dict[str, Any]]:

@@ -80,14 +80,18 @@ class Guard:
 
 def own_address(stated: str | None) -> str:
     """This machine's address on a private network."""
-    found = [stated] if stated else [
-        each.address
-        for name, addresses in psutil.net_if_addrs().items()
-        for each in addresses
-        if each.family == socket.AF_INET
-        and not each.address.startswith(("127.", "169.254."))
-        and not name.startswith(("docker", "br-", "veth", "virbr"))
-    ]
+    found = (
+        [stated]
+        if stated
+        else [
+            each.address
+            for name, addresses in psutil.net_if_addrs().items()
+            for each in addresses
+            if each.family == socket.AF_INET
+            and not each.address.startswith(("127.", "169.254."))
+            and not name.startswith(("docker", "br-", "veth", "virbr"))
+        ]
+    )
     for each in found:
         try:
             address = ipaddress.IPv4Address(each)

@@ -106,7 +106,9 @@ def columns(visit: Visit) -> Response:
         if visit.text("unpriced"):
             named.setdefault("price", IGNORED)
         try:
-            notes = shop.book.add(path, columns=named, read=how, country=visit.text("country") or None)
+            notes = shop.book.add(
+                path, columns=named, read=how, country=visit.text("country") or None
+            )
         except InputError as error:
             visit.tell(str(error), kind="problem")
         else:
@@ -147,7 +149,10 @@ def items(visit: Visit) -> Response | dict:
     table = entries.items_of(shop.file)
     cells = entries.catalogue_of(table, facts)[list(facts)].to_dict("index")  # type: ignore[assignment]
     return visit.page(
-        "items", facts=facts, rows=list(table.itertuples()), cells=cells,
+        "items",
+        facts=facts,
+        rows=list(table.itertuples()),
+        cells=cells,
         has_stores=table["store"].nunique() > 1,
     )
 

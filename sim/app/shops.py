@@ -94,7 +94,9 @@ class Shop:
         kept = {"day": day, "hour": hour, "version": version, "notes": advice.notes}
         for name in ("orders", "markdowns"):
             rows = getattr(advice, name)
-            rows = rows.assign(number=[numbers[it] for it in zip(rows.store, rows.item, strict=True)])
+            rows = rows.assign(
+                number=[numbers[it] for it in zip(rows.store, rows.item, strict=True)]
+            )
             kept[name] = json.loads(rows.to_json(orient="split", index=False))
         with self.file.writing() as book:
             if (last := entries.notes(book, "list*")) and all(

@@ -45,7 +45,9 @@ def coming(visit: Visit) -> Response:
     if first >= today + MOST_DAYS:
         raise InputError("Sellby looks a year ahead. Choose an earlier date.")
     then = f"coming?item={item}&from={as_date(first)}"
-    days = shop.answer("coming", today, partial(shop.book.forecast, MOST_DAYS, as_date(today)), then)
+    days = shop.answer(
+        "coming", today, partial(shop.book.forecast, MOST_DAYS, as_date(today)), then
+    )
     if days is None:
         return visit.to("wait")
     label = shop.records.items[item].label
@@ -53,8 +55,13 @@ def coming(visit: Visit) -> Response:
     days = days.assign(day=[as_day(each.date()) for each in days["date"]])
     days = days[days["day"] >= first].head(28)
     return visit.page(
-        "coming", items=table["title"].to_dict(), item=item, first=first, today=today,
-        days=list(days.itertuples()), most=max(days["q90"].max(), 1),
+        "coming",
+        items=table["title"].to_dict(),
+        item=item,
+        first=first,
+        today=today,
+        days=list(days.itertuples()),
+        most=max(days["q90"].max(), 1),
         events=sorted(each for each in shop.records.events if each.last >= today),
     )
 
@@ -117,7 +124,11 @@ def what_if(visit: Visit) -> Response:
     facts = shop.book.facts(row["store"], row["item"])
     supply = facts.scenario.supply
     typed = {"shop": shop.key, "name": row["name"], "price": facts.price, "cost": facts.cost}
-    typed |= {"life": facts.product.life, "lead": supply.lead_time, "case": max(round(facts.case), 1)}
+    typed |= {
+        "life": facts.product.life,
+        "lead": supply.lead_time,
+        "case": max(round(facts.case), 1),
+    }
     typed["sales"] = " ".join(f"{each:.1f}" for each in row["by_weekday"])
     typed["days"] = "".join(map(str, supply.order_days or range(7)))
     return visit.to(f"/product/?{urlencode(typed)}")

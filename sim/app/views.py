@@ -1,46 +1,30 @@
 """Pieces of the page. They are built as tags, so users' text is always escaped."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from shiny import ui
 
+from sim.app.words import plain
 from sim.report.kit import style
-from sim.report.kit.terminal import cells
 
-_MOST_ROWS = 300
 _WIDTH, _HEIGHT, _LEFT, _BOTTOM = 420, 190, 62, 34
 
 
 def answer(first: str, steps: Iterable[str] = (), more: Iterable[str] = ()) -> ui.Tag:
     listed = ui.tags.ul(*map(ui.tags.li, steps))
-    return ui.div(ui.p(first), listed, *map(ui.p, filter(None, more)), class_="answer")
+    return ui.div(ui.p(first), listed, *(ui.p(plain(it)) for it in more if it), class_="answer")
 
 
 def notes(lines: Iterable[str]) -> ui.Tag | None:
-    listed = list(dict.fromkeys(lines))
+    listed = list(dict.fromkeys(map(plain, lines)))
     return ui.tags.ul(*map(ui.tags.li, listed), class_="notes") if listed else None
 
 
 def problem(text: str) -> ui.Tag | None:
-    return ui.p(text, class_="problem", role="alert") if text else None
-
-
-def table(frame: pd.DataFrame, formats: Mapping[str, Any] | None = None) -> ui.Tag:
-    rows, numeric = cells(frame.head(_MOST_ROWS), formats)
-
-    def row(texts: Iterable[Any], cell: Any) -> ui.Tag:
-        pairs = zip(texts, numeric, strict=True)
-        return ui.tags.tr(
-            *(cell(str(text), class_="n" if right else None) for text, right in pairs)
-        )
-
-    head, body = ui.tags.thead(row(frame.columns, ui.tags.th)), [row(it, ui.tags.td) for it in rows]
-    more = f"And {len(frame) - len(rows):,} more rows." if len(frame) > len(rows) else None
-    whole = ui.tags.table(head, ui.tags.tbody(*body), class_="table table-sm")
-    return ui.div(whole, more, class_="scroll", tabindex=0)
+    return ui.p(plain(text), class_="problem", role="alert") if text else None
 
 
 def bars(title: str, values: pd.Series, texts: Iterable[str]) -> ui.Tag:

@@ -18,6 +18,7 @@ _KEYS = {
     "practice.steps": "your markdowns",
     "practice.base_stock": "the level that you order up to",
     "store.closes": "closing time",
+    "bins must": "What you throw away must",
     "a catalogue": "the list of items",
     "the frame of ": "your ",
     "The book": "Sellby",

@@ -1,7 +1,7 @@
 import pytest
 
-from policies import Auto
-from sim import InputError, load_scenario
+from policies import Auto, Practice
+from sim import InputError, compare, load_scenario
 from sim.app import product_form
 from sim.app.product import _before_and_after
 
@@ -30,3 +30,22 @@ def test_the_download_keeps_the_scenario_and_what_was_assumed(tmp_path):
     (path := tmp_path / "mine.yaml").write_text(product_form.as_file(scenario))
     assert load_scenario(path).fingerprint() == scenario.fingerprint()
     assert load_scenario(path).statement.assumes("customers.freshest_share")
+
+
+@pytest.mark.parametrize("price", ["£1.20", "€1,20", " 1.20 $"])
+def test_a_price_may_carry_its_currency(price):
+    assert product_form.scenario_of(TYPED | {"price": price, "cost": ".5"}).product.price == 1.2
+
+
+def test_a_longer_life_and_fewer_deliveries_are_shown_as_before_and_after():
+    changes = {"more_life": 1, "new_days": ["Mon", "Thu"]}
+    changed = product_form.scenario_of(TYPED | changes)
+    assert (changed.product.shelf_life, changed.supply.order_days) == (3, (0, 3))
+    assert "profit" in _before_and_after(TYPED | changes, Auto())
+
+
+def test_what_is_thrown_away_today_gives_the_level_that_wastes_as_much():
+    today, run = product_form.scenario_of(TYPED), product_form.RUN
+    found = compare(today, {"practice": Practice()}, "fast", run).summary
+    bins = f"{found.units_wasted.iloc[0] * 7 / run.days:.1f}"
+    assert product_form.with_level(TYPED | {"level": "", "bins": bins}, Auto())["level"] == "8"

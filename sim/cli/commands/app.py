@@ -27,7 +27,8 @@ def run(job: Job) -> None:
     if not all(map(find_spec, ("shiny", "segno", "psutil"))):
         raise InputError(
             "The app is an extra. In Sellby's folder, run `make app` or pip install '.[app]'. "
-            "However you installed Sellby, `pip install shiny segno psutil` beside it does the same."
+            "However you installed Sellby, `pip install shiny segno psutil` beside it does the "
+            "same."
         )
     from sim.app.page import app_of
     from sim.app.server import listeners, own_address, serve

@@ -14,6 +14,8 @@ from sim.retail.learn.calibrate.folder import read_csv as read_csv
 from sim.retail.learn.fit.cautions import CAUTIONS
 from sim.retail.read.labels import Label
 
+_WRITTEN: ContextVar[Callable[[float, int], str] | None] = ContextVar("written", default=None)
+
 
 def counted(count: float, noun: str, plural: str = "") -> str:
     return f"{count:,.0f} {noun if round(count) == 1 else plural or noun + 's'}"

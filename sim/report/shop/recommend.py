@@ -1,6 +1,7 @@
 """The list that goes to the shop floor: a sheet for each store, and no figures."""
 
 import datetime as dt
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -118,6 +119,14 @@ def build(folder: Path) -> Path:
     later = {"warnings": "", "fit_warnings": orders["assumed"], "reason": "", "why": ""}
     later |= {"expected_waste_today": orders["expected_waste"]}
     orders = orders.assign(**{name: it for name, it in later.items() if name not in orders})
+    remove_report(folder)
+    write_text(folder / "report.html", checklist(orders, markdowns, facts) + "\n")
+    return folder / "report.html"
+
+
+def checklist(
+    orders: pd.DataFrame, markdowns: pd.DataFrame, facts: Mapping[str, Any], in_folder: bool = True
+) -> str:
     hour, date = facts["hour"], dt.date.fromisoformat(facts["date"])
     time, advised = "opening" if hour is None else style.clock(hour), orders[orders["status"] == OK]
     folded = [("Stock and expected sales", list[str](), _table(order_list(advised, hour)))] + [
@@ -128,7 +137,7 @@ def build(folder: Path) -> Path:
     environment = Environment(
         loader=FileSystemLoader(_TEMPLATES), autoescape=True, undefined=StrictUndefined
     )
-    html = (
+    return (
         environment.overlay(trim_blocks=True)
         .get_template("sheet.html")
         .render(
@@ -141,9 +150,7 @@ def build(folder: Path) -> Path:
             outlook=_outlook(advised),
             cautions=notes + cautions(advised),
             folded=folded,
+            in_folder=in_folder,
             version=__version__,
         )
     )
-    remove_report(folder)
-    write_text(folder / "report.html", html + "\n")
-    return folder / "report.html"

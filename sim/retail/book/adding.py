@@ -193,9 +193,7 @@ class Addition:
         self.tables.append(self.stock[1])
 
     def write(self, book: sqlite3.Connection) -> None:
-        made = dt.datetime.now().isoformat(timespec="seconds")
-        what = ", ".join(self.what) or "settings"
-        number = book.execute("INSERT INTO additions VALUES (NULL, ?, ?)", (made, what)).lastrowid
+        number = begin(book, ", ".join(self.what) or "settings")
         records = Records(book)  # Another process may have added items meanwhile.
         changed = {
             k: json.dumps(v, default=str)
@@ -252,6 +250,12 @@ class Addition:
         """As a catalogue would, of these very items."""
         self.add_document(CATALOGUE, [Row.about(label, dict(keys)) for label in labels])
         self.what.append(f"{listing(list(keys))} of {listing([each.title for each in labels], 3)}")
+
+
+def begin(book: sqlite3.Connection, what: str) -> int | None:
+    """The number of a new addition."""
+    made = dt.datetime.now().isoformat(timespec="seconds")
+    return book.execute("INSERT INTO additions VALUES (NULL, ?, ?)", (made, what)).lastrowid
 
 
 def _routed(stated: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

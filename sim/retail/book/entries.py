@@ -14,14 +14,13 @@ from sim.retail.book import log
 from sim.retail.book.adding import Addition, begin
 from sim.retail.book.file import BookFile
 from sim.retail.book.records import CATALOGUE, Records, count_from, lines_of, split
-from sim.retail.learn.forecast.demand import GONE_AFTER
 from sim.retail.read.catalogue import KEYS, USES, Row
 from sim.retail.read.dates import as_date, weekday
 from sim.retail.read.headers import plain
 from sim.retail.read.stock import Count
 
 PLACED = "orders placed"
-_NOTE, _RECENT_DAYS = "note", 56
+_NOTE, _RECENT_DAYS, _GONE_AFTER = "note", 56, 21
 
 
 def key_of(column: str) -> str:
@@ -55,7 +54,7 @@ def items_of(file: BookFile) -> pd.DataFrame:
         days = np.arange(max(since, entered.first_sale or since), since + _RECENT_DAYS)
         sold = np.bincount(weekday(own["day"]), own["units"], 7)
         sold = (sold / np.bincount(weekday(days), minlength=7).clip(1)).clip(0)
-        is_gone = own["day"][own["units"] > 0].max(initial=0) < since + _RECENT_DAYS - GONE_AFTER
+        is_gone = own["day"][own["units"] > 0].max(initial=0) < since + _RECENT_DAYS - _GONE_AFTER
         rows.append((*label, stated, fault, sold.mean(), sold.tolist(), is_gone))
     columns = ["store", "item", "name", "stated", "fault", "sold", "by_weekday", "is_gone"]
     table = pd.DataFrame(rows, list(records.items), columns)
@@ -163,4 +162,6 @@ def note(book: sqlite3.Connection, name: str, value: Any) -> None:
     """None forgets all that match `name`, which may end in a star."""
     book.execute("DELETE FROM documents WHERE kind = ? AND name GLOB ?", (_NOTE, name))
     if value is not None:
-        book.execute("INSERT INTO documents VALUES (NULL, ?, ?, ?)", (_NOTE, name, json.dumps(value)))
+        book.execute(
+            "INSERT INTO documents VALUES (NULL, ?, ?, ?)", (_NOTE, name, json.dumps(value))
+        )

@@ -61,7 +61,7 @@ class Records:
         )
         self.documents: dict[str, dict[str, Any]] = defaultdict(dict)
         for kind, name, content in book.execute(
-            "SELECT kind, name, content FROM documents ORDER BY rowid"
+            "SELECT kind, name, content FROM documents WHERE addition IS NOT NULL ORDER BY rowid"
         ):
             self.documents[kind].pop(name, None)
             self.documents[kind][name] = content

@@ -40,6 +40,7 @@ _LISTS = {
     "discounts": "markdown.discounts",
     "review_hours": "markdown.review_hours",
 }
+KEYS = _NUMBERS | _LISTS | {name: name for name in _FOR_THE_LIST}  # By column.
 # English, German and French. No abbreviation means two days.
 _DAYS = (
     "mo|lu|lun|mon[a-z]*|lundi",
