@@ -31,6 +31,7 @@ def app_of(policies: Mapping[str, Policy], shops: Shops) -> Starlette:
         )
         back = f"/shops/{typed['shop']}/whatif" if typed.get("shop", "").isalnum() else "/"
         title = f"What if: {typed.get('name') or 'a product'}"
+        title += f" (in {typed['currency']})" if typed.get("currency") else ""
         return ui.page_fluid(
             look,
             ui.busy_indicators.use(spinners=False, pulse=False, fade=False),

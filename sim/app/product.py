@@ -9,6 +9,7 @@ from shiny import Inputs, Outputs, reactive, render, ui
 
 from sim.app import product_form, views
 from sim.app.product_form import RUN
+from sim.app.words import plain
 from sim.app.work import Work, work_ui
 from sim.model.errors import InputError
 from sim.model.policy import Policy
@@ -40,6 +41,7 @@ def panel(first: Mapping[str, str]) -> ui.Tag:
         work_ui("compare"),
         work_ui("advice"),
         ui.output_ui("verdict"),
+        ui.input_action_button("again", "Work it out again", class_="btn-sm"),
         ui.h2("What if?"),
         product_form.sliders(),
         work_ui("whatif"),
@@ -73,6 +75,7 @@ def server(inputs: Inputs, outputs: Outputs, policies: Mapping[str, Policy]) -> 
 
     @reactive.effect
     def quick_answer() -> None:
+        inputs.again()
         for work in works:
             work.clear()
         if isinstance(stated := scenario(), Scenario):
@@ -125,7 +128,7 @@ def _show_answers(outputs: Outputs, scenario: Stated, works: _Works) -> None:
     @render.ui
     def what_if() -> Any:
         return (
-            ui.p(said) if (said := works.whatif.result()) else views.problem(works.whatif.error())
+            ui.p(plain(said)) if (said := works.whatif.result()) else views.problem(works.whatif.error())
         )
 
     @render.ui

@@ -73,6 +73,7 @@ def form(first: Mapping[str, str]) -> ui.TagList:
         ui.output_ui("ladder_problem"),
         field("level"),
         field("bins"),
+        ui.p("With neither, your orders are taken to be the best possible."),
     )
 
 

@@ -124,7 +124,7 @@ def _answered(show: Screen, visit: Visit, request: Request) -> Response:
 
 
 def money(currency: str, value: float, digits: int = 2) -> str:
-    sign, figure = "−" * (round(value, digits) < 0), f"{abs(value):,.{digits}f}"
+    sign, figure = "−" if round(value, digits) < 0 else "", f"{abs(value):,.{digits}f}"
     return f"{sign}{figure} {currency}" if currency[:1].isalpha() else f"{sign}{currency}{figure}"
 
 

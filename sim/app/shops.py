@@ -64,9 +64,11 @@ class Shop:
         """The day and the hour of the list. A chosen one lapses overnight, and a past one also when
         its sales come in."""
         today, last, chosen = as_day(dt.date.today()), self.records.last_day, self["moment"]
-        if chosen and chosen["on"] == today:
-            if chosen["day"] == today or chosen["last"] == last or chosen["day"] > (last or 0):
-                return chosen["day"], chosen["hour"]
+        is_fresh = chosen and chosen["on"] == today
+        if is_fresh and (
+            chosen["day"] == today or chosen["day"] > (last or 0) or chosen["last"] == last
+        ):
+            return chosen["day"], chosen["hour"]
         return (last + 1 if last and today - last > _STALE_DAYS else today), None
 
     def choose(self, day: int, hour: float | None) -> None:

@@ -129,6 +129,7 @@ def what_if(visit: Visit) -> Response:
         "lead": supply.lead_time,
         "case": max(round(facts.case), 1),
     }
+    typed["currency"] = shop["currency"] or ""
     typed["sales"] = " ".join(f"{each:.1f}" for each in row["by_weekday"])
     typed["days"] = "".join(map(str, supply.order_days or range(7)))
     return visit.to(f"/product/?{urlencode(typed)}")

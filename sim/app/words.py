@@ -19,6 +19,8 @@ _KEYS = {
     "practice.base_stock": "the level that you order up to",
     "store.closes": "closing time",
     "bins must": "What you throw away must",
+    "policies": "plans",
+    "policy": "plan",
     "a catalogue": "the list of items",
     "the frame of ": "your ",
     "The book": "Sellby",

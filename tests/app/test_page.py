@@ -12,7 +12,7 @@ from sim.cli.main import main
 
 def downloaded(page, label, folder):
     with page.expect_download() as waiting:
-        page.get_by_role("link", name=label).click()
+        page.get_by_role("link", name=label).first.click()
     waiting.value.save_as(path := folder / waiting.value.suggested_filename)
     return path
 
@@ -54,6 +54,8 @@ def test_long_work_shows_progress_and_can_be_cancelled(visit):
     expect(page.locator("#compare_status")).to_contain_text("Solving")
     page.click("#compare_cancel")
     expect(page.locator("#verdict")).to_have_text("Cancelled.")
+    page.click("#again")
+    expect(page.locator("#compare_status")).to_contain_text("Solving")
 
 
 @pytest.mark.parametrize(

@@ -42,15 +42,15 @@ def verdict(days: pd.DataFrame) -> list[str]:
 
 def losses(days: pd.DataFrame) -> pd.DataFrame:
     """The items, by what waste and sell-outs cost them."""
-    items = days.groupby(_ITEM, sort=False).sum(numeric_only=True).reset_index()
-    items["lost"] = items["lost_to_waste"] + items["lost_to_sell_outs"]
+    items = days.groupby(_ITEM, sort=False).sum(numeric_only=True, min_count=1).reset_index()
+    items["lost"] = items["lost_to_waste"].fillna(0) + items["lost_to_sell_outs"]
     items = items.assign(title=shop.titles(items)).sort_values(
         "lost", ascending=False, kind="stable"
     )
     columns = {
         "Item": items["title"],
         "Lost": items["lost"].map(money),
-        "Thrown away": items["wasted"].round(1).map(amount),
+        "Thrown away": items["wasted"].round(1).map(amount).replace("nan", "not known"),
         "Days sold out": items["sold_out"],
         "Profit": items["profit"].map(money),
     }
