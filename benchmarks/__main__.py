@@ -5,7 +5,7 @@ import sys
 
 TIMINGS = (
     *("against_peers", "against_ourselves", "first_answer", "scaling", "sweep_overhead"),
-    *("tuned_cost", "environment", "dcl", "chain", "ranges", "risk"),
+    *("tuned_cost", "environment", "dcl", "chain", "ranges", "risk", "page", "planner", "adviser"),
 )
 
 for name in sys.argv[1:] or TIMINGS:

@@ -128,7 +128,9 @@ def _show_answers(outputs: Outputs, scenario: Stated, works: _Works) -> None:
     @render.ui
     def what_if() -> Any:
         return (
-            ui.p(plain(said)) if (said := works.whatif.result()) else views.problem(works.whatif.error())
+            ui.p(plain(said))
+            if (said := works.whatif.result())
+            else views.problem(works.whatif.error())
         )
 
     @render.ui

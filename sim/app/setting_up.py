@@ -30,6 +30,7 @@ _ROLES = {
     **{"units": "Units", "price": "Price", "revenue": "Takings", "markdown": "Marked down"},
     **{"discount": "Discount", "stockout": "Sold out"},
 }
+_SHOWN_ON = {"catalogue": "items", "stock": "count", "events": "coming", "drivers": "coming"}
 # Each column's heading, and what holds where it is blank.
 _FACTS = {
     "shelf_life": ("Days it keeps", "3"),
@@ -88,7 +89,7 @@ def add(visit: Visit) -> Response:
         if kind == "sales":
             return visit.to("columns")
     shutil.rmtree(shop.waiting, ignore_errors=True)
-    return visit.to({"catalogue": "items", "stock": "count", "events": "coming"}.get(kind, "today"))
+    return visit.to(_SHOWN_ON.get(kind, "today"))
 
 
 def _chosen(visit: Visit) -> tuple[dict[str, str], dict[str, str]]:

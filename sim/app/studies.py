@@ -17,7 +17,6 @@ from sim.report.shop import review as review_words
 from sim.report.shop.common import titles, with_currency
 from sim.retail.book import entries
 from sim.retail.learn.forecast.forecasting import MOST_DAYS
-from sim.retail.learn.forecast.settings import Forecasting
 from sim.retail.read.catalogue import KEYS
 from sim.retail.read.dates import as_date, as_day
 from sim.retail.replay.study import Replay, replay
@@ -85,11 +84,13 @@ def _replayed(shop: Shop, days: int) -> Replay:
     with tempfile.TemporaryDirectory(prefix=".replay-", dir=shop.folder) as folder:
         shop.book.export(folder)
         files: dict[str, Any] = {"events": Path(folder, "events.csv")} if records.events else {}
+        if len(pd.read_csv(drivers := Path(folder, "drivers.csv"), nrows=1)):
+            files["drivers"] = drivers
         catalogue = entries.catalogue_of(items, KEYS).assign(
             exclude=[str(int(each.get("exclude", False))) for each in items["stated"]]
         )
         write_csv(Path(folder, "items.csv"), catalogue)
-        stated = {k: v for k, v in records.settings.items() if k in Forecasting.model_fields}
+        stated = {k: v for k, v in records.settings.items() if k in ("country", "forecaster")}
         paths = Path(folder, "sales.csv"), Path(folder, "items.csv")
         return replay(paths[0], days, paths[1], records.given, **stated | files)
 

@@ -15,7 +15,9 @@ _WIDTH, _HEIGHT, _LEFT, _BOTTOM = 420, 190, 62, 34
 
 def answer(first: str, steps: Iterable[str] = (), more: Iterable[str] = ()) -> ui.Tag:
     listed = ui.tags.ul(*map(ui.tags.li, steps))
-    return ui.div(ui.p(plain(first)), listed, *(ui.p(plain(it)) for it in more if it), class_="answer")
+    return ui.div(
+        ui.p(plain(first)), listed, *(ui.p(plain(it)) for it in more if it), class_="answer"
+    )
 
 
 def notes(lines: Iterable[str]) -> ui.Tag | None:
@@ -32,7 +34,10 @@ def bars(title: str, values: pd.Series, texts: Iterable[str]) -> ui.Tag:
     longest, colours, rows = max(values.max(), 1e-9), style.palette(values.index), []
     for (name, value), text in zip(values.items(), texts, strict=True):
         look = f"width:{65 * max(value, 0) / longest:.1f}%;background:{colours[str(name)]}"
-        rows += [ui.span(plain(style.label(str(name)))), ui.span(ui.span(class_="bar", style=look), text)]
+        rows += [
+            ui.span(plain(style.label(str(name)))),
+            ui.span(ui.span(class_="bar", style=look), text),
+        ]
     return ui.div(ui.h3(title), ui.div(*rows, class_="bars"))
 
 

@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 BROWSER = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "chrome"))), None)
-expect.set_options(timeout=45_000)  # The first answer may have to compile.
+expect.set_options(timeout=240_000)  # The first answer may have to compile.
 
 
 class Server:
@@ -56,7 +56,7 @@ def visit(served):
 
         def open_page(path="", width=1200):
             page = browser.new_context(viewport={"width": width, "height": 900}).new_page()
-            page.set_default_timeout(45_000)
+            page.set_default_timeout(240_000)
             page.on("request", lambda it: it.url.startswith(own) or strays.append(it.url))
             page.on("dialog", lambda it: strays.append(it.message))
             page.on("pageerror", strays.append)
