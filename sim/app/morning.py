@@ -186,7 +186,11 @@ def count(visit: Visit) -> Response | dict:
         entry = Count(on_order=[(date, units)]) if visit.text("ordered") else entry
         entries.count(shop.file, visit.item(), now, entry)
         return {}
-    (day, hour), table, coming = shop.moment, entries.items_of(shop.file), defaultdict(list)
+    (day, hour), table, coming = (
+        shop.moment,
+        entries.items_of(shop.file),
+        defaultdict[int, list](list),
+    )
     with shop.file.reading() as book:
         counts = entries.counts_at(book, day, hour)
         for item, ordered, due, units, _ in entries.orders_from(book, day + bool(hour)):
@@ -203,6 +207,6 @@ def count(visit: Visit) -> Response | dict:
             own = [each for each in found.batches if each.expiry == expiry]  # type: ignore[union-attr]
             off = max(0 if it.discount != it.discount else it.discount for it in own)
             batches[expiry] = amount(sum(it.units for it in own)), amount(100 * off) * (off > 0)
-        due = [it for it in found.on_order if it[0] == it[0]] if found else []
-        rows.append((row.Index, title, sorted(batches.items()), due or coming[row.Index], found))
+        stated = [it for it in found.on_order if it[0] == it[0]] if found else []
+        rows.append((row.Index, title, sorted(batches.items()), stated or coming[row.Index], found))
     return visit.page("count", day=day, hour=hour, rows=rows)

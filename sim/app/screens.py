@@ -77,7 +77,12 @@ class Visit:
         messages = []
         if shop and not self.is_phone:
             messages, shop.messages = list(dict.fromkeys(shop.messages)), []
-        known = {"shop": shop, "base": self.base, "is_phone": self.is_phone, "messages": messages}
+        known: dict[str, Any] = {
+            "shop": shop,
+            "base": self.base,
+            "is_phone": self.is_phone,
+            "messages": messages,
+        }
         known |= {"screen": name, "money": partial(money, (shop and shop["currency"]) or "")}
         html = _TEMPLATES.get_template(f"{name}.html").render(known | shown)
         return HTMLResponse(html, headers={"Cache-Control": "no-store"})

@@ -44,7 +44,7 @@ def as_typed(column: str, value: Any) -> str:
 def items_of(file: BookFile) -> pd.DataFrame:
     """By their number in the book, best sellers first. `stated` has the facts that were given."""
     with file.reading() as book:
-        records, lines = Records(book), {}
+        records, lines = Records(book), dict[int, Any]()
         since = (records.last_day or 0) + 1 - _RECENT_DAYS
         for store in {each.label.store for each in records.items.values()}:
             lines |= split(lines_of(book, store, since))
