@@ -6,7 +6,7 @@ INSTALL ?= $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # Most of pip's time goes on bytecode, which it makes on one core and for the libraries' tests too.
 BYTECODE ?= $(BIN)/python -W ignore -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 
-.PHONY: app run today test test-lowest lint benchmark
+.PHONY: app run today test test-slow test-all test-lowest lint benchmark
 
 run: .venv/installed
 	$(BIN)/sellby compare $(ARGS)
@@ -23,7 +23,13 @@ app: .venv/installed-app
 	$(BIN)/sellby app $(ARGS)
 
 test: .venv/installed-$(EXTRAS)
-	$(BIN)/python -m pytest -q -n 2 --dist worksteal $(ARGS)
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m "not slow" $(ARGS)
+
+# Long statistical runs, whole commands and journeys in the browser.
+test-slow: .venv/installed-$(EXTRAS)
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal -m slow $(ARGS)
+
+test-all: test test-slow
 
 # In an environment of its own, with each library that pyproject.toml names at its floor.
 test-lowest: .venv/installed-uv-tool

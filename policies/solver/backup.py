@@ -19,6 +19,7 @@ from sim.runtime.threads import in_threads
 
 # Values this close, relative to their scale, are a tie: rounding never picks the action.
 TIE = 1e-12
+_SETTLED = 0.01  # In ties: little more than rounding.
 # In cell passes: the least work worth a thread, and the most before Ctrl-C gets its turn.
 _LEAST_BATCH, _MOST_BATCH = 400_000, 1_000_000_000
 _PASSES_PER_DECISION = 4
@@ -89,6 +90,8 @@ class Backups(Days):
         stage = self._stage(day)
         scale = self._scale(day, tomorrow, stage.trading)
         error = self._error(day, scale)
+        if follow is None and (repeated := stage.repeated(tomorrow, TIE * scale)):
+            return repeated
         post, values, actions = self._table(self._post, stage.shape.cells), tomorrow, []
         if shrink := self.problem.scenario.product.shrink:
             values = before_shrink(tomorrow, self.problem.shapes.on(day + 1).seen_at(0), shrink)
@@ -100,7 +103,9 @@ class Backups(Days):
             actions.append(chosen.astype(np.min_scalar_type(codes - 1)))
         if follow is not None:
             actions[-1], values = follow, stage.values_of(follow, post, values)
-        return SolvedDay(values, actions[::-1], error)
+        solved = SolvedDay(values, actions[::-1], error)
+        stage.solved = solved if self.problem.scenario.horizon and stage.certified else None
+        return solved
 
     def _stage(self, day: int) -> "_Stage":
         schedule, key = self.problem.schedule, self.problem.shapes.stage(day)
@@ -198,6 +203,7 @@ class _Stage:
             self.unloading = Unloading(problem.scenario, day, self.shape, self.trading[0])
         self.slack = np.full((count * self.certified, self.shape.orders), -np.inf)
         self._tomorrow: np.ndarray | None = None
+        self.solved: SolvedDay | None = None  # From `_tomorrow`.
         self._work, self._orders, self.partial = [], [], []
         sizes_allowed = today.order_limit // problem.scenario.supply.case_size + 1
         ages, lanes = 1 << np.arange(problem.layouts.life), np.full(count, prod(self.shape.transit))
@@ -212,6 +218,18 @@ class _Stage:
             self._work.append(work)
             self._orders.append(possible * min(self.shape.seen_at(review).orders, sizes_allowed))
             self.partial.append(work[work[:, 1:].prod(axis=1) < self.shape.cells, 0])
+
+    def repeated(self, tomorrow: np.ndarray, tie: float) -> SolvedDay | None:
+        """The last day solved, if the next morning's values have all moved alike since. Far from
+        the horizon they do, and then the same decisions are best."""
+        if self.solved is None or self._tomorrow is None:
+            return None
+        bounds, (values, actions, error) = change_bounds(tomorrow, self._tomorrow), self.solved
+        low, high = bounds[:, 0].min(), bounds[:, 1].max()
+        if high - low > _SETTLED * tie:
+            return None
+        shift = self.problem.scenario.objective.discount * (low + high) / 2
+        return SolvedDay(values + shift, actions, error + high - low)
 
     def orders_to_try(self, review: int, tomorrow: np.ndarray, tie: float) -> np.ndarray:
         """For each layout, how many order sizes, from 0 up, may still hold the best."""

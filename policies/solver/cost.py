@@ -23,6 +23,8 @@ _SECONDS_PER_LOOKUP = 1.5e-9
 _STEADY_DAYS = 70
 _SMALL_TABLES, _BYTES_PER_RECORD = 60_000, 300
 _BEYOND_COUNTING = 10**200
+_SMALL_GB = 0.25
+_INSTANT, _BRIEF = 0.05, 30  # Seconds: too few to matter, and too few to need a checkpoint.
 
 Solver = SolverSettings | Mapping[str, Any] | None
 
@@ -59,12 +61,32 @@ def estimate(
     """Peak memory of the tables, a rough time, and the number of states."""
     settings, restriction = solver_settings(solver), restriction or Restriction()
     restriction.check(scenario)
+    return on_full_tables(scenario, settings, restriction) or estimate_on(
+        scenario, settings, restriction, is_bounded(scenario, settings, restriction)
+    )
+
+
+def on_full_tables(
+    scenario: Scenario, settings: SolverSettings, restriction: Restriction
+) -> Estimate | None:
+    """What they need, where `supply.max_stock` cuts so little that they are clearly quicker."""
+    if not is_bounded(scenario, settings, restriction):
+        return None
+    full, bounded = (estimate_on(scenario, settings, restriction, it) for it in (False, True))
+    fits = full.memory_gb <= min(max(bounded.memory_gb, _SMALL_GB), settings.max_memory_gb)
+    is_quicker = 2 * full.seconds + _INSTANT < min(bounded.seconds, 2 * _BRIEF)
+    return full if fits and is_quicker else None
+
+
+def estimate_on(
+    scenario: Scenario, settings: SolverSettings, restriction: Restriction, bounded: bool
+) -> Estimate:
     layouts, shapes = layouts_of(scenario, restriction), shapes_of(scenario, restriction)
     days = Counter(map(shapes.on, shapes.stored_days(scenario.horizon)))
     customers = _most_customers(scenario)
     averages = bool(scenario.supply.mishaps) + bool(scenario.product.shrink)
     passes = customers + _PASSES_PER_CELL * (len(scenario.decision_hours) + 2 * averages)
-    if is_bounded(scenario, settings, restriction):
+    if bounded:
         peak, all_cells, states = sizing.needs(scenario, restriction, cores(settings.threads))
         sweeps = 1 if scenario.horizon else 1 + _STEADY_DAYS / days.total()
         if fresh_buyers(scenario.product, scenario.customers) > 1 - 1e-12:  # Each pass is shorter.
@@ -104,7 +126,7 @@ def check_size(scenario: Scenario, settings: SolverSettings, restriction: Restri
         # It takes two bounds to see whether widening matters.
         wider = sizing.bounded(scenario, [*islice(sizing.limits(scenario), 2)][-1])
         if is_bounded(wider, settings, restriction):
-            needs = estimate(wider, settings, restriction)
+            needs = estimate_on(wider, settings, restriction, True)
             quicker = whole.memory_gb > settings.max_memory_gb or 4 * needs.seconds < whole.seconds
             if quicker and needs.memory_gb <= settings.max_memory_gb:
                 return True
@@ -117,7 +139,7 @@ def can_widen(
 ) -> bool:
     """Whether the next bound on stock after `limit` fits in memory."""
     wider = sizing.bounded(scenario, next(it for it in sizing.limits(scenario) if it > limit))
-    return estimate(wider, settings, restriction).memory_gb <= settings.max_memory_gb
+    return estimate_on(wider, settings, restriction, True).memory_gb <= settings.max_memory_gb
 
 
 def _most_customers(scenario: Scenario) -> int:

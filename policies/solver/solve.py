@@ -18,8 +18,9 @@ from policies.solver.cost import (
     Solver,
     can_widen,
     check_size,
-    estimate,
+    estimate_on,
     is_bounded,
+    on_full_tables,
     solver_settings,
 )
 from policies.solver.problem import Problem
@@ -83,7 +84,7 @@ def _widen(
     evaluations = 0
     for limit in (limit for limit in sizing.limits(scenario) if str(limit) not in values):
         progress.notice(f"Solving for at most {limit:,} units on hand and on order.")
-        found = _solve(spent, sizing.bounded(scenario, limit), settings, restriction)
+        found = _solve(spent, sizing.bounded(scenario, limit), settings, restriction, True)
         assert isinstance(found, BoundedSolution)
         found.stock_bound, found.evaluations = limit, found.evaluations + evaluations
         found.bound_change = found.value - max(values.values()) if values else None
@@ -105,29 +106,35 @@ def _widen(
 
 
 def _solve(
-    spent: list[Checkpoint], scenario: Scenario, settings: SolverSettings, restriction: Restriction
+    spent: list[Checkpoint],
+    scenario: Scenario,
+    settings: SolverSettings,
+    restriction: Restriction,
+    widening: bool = False,
 ) -> Solution:
-    needs, threads = estimate(scenario, settings, restriction), cores(settings.threads)
+    full = None if widening else on_full_tables(scenario, settings, restriction)
+    bounded = not full and is_bounded(scenario, settings, restriction)
+    needs, threads = estimate_on(scenario, settings, restriction, bounded), cores(settings.threads)
     if needs.seconds > _LONG_SECONDS:
         progress.notice(
             f"Solving {needs.states:,} states exactly may take about {needs.seconds / 60:,.0f} min "
             f"on one core, and {needs.memory_gb:.2g} GB. Ctrl-C stops it."
         )
     backups: Days
-    if bounded := is_bounded(scenario, settings, restriction):
+    if bounded:
         backups = BoundedBackups(BoundedProblem(scenario, restriction), threads)
     else:
         problem = Problem(scenario, restriction)
         backups = Backups(
             problem, settings.pruning, threads, problem.shapes.stored_days(scenario.horizon)
         )
-    checkpoint = Checkpoint(scenario, settings, restriction, "solving")
+    spent.append(Checkpoint(scenario, settings, restriction, "solving"))
+    checkpoint = None if full else spent[-1]  # One that is stored holds bounded tables.
     if scenario.horizon is None:
         found = _steady(backups, settings, checkpoint)
     else:
         days = scenario.horizon
         found = _backwards(backups, days, backups.problem.closing_values(days), 0.0, checkpoint)
-    spent.append(checkpoint)
     return (BoundedSolution if bounded else Solution)(
         scenario,
         restriction,
@@ -168,7 +175,7 @@ def _backwards(
     return _Found(actions[::-1], {0: values}, value, float(error), days, True, "backward_induction")
 
 
-def _steady(backups: Days, settings: SolverSettings, checkpoint: Checkpoint) -> _Found:
+def _steady(backups: Days, settings: SolverSettings, checkpoint: Checkpoint | None) -> _Found:
     start = len(backups.problem.shapes.first)
     cycle = _cycle(backups, settings, start, checkpoint)
     first = _backwards(backups, start, handover(backups, cycle, start), cycle.error_bound, None)
@@ -184,7 +191,9 @@ def _steady(backups: Days, settings: SolverSettings, checkpoint: Checkpoint) -> 
     )
 
 
-def _cycle(backups: Days, settings: SolverSettings, start: int, checkpoint: Checkpoint) -> Cycle:
+def _cycle(
+    backups: Days, settings: SolverSettings, start: int, checkpoint: Checkpoint | None
+) -> Cycle:
     limits = settings.tolerance, settings.max_iterations
     if settings.pruning != "published":
         return settle(backups, start, limits, checkpoint=checkpoint)

@@ -5,6 +5,7 @@ from urllib.parse import urlsplit
 
 import openpyxl
 import pandas as pd
+import pytest
 from playwright.sync_api import expect
 
 from sim import ShopBook
@@ -64,6 +65,7 @@ def set_up(page, folder):
     press(page, "Go to Today")
 
 
+@pytest.mark.slow
 def test_three_mornings_with_two_phones_give_the_lists_of_the_command(visit, served, tmp_path):
     set_up(page := visit("shops"), tmp_path)
     FACTS.to_csv(tmp_path / "items.csv", index=False)
@@ -119,6 +121,7 @@ def test_three_mornings_with_two_phones_give_the_lists_of_the_command(visit, ser
     assert book.review(1).days.set_index("item").delivered["Rye"] == 40
 
 
+@pytest.mark.slow
 def test_the_sample_shop_answers_a_managers_questions_and_can_be_deleted(visit, served, tmp_path):
     press(page := visit("shops", 390), "Try the sample shop")
     expect(page.locator(".answer")).to_contain_text("Order")

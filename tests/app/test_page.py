@@ -21,6 +21,7 @@ def fits(page):
     return page.evaluate("document.documentElement.scrollWidth <= window.innerWidth")
 
 
+@pytest.mark.slow
 def test_my_product_from_a_typo_to_a_scenario_with_the_same_figures(visit, tmp_path):
     page = visit("product/", 390)
     page.fill("#sales", "5")

@@ -62,6 +62,7 @@ def written(keys):
 
 @in_one_folder(max_examples=40 * THOROUGH)
 @given(FILES, KEYS, KEYS)
+@pytest.mark.slow
 def test_python_and_the_command_line_change_a_scenario_alike(file, first, second):
     scenario = written(file)
     if "objective" in second:  # On one line, a weight would stand beside the name and win.
@@ -182,6 +183,7 @@ class Doubled(Daily):
 SMALL = {"supply.capacity": 8, "customers.arrivals": 6, "horizon": 4}
 
 
+@pytest.mark.slow
 def test_a_sweep_names_the_best_value_of_a_plugins_key(sellby):
     Path("daily.py").write_text(
         "from sim import Decision\nclass Daily:\n"

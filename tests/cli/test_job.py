@@ -35,6 +35,7 @@ def fill_the_disk_at(name, monkeypatch):
 
 
 @pytest.mark.parametrize("command", LINES)
+@pytest.mark.slow
 def test_a_failed_run_leaves_the_earlier_one_whole(sellby, no_figures, monkeypatch, command):
     shutil.copytree(STORED, ".", dirs_exist_ok=True)
     assert sellby(LINES[command], "costs.order=1").code == 0
@@ -86,6 +87,7 @@ def test_a_doubt_about_the_scenario_comes_before_the_answer(sellby, no_figures, 
 
 
 @pytest.mark.parametrize("command", ["compare", "frontier", "sweep"])
+@pytest.mark.slow
 def test_figures_name_policies_as_they_were_typed(sellby, monkeypatch, command):
     from matplotlib.text import Text
 

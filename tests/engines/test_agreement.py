@@ -73,6 +73,7 @@ def test_fast_and_simpy_ledgers_are_equal_and_conserve_units_and_money(scenario)
 
 @settings(max_examples=25)
 @given(scenarios(longest=8))
+@pytest.mark.slow
 def test_simpy_agrees_with_exact_and_no_rule_beats_the_optimum(scenario):
     evening = {"evening": policies.Evening} if scenario.markdown.review_hours else {}
     every = cases(scenario, FIVE | evening | {"base_stock": policies.BaseStock})
@@ -94,6 +95,7 @@ def assert_agree(simulated, exact, errors):
         assert (gap <= np.maximum(errors * summary[f"{metric}_se"], unseen)).all(), metric
 
 
+@pytest.mark.slow
 def test_base_case_simpy_means_lie_within_four_standard_errors():
     five = cases(Scenario())
     assert_agree(evaluate(five, "simpy"), evaluate(five, "exact").summary, 4)

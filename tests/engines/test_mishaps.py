@@ -79,6 +79,7 @@ def test_a_steady_state_earns_its_value(scenario, pruning):
 
 @settings(max_examples=30 * THOROUGH)
 @given(unlucky(scenarios(most_cells=130), late=True))
+@pytest.mark.slow
 def test_the_engines_agree_and_conserve_units(scenario):
     punctual = [dict(mishap) | {"late": False} for mishap in scenario.supply.mishaps]
     roomy = [*punctual, {"chance": 0, "days_old": min(scenario.product.shelf_life - 1, 1)}]
@@ -129,6 +130,7 @@ def test_new_luck_leaves_the_customers_as_they_were():
         {"supply.min_order": 6, "customers.arrivals": 4, "product.shelf_life": 4},
     ],
 )
+@pytest.mark.slow
 def test_the_tuner_comes_near_the_optimum(keys):
     scenario = SMALL.replace(keys | {"horizon": 12, "costs.order": 1.2})
     earned = exactly(scenario, prepared(Tuned(), scenario)).objective[0]

@@ -61,6 +61,7 @@ def killed_after(days):
 
 @settings(max_examples=80 * THOROUGH)
 @given(ruled(ANY), st.sampled_from([3, 5, 100]))
+@pytest.mark.slow
 def test_full_and_bounded_tables_agree_on_a_rule_and_it_never_beats_the_optimum(problem, room):
     scenario, restriction = problem[0].replace({"supply.max_stock": room}), problem[1]
     bounded, best = solve(scenario, SOLVER, restriction), solve(scenario, SOLVER)

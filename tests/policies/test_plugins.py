@@ -81,6 +81,7 @@ def test_auto_is_exact_where_that_fits_and_says_when_it_is_not():
 
 class TestSaved:
     @pytest.mark.parametrize("kind", [policies.KCDP, policies.Tuned, policies.BaseStock])
+    @pytest.mark.slow
     def test_a_later_run_loads_the_same_policy(self, kind, tmp_path):
         scenario = REVIEWED.replace({"horizon": None, "supply.order_days": [0, 1, 4]})
         policy = kind({"policy_dir": str(tmp_path)})

@@ -85,6 +85,7 @@ def test_de_moor_orders_and_values_in_every_state(shared, lead, picking):
         (3, 2, "fifo", 1435, 1456, 10),
     ],
 )
+@pytest.mark.slow
 def test_de_moor_published_costs(life, lead, picking, optimal, base_stock, level):
     scenario = de_moor(life, lead, picking)
     best, baseline = prepared(policies.KCDP(), scenario), prepared(policies.BaseStock(), scenario)

@@ -12,6 +12,7 @@ LADDER = [
 ]
 
 
+@pytest.mark.slow
 def test_it_earns_nearly_the_optimum_and_is_saved(tmp_path):
     scenario, solver = load_scenario("grocery", WEEK), {"policy_dir": str(tmp_path)}
     simple = prepared(Simple(solver), scenario)

@@ -126,6 +126,7 @@ def test_steady_state_value_is_what_its_policy_earns(scenario, pruning):
 
 @settings(max_examples=25)
 @given(scenarios(most_cells=130, steady=True))
+@pytest.mark.slow
 def test_discounted_steady_state_is_the_limit_of_long_horizons(scenario):
     scenario = scenario.replace({"objective.discount": 0.8})
     limit = solve(scenario.replace({"horizon": 120}), {"pruning": "none"}).value
@@ -220,3 +221,22 @@ def test_memory_estimate_is_between_the_peak_and_twice_it(changes, pruning):
     solve(PAPER.replace({"horizon": 5}))  # Loading kernels is not table memory.
     peak = peak_bytes(solve, scenario, solver)
     assert peak <= estimate(scenario, solver).memory_gb * 2**30 <= 2 * peak
+
+
+@pytest.mark.parametrize("keys", [{}, {"objective.discount": 0.95}, {"supply.order_days": [0, 3]}])
+def test_settled_days_of_a_long_horizon_are_repeated_without_changing_the_answer(keys):
+    small = {"supply.capacity": 6, "customers.arrivals": 5, "horizon": 200}
+    scenario = Scenario.parse({}).replace(small | keys)
+    quick, plain = solve(scenario), solve(scenario, {"pruning": "none"})
+    earned = evaluate([Case("quick", scenario, quick)], "exact").summary.objective[0]
+    assert [quick.value, earned] == pytest.approx([plain.value] * 2, abs=quick.error_bound)
+    assert quick.error_bound < 1e-6 * abs(quick.value)
+    assert quick.cell_passes == solve(scenario.replace({"horizon": 270})).cell_passes
+
+
+def test_a_limit_on_stock_that_cannot_bind_costs_no_more_work():
+    free, limited = (
+        solve(Scenario.parse({}).replace({"supply.max_stock": it})) for it in (None, 45)
+    )
+    assert limited.value == pytest.approx(free.value, abs=1e-9)
+    assert not limited.is_bounded and limited.cell_passes <= free.cell_passes

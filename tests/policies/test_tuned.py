@@ -45,6 +45,7 @@ def test_close_to_the_optimum_over_a_finite_horizon(small):
         ({"objective.discount": 0.9}, Restriction(rule="early")),
     ],
 )
+@pytest.mark.slow
 def test_close_to_the_optimum_in_a_steady_state(changes, restriction):
     steady = {"horizon": None, "supply.lead_time": 1, "product.shelf_life": 2}
     scenario = SMALL.replace(steady | changes)
@@ -61,6 +62,7 @@ def test_beats_the_published_base_stock_cost_of_a_de_moor_case():
     assert 1455 < -objective(scenario, tune(scenario, FREE), days=365, warmup=100) < 1462
 
 
+@pytest.mark.slow
 def test_a_large_newsvendor_orders_the_critical_fractile():
     changes = {"product.shelf_life": 1, "horizon": None, "markdown.discounts": []}
     changes |= {"customers.arrivals": 5000, "customers.dispersion": 50, "supply.capacity": 10_000}
@@ -71,6 +73,7 @@ def test_a_large_newsvendor_orders_the_critical_fractile():
     assert nbinom.cdf(order, 5000 / 49, 1 / 50) == pytest.approx(0.75, abs=0.04)
 
 
+@pytest.mark.slow
 def test_milk_beats_the_best_base_stock_level():
     milk = load_scenario("milk")
     rival = prepared(policies.BaseStock(rule="delayed", discount=0.2), milk)
@@ -142,6 +145,7 @@ def test_extremes_leave_finite_weights(briefly, changes):
     assert all(np.isfinite(layer).all() for layer in weights)
 
 
+@pytest.mark.slow
 def test_more_effort_closes_the_gap_to_a_published_optimum():
     changes = {"customers": {"base_utility": 1000, "arrivals": 4, "freshest_share": 1}}
     changes |= {

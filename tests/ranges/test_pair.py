@@ -34,6 +34,7 @@ def pairs(linked, steady=False):
 
 
 @pytest.mark.parametrize(("a", "b", "value"), REFERENCE)
+@pytest.mark.slow
 def test_reference_values_by_the_solver_simpy_and_together(a, b, value):
     scenario = pair(a, b)
     assert solve_pair(scenario, SolverSettings()).value == pytest.approx(value, rel=1e-6)
@@ -155,6 +156,7 @@ def test_a_saved_pair_decides_alike(tmp_path):
     assert np.array_equal(loaded.orders, found.orders)
 
 
+@pytest.mark.slow
 def test_together_is_saved_though_its_lock_is_named_as_a_products(tmp_path, monkeypatch):
     monkeypatch.setattr(
         "policies.saved.FileLock",
@@ -170,6 +172,7 @@ def test_together_is_saved_though_its_lock_is_named_as_a_products(tmp_path, monk
     assert len(list(tmp_path.rglob("*.npz"))) >= 3
 
 
+@pytest.mark.slow
 def test_together_gives_a_full_oven_to_what_earns_most_and_works_with_mishaps(monkeypatch):
     monkeypatch.setattr("policies.together.search._MOST_PATHS", 200)
     oven = {"name": "oven", "at_most": 12, "uses": {"A": 1, "B": 2}}

@@ -39,6 +39,7 @@ function look(frame) {
 
 
 @pytest.mark.skipif(BROWSER is None, reason="Chromium is not installed")
+@pytest.mark.slow
 def test_every_figure_is_drawn_and_nothing_is_fetched(tmp_path):
     keys = "supply.capacity=4 customers.arrivals=5 horizon=4 markdown.review_hours=[19] engine=fast"
     name = "name=<script></script><img src=x.png> $5 生菜$"

@@ -131,6 +131,7 @@ def test_the_word_for_waste_follows_the_units_that_it_quotes(compared, units, ra
     assert re.match(said, conclusion(replace(found, summary=summary)).more[0])
 
 
+@pytest.mark.slow
 def test_a_rule_that_leads_the_optimum_over_the_counted_days_is_named_and_explained(tmp_path):
     # Over so few days, it pays to enter with more stock and to leave with less.
     line = "engine=exact horizon=null objective.discount=0.9 run.days=1 run.warmup=1"

@@ -27,6 +27,7 @@ def in_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_tutorial():
     tutorial = (Path(__file__).parents[2] / "docs" / "tutorial.md").read_text()
     tutorial = tutorial.partition("## With no sales file")[0]
@@ -53,6 +54,7 @@ def test_the_tutorial():
     assert main(["report", "shop/monday"]) == 0 and page.read_text() == before
 
 
+@pytest.mark.slow
 def test_names_stay_plain_text_everywhere(till, tmp_path):
     lines = till[till["Unit price"] < 3].drop(columns="Name")
     pd.concat([lines.assign(Item=name) for name in HOSTILE]).to_csv("sales.csv", index=False)
@@ -122,6 +124,7 @@ def test_a_doubt_about_columns_prints_the_users_own_line_to_run(till, capsys, mo
     out=st.sampled_from([None, 0.1, 1]),
     life=st.sampled_from([1, 2, 30]),
 )
+@pytest.mark.slow
 def test_any_history_is_fitted_or_explained(
     tmp_path_factory, seed, mean, days, step, marked, out, life
 ):
@@ -175,6 +178,7 @@ def test_ray_gives_the_same_results(till):
         assert Path("ray", name).read_bytes() == Path("local", name).read_bytes()
 
 
+@pytest.mark.slow
 def test_a_calibrated_one_day_product_meets_the_evening_rule_and_no_rule_twice(monkeypatch):
     monkeypatch.setattr("sim.cli.job.build_report", lambda kind, folder: folder)
     sales = Path(__file__).with_name("cases") / "hours-half-day-saturday.csv"

@@ -78,6 +78,7 @@ def orders(tmp_path_factory):
     return pd.concat([orders_for(seed, tmp_path_factory.mktemp("shop")) for seed in range(20)])
 
 
+@pytest.mark.slow
 def test_no_unflagged_order_is_twice_what_could_sell(orders):
     unflagged = orders[orders["warnings"] == ""]
     assert unflagged[unflagged["order_units"] > 2 * unflagged["most"]].empty

@@ -33,6 +33,7 @@ def run(tmp_path):
     return lambda: float(subprocess.check_output(program, cwd=tmp_path, env=os.environ | variables))
 
 
+@pytest.mark.slow
 def test_an_edit_to_any_file_that_a_kernel_inlines_compiles_it_again(run, tmp_path):
     assert run() == 9
     policy = tmp_path / "sim/model/policy.py"
@@ -42,6 +43,7 @@ def test_an_edit_to_any_file_that_a_kernel_inlines_compiles_it_again(run, tmp_pa
     assert run() == 18
 
 
+@pytest.mark.slow
 def test_a_truncated_cache_mends_itself(run, tmp_path):
     run()
     for pattern in ("*.nbc", "*.nbi"):

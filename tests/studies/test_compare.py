@@ -116,6 +116,7 @@ def test_a_sweep_in_a_notebook_keeps_going_past_a_bad_point():
 
 
 @pytest.mark.parametrize("name", ["milk", "yoghurt"])
+@pytest.mark.slow
 def test_the_exact_engine_is_refused_before_any_tuning_where_that_is_clear(name, monkeypatch):
     monkeypatch.setattr(Auto, "prepare", lambda *_: pytest.fail("It was tuned."))
     large = load_scenario(name)

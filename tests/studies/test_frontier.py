@@ -34,6 +34,7 @@ def rules():
         }
     )
 )
+@pytest.mark.slow
 def test_the_waste_price_frontier_is_monotone_and_unbeaten_in_its_own_objective(change):
     table = frontier(
         SMALL.replace(change), policies.KCDP(), rules(), run=RUN, waste_cut=None, **FEW

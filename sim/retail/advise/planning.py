@@ -432,10 +432,11 @@ class Planner:
         return best, False
 
     def _gains(self, order: float, offs: list[np.ndarray], plain: np.ndarray) -> np.ndarray:
-        """Of these stickers, less a margin for our doubt about how shoppers answer them."""
+        """Of these stickers, less a margin for the error in a learnt response. An assumed one needs
+        none, as it marks only stock that would expire."""
         found = self._tried([order], offs) - plain
         at_stake = self.product.weights.revenue * found[:, rollout.MARKED_TODAY].clip(0)
-        return found[:, WORTH] - _CAUTION * self.belief.doubt * at_stake
+        return found[:, WORTH] - _CAUTION * self.belief.is_informed * self.belief.doubt * at_stake
 
     def _stickers(
         self, off: np.ndarray, ages: np.ndarray, every: int | None

@@ -22,6 +22,7 @@ def files(sellby):
     Path("tax.yaml").write_text("description: A tax\nwaste_tax: 25%\ncosts: {order: +10%}\n")
 
 
+@pytest.mark.slow
 def test_robust_leads_with_the_safe_policy_and_resumes(sellby, monkeypatch, no_figures):
     line = "robust scenario=deli.yaml policies=[no_markdown,delayed] hydra.run.dir=out"
     line += " run.workers=1 run.days=14"
@@ -53,6 +54,7 @@ def test_robust_leads_with_the_safe_policy_and_resumes(sellby, monkeypatch, no_f
     assert "customers.mu" in pd.read_csv("out/worlds.csv") and len(met) == 18 + 17 + 3
 
 
+@pytest.mark.slow
 def test_a_trial_starts_from_the_practice_and_its_figure_is_text(sellby):
     ran = sellby("trial scenario=shop.yaml practice.base_stock=2 power=0.9 hydra.run.dir=out")
     table = pd.read_csv("out/trial.csv")
@@ -72,6 +74,7 @@ def test_a_trial_starts_from_the_practice_and_its_figure_is_text(sellby):
         "whatif -m change=tax.yaml costs.order=1,-1,2",
     ],
 )
+@pytest.mark.slow
 def test_a_rerun_needs_nothing_but_its_folder(sellby, no_report, line):
     sellby(line, "scenario=shop.yaml", "hydra.run.dir=first")
     Path("shop.yaml").write_text("horizon: 2")
@@ -128,6 +131,7 @@ def test_runs_stand_side_by_side_with_the_keys_that_differ(sellby, no_report, no
     assert "<b>/out" not in page and all(f"{it:.2f}" in ran.out for it in profits)
 
 
+@pytest.mark.slow
 def test_a_range_has_weeks_and_reruns_but_no_worlds(sellby, no_report, no_figures):
     Path("two.yaml").write_text(SHOP + "products: {bun: {}, tart: {costs: {order: 2}}}")
     sellby("compare scenario=two.yaml policies=[delayed,no_markdown] engine=fast hydra.run.dir=a")

@@ -13,6 +13,7 @@ def contents(folder):
     return {path.relative_to(folder).as_posix(): path.read_bytes() for path in files}
 
 
+@pytest.mark.slow
 def test_the_same_seed_gives_the_same_files_and_report_rebuilds_them(sellby):
     line = f"compare {SMALL} run.replications=20 solver.policy_dir=saved"
     ran = sellby(line, "hydra.run.dir=first (1)")
@@ -78,6 +79,7 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("line", SHAPES, ids=["week", "one day", "hendrix", "no discounts"])
+@pytest.mark.slow
 def test_the_report_suits_the_scenario(sellby, no_figures, line):
     command, _, keys = line.partition(" ")
     assert sellby(f"{command} engine=fast run.replications=30 {keys} hydra.run.dir=out").code == 0
@@ -86,6 +88,7 @@ def test_the_report_suits_the_scenario(sellby, no_figures, line):
     assert [text for text in absent if text in page] == []
 
 
+@pytest.mark.slow
 def test_an_approximate_policy_is_never_called_optimal(sellby, no_figures):
     line = f"run {SMALL} engine=fast run.replications=20 solver.max_seconds=0 hydra.run.dir=out"
     ran = sellby(line)

@@ -11,6 +11,7 @@ ROOT = Path(__file__).parents[3]
 SMALL = "supply.capacity=5 customers.arrivals=4 horizon=7 engine=exact hydra.run.dir=out"
 
 
+@pytest.mark.slow
 def test_the_tutorial_says_whether_todays_ladder_is_right(sellby, no_figures):
     page = (ROOT / "docs/tutorial.md").read_text().partition("## With no sales file")[2]
     file, command = (re.search(rf"```{kind}\n(.*?)```", page, re.S)[1] for kind in ("yaml", "sh"))
@@ -58,6 +59,7 @@ def test_the_two_step_example_loses_by_its_ordering(sellby, no_figures):
 
 
 @pytest.mark.parametrize("command", ["compare", "run", "frontier"])
+@pytest.mark.slow
 def test_a_fill_rate_target_says_what_it_costs(sellby, no_figures, command):
     keys = "costs.order=2.6 costs.shortage=0 supply.capacity=8 target.fill_rate=0.97"
     keys += " policies=[kcdp,no_markdown]" * (command != "run")

@@ -15,6 +15,7 @@ def table(name):
     return pd.read_csv(f"out/{name}.csv", keep_default_na=False, na_values=[""])
 
 
+@pytest.mark.slow
 def test_compare_has_totals_products_and_moves_and_keeps_names_as_text(sellby):
     Path("mine.yaml").write_text(
         "uncertain: {costs.order: [1, 2]}\n"
@@ -36,12 +37,14 @@ def test_compare_has_totals_products_and_moves_and_keeps_names_as_text(sellby):
     assert sellby("report out").code == 0 and Path("out/report.html").read_text() == page
 
 
+@pytest.mark.slow
 def test_together_is_no_worse_than_the_own_optima_on_the_counter(sellby):
     assert sellby(f"compare scenario=counter policies=[together] {OUT}").code == 0
     assert table("comparison")["objective_diff_low"][0] > 0
 
 
 @pytest.mark.parametrize(("chance", "value"), [(0.5, 4.50320306), (0, 4.43028599)])
+@pytest.mark.slow
 def test_solve_writes_the_joint_orders(sellby, chance, value):
     line = f"solve scenario=hendrix_pair products.B.customers.second_choice.A={chance} {OUT}"
     assert sellby(line).code == 0
@@ -64,6 +67,7 @@ def test_a_dropped_products_customers_all_miss_it(sellby):
     assert table("whatif")["profit_adapting"].iloc[-1] > 0
 
 
+@pytest.mark.slow
 def test_a_frontier_a_tornado_a_target_and_a_sweep_take_a_range(sellby):
     assert (
         sellby(

@@ -36,6 +36,7 @@ def test_a_rule_is_solved_but_not_called_optimal(sellby, no_figures):
     assert set(pd.read_csv("out/policy.csv")["mark"]) == {0, 0b100}
 
 
+@pytest.mark.slow
 def test_a_policy_without_tables_claims_no_value(sellby, no_report):
     ran = sellby(f"solve policy=auto solver.max_seconds=0 {SMALL}")
     facts = solution()

@@ -124,6 +124,7 @@ def test_the_printed_command_reproduces_the_target_policy(tmp_path, capsys, no_r
         assert again[metric] == pytest.approx(target[metric], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_paper_writes_each_table_and_counts_the_verdicts(tmp_path):
     sizes = ["paper.capacities=[5]", "paper.alphas=[1]", "paper.quality_seekers=[0.5]"]
     sellby(tmp_path, "paper", *SMALL, *sizes, "run.replications=30")

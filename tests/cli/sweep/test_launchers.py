@@ -56,6 +56,7 @@ def check(folder, command, env, basic):
     return [int(path.read_text()) for path in folder.glob("*.cores")]
 
 
+@pytest.mark.slow
 def test_joblib_gives_the_same_table_without_crowding_the_cores(tmp_path, basic):
     keys = [*prepare(tmp_path), "launcher=joblib", "hydra.launcher.n_jobs=2"]
     cores = check(tmp_path, [sys.executable, "-c", SCRIPT, *keys], dict(os.environ), basic)

@@ -208,6 +208,7 @@ def test_a_point_that_is_invalid_or_dies_leaves_the_rest(sellby, mine, no_figure
 
 @pytest.mark.skipif(os.name != "posix", reason="needs signals")
 @pytest.mark.parametrize(("stop", "code"), [("SIGKILL", -9), ("SIGINT", 130)])
+@pytest.mark.slow
 def test_a_stopped_sweep_resumes_to_the_same_table(sellby, mine, ran_jobs, no_report, stop, code):
     line = f"{mine} costs.order=1,2,3"
     Path("hang").touch()

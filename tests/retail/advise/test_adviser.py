@@ -71,6 +71,7 @@ def test_two_stores_that_give_the_same_records_get_the_same_decisions(monkeypatc
 
 
 @pytest.mark.parametrize(("freshest", "utility", "till"), [(0, 0, "daily"), (1, -2.4, "timed")])
+@pytest.mark.slow
 def test_it_learns_who_takes_the_freshest_and_what_a_discount_does(freshest, utility, till):
     keys = {"customers__freshest_share": freshest, "customers__base_utility": utility}
     scenario = grocery(
@@ -94,6 +95,7 @@ def test_it_comes_near_the_optimum_and_beats_the_ladder_that_it_starts_from():
     assert found["ours"] > max(0.93 * found["best"], found["ladder"])
 
 
+@pytest.mark.slow
 def test_the_command_reports_its_share_and_its_beliefs(tmp_path, capsys):
     line = "compare scenario=grocery customers.daily_sales=5 product.shelf_life=2"
     line += " policies=[kcdp,adviser]"

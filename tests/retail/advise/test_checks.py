@@ -110,6 +110,7 @@ def test_the_count_sheet_reads_back(shop):
 
 
 @pytest.mark.parametrize("command", ["calibrate", "recommend"])
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_folder_as_it_was(command, shop, tmp_path, monkeypatch):
     monkeypatch.setattr("sim.report.shop.calibrate.DETAILED_ITEMS", 0)
 

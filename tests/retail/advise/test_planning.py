@@ -80,6 +80,7 @@ def test_a_steady_week_earns_nearly_what_the_exact_optimum_does(changes):
 
 
 @pytest.mark.parametrize("name", ["salad", "sushi"])
+@pytest.mark.slow
 def test_with_markdowns_it_earns_nearly_the_optimum_and_more_than_without(name):
     scenario = sim.load_scenario(name, {"customers.daily_sales": 4, "supply.capacity": 12})
     plain = share_of_optimum(scenario, 20, planned=scenario.replace({"markdown.discounts": []}))

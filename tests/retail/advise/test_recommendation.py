@@ -227,6 +227,7 @@ SUPPLY += [each | {"markdown.pricing": "per_batch"} for each in SUPPLY[:2]]
     st.integers(0, 6),
     st.sampled_from([None, 12, 18, 20.5]),
 )
+@pytest.mark.slow
 def test_any_shelf_gets_legal_advice(advise, rows, changes, days, hour):
     date = WEDNESDAY + dt.timedelta(days)
     row, advice = advise(rows, changes, date, hour)

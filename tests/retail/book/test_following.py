@@ -18,6 +18,7 @@ def followed(book, demand, first):
     return pd.DataFrame(rows, range(first, len(demand)))
 
 
+@pytest.mark.slow
 def test_a_steady_fifty_stays_near_fifty_and_a_doubling_is_found_in_three_weeks(book):
     demand = np.random.default_rng(0).poisson(np.repeat([50, 100], [204, 28]))
     orders = followed(book, demand, 84)["order_units"]
@@ -59,6 +60,7 @@ class Shelves:
 
 
 @pytest.mark.parametrize("shop", SHOPS)
+@pytest.mark.slow
 def test_following_the_book_from_outside_gives_replays_orders_and_stickers(shop, book, saved):
     means = true_means("2025-01-06", "2025-04-27", (24, 9))
     means[

@@ -96,6 +96,7 @@ def test_the_facts_are_those_of_the_lines(till, plain_items):
 
 
 @pytest.mark.parametrize("form", TEXT_FORMS)
+@pytest.mark.slow
 def test_every_text_form_gives_the_same_items(form, till, plain_items, tmp_path):
     content = TEXT_FORMS[form](till)
     (tmp_path / "sales.txt").write_bytes(

@@ -118,6 +118,7 @@ def test_changing_later_sales_changes_no_earlier_order(three_days, saved):
 
 
 @pytest.mark.parametrize("dropped", [[], ["Reduced"], ["Reduced", "Time"]])
+@pytest.mark.slow
 def test_nor_does_it_where_stock_outs_and_markdowns_are_corrected_for(till, saved, dropped):
     lines, given = (
         till.drop(columns=dropped),

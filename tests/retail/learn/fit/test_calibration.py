@@ -131,6 +131,7 @@ def test_a_slow_day_is_not_blamed_on_its_markdown(saved):
     assert row["markdown_lift"] == pytest.approx(0.5, abs=0.2)
 
 
+@pytest.mark.slow
 def test_advice_from_till_lines_is_nearly_optimal():
     # The seeds of one-day and two-day lives, which solve quickly. The benchmark has all three.
     shares = [recover(seed)["calibrated"] for seed in (0, 1, 3, 4, 6, 9, 10, 12, 13, 15)]
@@ -192,6 +193,7 @@ def test_only_and_workers_change_no_result(till, saved):
         calibrate(path, given={"product.shelf_life": 0})
 
 
+@pytest.mark.slow
 def test_the_lettuce(shared):
     path = shared / "data" / "lettuce-till.xlsx"
     found = calibrate(path, given={"product.shelf_life": 1})

@@ -31,6 +31,7 @@ def year():
     return means.loc["2024"], units, found
 
 
+@pytest.mark.slow
 def test_the_mean_follows_weekdays_seasons_and_holidays(year):
     means, _, found = year
     ours, holiday = (
