@@ -229,7 +229,7 @@ class _Stage:
         if high - low > _SETTLED * tie:
             return None
         shift = self.problem.scenario.objective.discount * (low + high) / 2
-        return SolvedDay(values + shift, actions, error + high - low)
+        return SolvedDay(values + shift, [each.copy() for each in actions], error + high - low)
 
     def orders_to_try(self, review: int, tomorrow: np.ndarray, tie: float) -> np.ndarray:
         """For each layout, how many order sizes, from 0 up, may still hold the best."""
