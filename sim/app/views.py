@@ -14,7 +14,7 @@ _WIDTH, _HEIGHT, _LEFT, _BOTTOM = 420, 190, 62, 34
 
 
 def answer(first: str, steps: Iterable[str] = (), more: Iterable[str] = ()) -> ui.Tag:
-    listed = ui.tags.ul(*map(ui.tags.li, steps))
+    listed = ui.tags.ul(*(ui.tags.li(plain(each)) for each in steps))
     return ui.div(
         ui.p(plain(first)), listed, *(ui.p(plain(it)) for it in more if it), class_="answer"
     )

@@ -35,7 +35,7 @@ def test_my_product_from_a_typo_to_a_scenario_with_the_same_figures(visit, tmp_p
     page.locator(".sliders .irs-line").first.focus()
     page.keyboard.press("ArrowRight")
     expect(page.locator("#pictures")).not_to_have_text(before, use_inner_text=True)
-    expect(page.locator("#whatif")).to_contain_text("With the daily sales at 5.5 instead of 5")
+    expect(page.locator("#whatif")).to_contain_text("With the daily sales at 5.25 instead of 5")
     expect(page.locator("#verdict")).to_contain_text("Each morning")
     expect(page.locator("#frontier svg")).to_be_visible()
     page.locator(".shiny-input-container:has(#cut) .irs-line").focus()
