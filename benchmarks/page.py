@@ -50,7 +50,7 @@ def listed(page: Page) -> None:
 
 
 def with_items(page: Page, file: Path) -> None:
-    page.get_by_role("link", name="Items").click()
+    page.get_by_role("link", name="Items", exact=True).click()
     with page.expect_navigation():
         page.set_input_files("#catalogue", file)
     page.get_by_role("link", name="Go to Today").click()
