@@ -109,6 +109,7 @@ def today(visit: Visit) -> Response:
         cautions=kept.notes + recommend.cautions(advised),
         recount=min(filter(None, advised["next_review"]), default="17:00"),
         ticks=ticks,
+        guessed=advised["assumed"].str.contains("shelf life|unit cost").sum(),
     )
 
 

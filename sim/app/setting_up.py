@@ -94,7 +94,7 @@ def add(visit: Visit) -> Response:
 
 def _chosen(visit: Visit) -> tuple[dict[str, str], dict[str, str]]:
     """The columns that the user has named, and what else was said of the file."""
-    reading = {key: visit.text(key) for key in ("date_order", "sheet") if visit.text(key)}
+    reading = {key: visit.text(key) for key in ("date_order", "sheet", "first_date") if visit.text(key)}
     return {role: visit.text(role) for role in _ROLES if visit.text(role)}, reading
 
 
@@ -104,6 +104,7 @@ def columns(visit: Visit) -> Response:
     if not (path := next(shop.waiting.glob("*"), None)):
         return visit.to("today")
     if visit.is_post and visit.text("confirm"):
+        is_first = shop.records.last_day is None
         if visit.text("unpriced"):
             named.setdefault("price", IGNORED)
         try:
@@ -116,7 +117,7 @@ def columns(visit: Visit) -> Response:
             shop["currency"] = visit.text("currency")[:5]
             shutil.rmtree(shop.waiting, ignore_errors=True)
             visit.tell(*notes)
-            return visit.to("items")
+            return visit.to("items" if is_first else "today")
     headers, account, span, problem = list[str](), dict[str, Any](), None, ""
     try:
         reading = Reading.parse(how)

@@ -27,6 +27,7 @@ _KEYS = {
     "policy": "plan",
     "a catalogue": "the list of items",
     "the frame of ": "your ",
+    "The book in": "The shop in",
     "The book": "Sellby",
     "the book": "Sellby",
     "hour=": "the time ",
