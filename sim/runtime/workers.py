@@ -5,7 +5,6 @@ import multiprocessing
 import os
 import signal
 import sys
-import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -21,6 +20,7 @@ from sim.model.errors import InputError
 from sim.model.validation import Settings, Whole
 from sim.runtime import progress
 from sim.runtime.local_ray import imported_ray
+from sim.runtime.orphans import end_with
 from sim.runtime.threads import cores
 
 Task = TypeVar("Task")
@@ -34,7 +34,6 @@ _WORTH_WORKERS = 1.0 if FORKS else 12.0
 _TRIAL = 0.2
 _BATCH = 0.1
 _RAY_BATCH = 4
-_WATCH_SECONDS = 0.25
 _WORKER_DIED = (
     "A worker process was stopped from outside, as happens when memory runs out. Run the command "
     "again; one worker (parallel.workers=1, or run.workers=1) needs the least memory."
@@ -118,19 +117,11 @@ def _start_worker(parent: int, work: Callable) -> None:
     _own_work = work
     gc.freeze()  # A collection that visited the parent's objects would copy all their pages.
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C ends a worker without a traceback.
-    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+    end_with(parent if FORKS else os.getppid())
 
 
 def _own_batch(tasks: list) -> list:
     return _batch(_own_work, tasks)
-
-
-def _end_with(parent: int) -> None:
-    """A parent that is killed cannot stop its workers, and they would wait for work for ever."""
-    started_by = parent if FORKS else os.getppid()
-    while os.getppid() == started_by:
-        time.sleep(_WATCH_SECONDS)
-    os._exit(1)
 
 
 def _batch(work: Callable, tasks: list) -> list:

@@ -8,8 +8,6 @@ import json
 import os
 import re
 import signal
-import threading
-import time
 from contextlib import redirect_stdout, suppress
 from functools import cache
 from pathlib import Path
@@ -23,6 +21,7 @@ from sim.cli.sweep.points import write_status
 from sim.model.errors import InputError
 from sim.model.statement import Statement
 from sim.runtime import progress
+from sim.runtime.orphans import end_with
 
 _THREAD_LIMITS = ("NUMBA_NUM_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
@@ -33,7 +32,7 @@ def work(queue: Path, threads: int | None, parent: int | None, _config: Any = No
     A job on the sweep's own machine is given its `parent`, so as not to outlive it.
     """
     if parent not in (None, os.getpid()):
-        _end_with(parent, whole_group=False)
+        end_with(parent)
     child = _Child(threads)
     try:
         with (queue / "plan.jsonl").open(encoding="utf-8") as plan:
@@ -86,20 +85,7 @@ class _Child:
 def _start_child(parent: int) -> None:
     if os.name == "posix":
         os.setpgid(0, 0)  # Ctrl-C now reaches only the job, which ends this group as one.
-    _end_with(parent, whole_group=True)
-
-
-@cache
-def _end_with(parent: int, whole_group: bool) -> None:
-    """After a SIGKILL nobody tells us to stop, and a rerun would find us still writing."""
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.1)
-        (os.killpg if whole_group else os.kill)(os.getpid(), signal.SIGKILL)
-
-    if os.name == "posix":
-        threading.Thread(target=watch, daemon=True).start()
+    end_with(parent, whole_group=True)
 
 
 _listener = cache(lambda: Terminal(bars=False))
