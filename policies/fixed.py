@@ -9,7 +9,7 @@ from sim.engines import exact, fast
 from sim.engines.draws import seed_key
 from sim.engines.ledger import Ledger
 from sim.model.accounts import path_totals
-from sim.model.decisions import Rules, largest_order, order_up_to, rules
+from sim.model.decisions import Rules, order_for_level, rules
 from sim.model.policy import NO_DISCOUNT, ArrayPolicy, Case, Decisions, Observations
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
@@ -34,15 +34,15 @@ class FixedRule(ArrayPolicy):
         due = [restriction.ladder(scenario, review) for review in reviews if restriction.steps]
         self.ladder = np.nan_to_num(np.array(due, float), nan=NO_DISCOUNT)
 
-    def shortfall(self, seen: Observations, position: np.ndarray) -> np.ndarray:
-        """Units that would lift each store to its level."""
-        return (self.level or 0) - position
+    def levels(self, seen: Observations) -> np.ndarray:
+        """What each store orders up to."""
+        return np.full(len(seen.stock), self.level or 0, np.int64)
 
     def decide_many(self, seen: Observations) -> Decisions:
         limit = 0 if seen.review else self.schedule.order_limit(seen.day)
         review = min(seen.review, len(self.ages) - 1)
         position = np.einsum("ij->i", seen.stock) + np.einsum("ij->i", seen.in_transit)
-        stores = (seen.stock, position, self.shortfall(seen, position), not seen.in_transit.size)
+        stores = (seen.stock, position, self.levels(seen), not seen.in_transit.size)
         order, mark = _follow(stores, self.ages[review], self.rules, limit)
         if not len(self.ladder):
             return Decisions(order, mark, np.full(len(order), self.discount))
@@ -53,11 +53,10 @@ class FixedRule(ArrayPolicy):
 
 @kernel
 def _follow(stores: tuple, ages: int, rules: Rules, limit: int) -> tuple[np.ndarray, np.ndarray]:
-    stock, position, shortfall, arrives_now = stores
+    stock, position, levels, arrives_now = stores
     order, mark = np.empty(len(stock), np.int64), np.empty(len(stock), np.int64)
     for row in range(len(stock)):
-        most = largest_order(rules, limit, position[row])
-        order[row] = order_up_to(shortfall[row], 0, rules.case_size, most, rules.smallest_order)
+        order[row] = order_for_level(rules, limit, position[row], levels[row])
         mark[row] = ages & (stocked_ages(stock[row]) | (arrives_now and order[row] > 0))
     return order, mark
 

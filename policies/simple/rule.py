@@ -45,13 +45,13 @@ class SimpleRule(FixedRule):
         for band, quarters in zip(bands(scenario), terms.quarters, strict=True):
             self.uncounted[band] = QUARTERS - quarters
 
-    def shortfall(self, seen: Observations, position: np.ndarray) -> np.ndarray:
+    def levels(self, seen: Observations) -> np.ndarray:
         if seen.review:
-            return 0 * position
+            return super().levels(seen)
         by_expiry = np.column_stack([seen.stock[:, ::-1], seen.in_transit])
         days = min(by_expiry.shape[1], len(self.uncounted))  # A what-if may change the life.
         spared = (by_expiry[:, :days] @ self.uncounted[:days] + QUARTERS // 2) // QUARTERS
-        return self.terms.levels[seen.weekday] - position + spared
+        return self.terms.levels[seen.weekday] + spared
 
     @property
     def sentences(self) -> list[str]:

@@ -53,6 +53,13 @@ def order_up_to(level: int, position: int, case_size: int, limit: int, smallest:
 
 
 @register_jitable
+def order_for_level(rules: Rules, limit: int, position: int, level: int) -> int:
+    """`order_up_to`, as far as the supplier's terms, the room and the day's `limit` allow."""
+    most = largest_order(rules, limit, position)
+    return order_up_to(level, position, rules.case_size, most, rules.smallest_order)
+
+
+@register_jitable
 def with_older(marks: int, stocked: int) -> int:
     """The freshest of `marks` and every older batch with stock, as `oldest_first` demands."""
     return stocked & -(marks & -marks)

@@ -16,7 +16,7 @@ import pandas as pd
 
 from sim.engines.simulation import trace
 from sim.model.choice import choice_chances
-from sim.model.decisions import order_up_to
+from sim.model.decisions import order_for_level, rules
 from sim.model.policy import Decision, Observation
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
@@ -47,7 +47,7 @@ class Habit:
     marks_at_opening: bool = False
 
     def prepare(self, scenario: Scenario) -> None:
-        self.scenario = scenario
+        self.scenario, self.rules = scenario, rules(scenario)
         buys = choice_chances(tastes(scenario), [0.0])[0, 0, NO_AGE, 0]
         self.sales = buys * scenario.schedule.means
         self.day_left = 1 - scenario.schedule.part_bounds
@@ -60,7 +60,7 @@ class Habit:
             ahead = self.sales[schedule.slot(day + np.arange(supply.lead_time + 1))]
             level = round(ahead[:-1].sum() + self.cover * ahead[-1])
             position = sum(observation.stock) + sum(observation.in_transit)
-            order = order_up_to(level, position, supply.case_size, schedule.order_limit(day))
+            order = order_for_level(self.rules, schedule.order_limit(day), position, level)
         expected = self.sales[schedule.slot(day)] * self.day_left[review]
         glut = observation.stock[last] / (self.patience * expected + 1e-9)
         if glut <= 1 or not discounts or not (review or self.marks_at_opening):

@@ -10,7 +10,7 @@ from statistics import NormalDist
 import numpy as np
 
 from sim.engines.evaluate import evaluate
-from sim.model.decisions import largest_order, order_up_to, rules
+from sim.model.decisions import order_for_level, rules
 from sim.model.errors import TooLarge
 from sim.model.policy import ArrayPolicy, Case, Decisions, Observations
 from sim.model.scenario import Scenario
@@ -26,21 +26,19 @@ class _Lean(ArrayPolicy):
     """Marks nothing, and orders as if whatever is left at the next delivery were wasted."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self.supply, self.schedule, self.rules = scenario.supply, scenario.schedule, rules(scenario)
+        self.schedule, self.rules = scenario.schedule, rules(scenario)
         sales = buying_share(scenario) * np.mean(scenario.customers.weekday_means)
         gap = WEEK / sum(day.order_limit > 0 for day in self.schedule.week)
-        wanted = sales * (self.supply.lead_time + min(gap, scenario.product.shelf_life))
+        wanted = sales * (scenario.supply.lead_time + min(gap, scenario.product.shelf_life))
         gain, costs = _gain_on_a_sale(scenario), scenario.costs
         loss = costs.order + costs.holding + costs.waste + scenario.objective.waste_penalty
         safety = NormalDist().inv_cdf(min(gain / (gain + loss), 0.8))
         self.level = int(wanted + safety * (wanted * scenario.customers.dispersion) ** 0.5)
 
     def decide_many(self, seen: Observations) -> Decisions:
-        limit, orders = 0 if seen.review else self.schedule.order_limit(seen.day), []
-        least = self.rules.smallest_order
-        for held in (seen.stock.sum(axis=1) + seen.in_transit.sum(axis=1)).tolist():
-            most = largest_order(self.rules, limit, held)
-            orders.append(order_up_to(self.level, held, self.supply.case_size, most, least))
+        limit = 0 if seen.review else self.schedule.order_limit(seen.day)
+        positions = (seen.stock.sum(axis=1) + seen.in_transit.sum(axis=1)).tolist()
+        orders = [order_for_level(self.rules, limit, held, self.level) for held in positions]
         return Decisions(np.array(orders), seen.marked, seen.discount)
 
 

@@ -14,7 +14,7 @@ import pandas as pd
 from pydantic import Field
 
 from sim.engines.simulation import Simulation
-from sim.model.decisions import largest_order, order_up_to, rules
+from sim.model.decisions import largest_order, order_for_level, rules
 from sim.model.errors import InputError
 from sim.model.groups import Costs, Supply
 from sim.model.ladder import due_discounts
@@ -234,8 +234,7 @@ class _Before:
                 scenario.practice.base_stock or round(mean + np.sqrt(mean)),
                 sum(seen.stock) + sum(seen.in_transit),
             )
-            most = largest_order(rules(scenario), schedule.order_limit(seen.day), held)
-            order = order_up_to(level, held, supply.case_size, most, supply.smallest_order)
+            order = order_for_level(rules(scenario), schedule.order_limit(seen.day), held, level)
         steps = (scenario.practice.steps or ()) if schedule.is_open(seen.day) else ()
         due = zip(
             due_discounts(steps, len(seen.stock), seen.hour),
@@ -246,7 +245,7 @@ class _Before:
         marks = {
             age: max(off, now or 0) for age, (off, now, units) in enumerate(due) if off and units
         }
-        return Decision(order * (order >= supply.min_order), (), marks or None)
+        return Decision(order, (), marks or None)
 
 
 def _history(scenario: Scenario, days: int, seed: int) -> list[TillLine]:
