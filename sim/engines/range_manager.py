@@ -21,6 +21,7 @@ from sim.model.policy import (
     Decisions,
     Observations,
     PerProduct,
+    ReadsTill,
     encode,
     takes_a_range,
 )
@@ -57,6 +58,11 @@ def own_cases(case: Case) -> dict[str, Case]:
     for name, product in scenario.trading.items():
         own = policy.policies.get(name, Idle()) if isinstance(policy, PerProduct) else policy
         cases[name] = Case(case.name, product, Idle() if name in scenario.dropped else own)
+        if isinstance(cases[name].policy, ReadsTill):
+            raise InputError(
+                f"Policy {case.name} defines read_till, but a range gives no till lines. "
+                "Run it on a scenario without `products`, or remove read_till."
+            )
     return cases
 
 

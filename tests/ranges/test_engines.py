@@ -163,3 +163,25 @@ def test_the_exact_engine_refuses_links():
     scenario = load_scenario("hendrix_pair", {"supply.capacity": 2})
     with pytest.raises(InputError, match="Use engine=fast"):
         evaluate([Case("it", scenario, prepared(KCDP(), scenario))], "exact")
+
+
+class Reader:
+    def decide(self, seen):
+        return Decision()
+
+    def read_till(self, lines):
+        pass
+
+
+class RangeReader(Reader):
+    def decide_range(self, seen):
+        return {}
+
+
+@pytest.mark.parametrize("engine", ["simpy", "fast"])
+@pytest.mark.parametrize("policy", [Reader(), RangeReader()])
+def test_a_policy_that_waits_for_till_lines_is_refused(engine, policy):
+    scenario = load_scenario("paper", {"products": dict.fromkeys("ab")})
+    case = Case("mine", scenario, prepared(policy, scenario))
+    with pytest.raises(InputError, match="mine defines read_till, but a range gives no till"):
+        evaluate([case], engine, RunSettings(replications=1))
