@@ -2,6 +2,7 @@
 
 import numpy as np
 
+import sim
 from policies import Ladder
 from sim import Observation, RunSettings, Scenario, compare
 
@@ -38,3 +39,11 @@ def test_a_wrapper_that_changes_nothing_earns_the_same():
     rivals = {"ladder": ladder, "wrapped": Wrapper(ladder)}
     summary = compare(Scenario(), rivals, "fast", RunSettings(replications=20)).summary
     assert summary.revenue_markdown[0] == summary.revenue_markdown[1] > 0
+
+
+def test_the_tills_names_are_public():
+    assert {"ReadsTill", "TillLine"} <= set(sim.__all__)
+    assert isinstance(sim.Adviser(), sim.ReadsTill) and not isinstance(
+        Ladder(steps=STEPS), sim.ReadsTill
+    )
+    assert sim.TillLine._fields == ("day", "hour", "price", "discount")
