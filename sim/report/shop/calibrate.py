@@ -16,6 +16,7 @@ from sim.retail.learn.calibrate.folder import FitFolder
 from sim.retail.learn.fit.cautions import ASSUMED_FACTS, OK
 
 DETAILED_ITEMS = 6
+_MOST_FAILURES = 10
 _COLUMNS = {
     "days": "Days",
     "mean_daily_units": "Sold a day",
@@ -44,17 +45,15 @@ def overview(items: pd.DataFrame) -> pd.DataFrame:
     return shop.named(items, _COLUMNS)
 
 
-def cautions(items: pd.DataFrame, most_failures: int = 10) -> list[str]:
+def cautions(items: pd.DataFrame) -> list[str]:
     """Items that were not fitted, then each warning with the items that it is about."""
     titles, failed = pd.Series(shop.titles(items), items.index), items["status"] != OK
     said = [
         f"{title} was {status}"
         for title, status in zip(titles[failed], items["status"][failed], strict=True)
     ]
-    if len(said) > most_failures:
-        said[most_failures:] = [
-            f"{len(said) - most_failures:,} more were not fitted: see items.csv."
-        ]
+    if (unnamed := len(said) - _MOST_FAILURES) > 0:
+        said[_MOST_FAILURES:] = [f"{unnamed:,} more were not fitted: see items.csv."]
     return said + shop.by_caution(items, "warnings")
 
 
