@@ -7,8 +7,8 @@ from sim.engines.range_results import RangeResults
 from sim.model.policy import Policy
 from sim.model.ranges import Range
 from sim.report.compare.findings import Findings, facts_of
-from sim.report.compare.learning import shares
-from sim.report.compare.words import advised, conclusion
+from sim.report.compare.learning import conclusion
+from sim.report.compare.words import advised
 from sim.report.kit.terminal import print_notes, print_table, say
 from sim.report.ranges.compare import product_table
 from sim.runtime.files import remove, write_csv, write_parquet
@@ -89,6 +89,5 @@ def _print(job: Job, found: Findings) -> None:
     if isinstance(found.scenario, Range):
         name = advised(found)
         print_table(product_table(job.folder, found, name), f"\nBy product, under {name}")
-    say(f"\n{conclusion(found)}")
-    say(" ".join(shares(job.folder, found.as_compared)))
+    say(f"\n{conclusion(job.folder, found)}")
     print_notes(found.run.facts["notes"])

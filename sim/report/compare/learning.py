@@ -4,10 +4,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from sim.report.compare import words
 from sim.report.compare.findings import Findings
 from sim.report.kit.folder import read_table
 from sim.report.kit.page import Page
 from sim.report.kit.style import label, palette, percent, plain_name
+from sim.report.kit.wording import ONE_PATH
 
 _GONE = ["units_regular", "units_markdown", "units_wasted"]
 
@@ -29,7 +31,7 @@ def _by_week(folder: Path, found: Findings) -> pd.DataFrame:
     return days.assign(week=days["day"] // 7 + 1).pivot_table("earned", "week", "policy", "sum")
 
 
-def shares(folder: Path, found: Findings) -> list[str]:
+def _shares(folder: Path, found: Findings) -> list[str]:
     """A sentence for each policy that learns."""
     if not _learners(found) or (best := _yardstick(found)) is None:
         return []
@@ -45,12 +47,27 @@ def shares(folder: Path, found: Findings) -> list[str]:
     ]
 
 
+def conclusion(folder: Path, found: Findings) -> words.Conclusion:
+    """Any comparison's answer. Where it measures a learner, the learner's share is that answer."""
+    said, compared = words.conclusion(found), found.as_compared
+    if not (shares := _shares(folder, compared)):
+        return said
+    optimal = found.run.facts["optimal"]
+    if found.baseline not in (*_learners(compared), *optimal):  # A shop can act on this advice.
+        return said._replace(more=[*said.more, *shares])
+    more = ["The adviser is the daily list of sellby today, followed in the simulated store."]
+    if optimal:
+        more.append("The optimum is only a yardstick: no shop knows its true demand and shoppers.")
+    if not found.has_intervals:
+        more.append(ONE_PATH)
+    return words.Conclusion(" ".join(shares), [], more)
+
+
 def describe(page: Page, found: Findings) -> None:
     if not (learners := _learners(found)):
         return
     page.section("What the adviser learnt")
-    if (said := shares(page.folder, found)) and (best := _yardstick(found)):
-        page.text(" ".join(said))
+    if _shares(page.folder, found) and (best := _yardstick(found)):
         weeks, colours = _by_week(page.folder, found), palette(found.summary.index)
         caption = f"Each week's earnings, as a share of those of {plain_name(best)}."
         with page.figure("learning", caption, (6, 2.8)) as ax:

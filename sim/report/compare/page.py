@@ -8,7 +8,7 @@ from sim.model.ranges import Range
 from sim.report.compare import days, learning, shoppers
 from sim.report.compare.findings import Findings
 from sim.report.compare.surprises import surprises
-from sim.report.compare.words import advised, conclusion, shelf_or_price, waste_amounts
+from sim.report.compare.words import advised, shelf_or_price, waste_amounts
 from sim.report.kit.figures import zero_line
 from sim.report.kit.folder import read_table
 from sim.report.kit.page import Page
@@ -43,7 +43,7 @@ _SHADES = ("#3e4c59", "#9aa5b1", "#8c2d04", "#e4d9c3", "#c49a6c", "#5b8a72")
 
 def build(folder: Path) -> Path:
     found = Findings.read(folder)
-    name, said = advised(found), conclusion(found)
+    name, said = advised(found), learning.conclusion(folder, found)
     title = label(name) if found.differences is None else "What to order and mark down"
     page = Page(folder, title, [said.answer, *said.more], found.scenario.name)
     page.steps = said.steps

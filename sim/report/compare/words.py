@@ -107,7 +107,8 @@ def _steps(found: Findings, name: str) -> list[str]:
     if is_kept:
         return fixed
     if row["solved_by"] != "given" and not any(it.startswith(("Order", "Each")) for it in fixed):
-        orders = ["Take each day's order from sellby recommend, as it depends on the stock left."]
+        command = "sellby today" if row["solved_by"] == "learnt" else "sellby recommend"
+        orders = [f"Take each day's order from {command}, as it depends on the stock left."]
     if not any(line.startswith(("Take", "Mark")) for line in fixed):
         marks = ["Hardly ever mark down." if row["units_markdown"] else "Mark nothing down."]
         if row["units_markdown"] > 0.005 * sold:

@@ -43,6 +43,7 @@ PLAIN_NAMES = {
     "base_stock": "ordering up to one level",
     "ladder": "the ladder",
     "simple": "the simple rule",
+    "adviser": "the adviser",
     "together": "the joint plan",
     "separate": "planning each product alone",
     "practice": "today's practice",

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -97,3 +98,17 @@ def test_an_approximate_policy_is_never_called_optimal(sellby, no_figures):
     ]
     for text in (ran.out, Path("out/report.html").read_text()):
         assert "approximate" in text and "optimal" not in text and "kcdp" not in text
+
+
+@pytest.mark.parametrize("names", ["kcdp,adviser", "adviser,kcdp"])
+def test_the_adviser_beside_the_optimum_leads_with_its_share(sellby, no_figures, names):
+    ran = sellby(
+        "compare scenario=grocery customers.daily_sales=5 product.shelf_life=1 engine=fast "
+        f"policies=[{names}] run.replications=2 run.days=14 run.warmup=0 hydra.run.dir=out"
+    )
+    page = Path("out/report.html").read_text(encoding="utf-8")
+    lead = re.sub("<.*?>", "", page.partition('class="conclusion">')[2]).strip()
+    for said in (ran.out.split("\n\n")[-1], lead):
+        assert re.match(r"The adviser starts [^.]+\. It earns [\d.]+% of what the optimum", said)
+        assert "sellby today" in said
+        assert "Stay with" not in said and "sellby recommend" not in said
