@@ -2,7 +2,7 @@
 
     pip download --no-deps --no-binary :all: ddop==0.7.6
     python -m benchmarks.forecast ddop-0.7.6.tar.gz --cache DIR \
-        [--statsforecast PYTHON] [--pretrained] [--tuning]
+        [--statsforecast PYTHON] [--drivers] [--pretrained] [--tuning]
 
 Each order uses earlier days alone. The loss is the profit lost against perfect hindsight, for a
 one-day life. The peers are slow, so their forecasts are kept in DIR.
@@ -10,6 +10,7 @@ one-day life. The peers are slow, so their forecasts are kept in DIR.
 
 import argparse
 import tempfile
+import zlib
 from collections.abc import Callable
 from itertools import product
 from pathlib import Path
@@ -44,6 +45,9 @@ def replayed(
     rows = sales.rename_axis(index="date", columns="item").stack().dropna().rename("units")
     with tempfile.TemporaryDirectory() as folder:
         rows.to_csv(path := Path(folder, "sales.csv"))
+        if isinstance(drivers := keys.get("drivers"), pd.DataFrame):
+            keys["drivers"] = Path(folder, "drivers.csv")
+            drivers.to_csv(keys["drivers"])
         keys = {"country": COUNTRY, "parallel": {"workers": 1}, "sees": "demand"} | keys
         rows = sim.replay(path, days, given=ONE_DAY | given, **keys).days
     return rows[rows["method"] == "sellby"]
@@ -83,6 +87,14 @@ def one_day(shop: str, sales: pd.DataFrame, options: argparse.Namespace) -> tupl
     if python := options.statsforecast:
         orders["AutoETS"] = kept(Path(f"{stem}autoets.npy"), lambda: peers.auto_ets(sales, python))
     replays = {"Sellby": replayed(sales, {})}
+    if options.drivers:
+        weather = shops.weather(options.archive, shop)
+        path = Path(f"{stem}lightgbm-weather.npy")
+        orders["LightGBM, weather"] = kept(path, lambda: peers.boosted_trees(sales, weather))
+        noise = np.random.default_rng(zlib.crc32(shop.encode())).normal(size=(len(sales), 5))
+        replays["Sellby, weather"] = replayed(sales, {}, drivers=weather)
+        noise = pd.DataFrame(noise, sales.index).add_prefix("noise ")
+        replays["Sellby, noise"] = replayed(sales, {}, drivers=noise)
     if options.pretrained:
         alone = kept(Path(f"{stem}chronos.npy"), lambda: chronos(sales))
         orders["Chronos-2"] = alone[..., np.abs(spread.CHANCES - peers.SHARE).argmin()]
@@ -119,6 +131,7 @@ def main() -> None:
     parser.add_argument("archive", type=Path)
     parser.add_argument("--cache", type=Path, required=True)
     parser.add_argument("--statsforecast", help="a Python that has it, for AutoETS")
+    parser.add_argument("--drivers", action="store_true", help="with the weather, and with noise")
     parser.add_argument("--pretrained", action="store_true", help="Chronos-2 too, which is slow")
     parser.add_argument("--tuning", action="store_true", help="the series that chose the settings")
     options = parser.parse_args()

@@ -34,9 +34,12 @@ def _features(units: pd.Series, number: int) -> tuple[pd.DataFrame, pd.Series]:
     return pd.DataFrame(lags).div(level, axis=0).assign(item=number, **calendar), level
 
 
-def boosted_trees(sales: pd.DataFrame) -> np.ndarray:
+def boosted_trees(sales: pd.DataFrame, weather: pd.DataFrame | None = None) -> np.ndarray:
     """One LightGBM quantile model for the shop, on lags scaled by the level; refitted weekly."""
     tables, levels = zip(*(_features(sales[it], at) for at, it in enumerate(sales)), strict=True)
+    if weather is not None:
+        unusual = (weather - weather.shift().rolling(14, min_periods=1).mean()).add_prefix("more ")
+        tables = tuple(each.join([weather, unusual]) for each in tables)
     known, level = np.stack([it.to_numpy(float) for it in tables], 1), np.stack(levels, 1)
     scaled, orders = sales.to_numpy() / level, np.zeros(sales.shape)
     settings = {"objective": "quantile", "alpha": SHARE, "num_threads": 1, "verbose": -1} | _TREES

@@ -45,6 +45,16 @@ def sales(archive: Path, shop: str) -> pd.DataFrame:
     return units.where(units.sum(axis=1) > 0)
 
 
+def weather(archive: Path, shop: str) -> pd.DataFrame:
+    """By the dates of `sales`."""
+    if shop in DISHES:
+        rows = _table(archive, "yaz")[["date", "temperature", "rain", "sunshine", "clouds", "wind"]]
+    else:
+        rows = _table(archive, "bakery").query(f"store == {shop.removeprefix('bakery-')}")
+        rows = rows[["date", "temperature", "rain"]]
+    return rows.groupby("date").first().asfreq("D")
+
+
 def is_holiday(dates: pd.DatetimeIndex) -> np.ndarray:
     country, region = COUNTRY.split("-")
     public = holidays.country_holidays(country, region)

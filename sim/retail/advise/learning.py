@@ -19,13 +19,13 @@ from sim.retail.book.log import Move
 from sim.retail.book.records import Counted, Logs, Records, counts_of, drivers_of, lines_of, split
 from sim.retail.learn import correction
 from sim.retail.learn.fit.history import items_before
-from sim.retail.learn.forecast.demand import Demand, habits_from
+from sim.retail.learn.forecast.demand import Demand, days_of, habits_from
 from sim.retail.learn.forecast.forest import NO_FOREST
 from sim.retail.learn.forecast.refining import Lesson
 from sim.retail.learn.item import Learnt, for_the_fit, try_learning
 from sim.retail.learn.shoppers.belief import Belief, Shoppers
 from sim.retail.read.dates import weekday
-from sim.retail.read.labels import Label
+from sim.retail.read.labels import Label, Roster
 from sim.runtime.workers import Parallel, each_item
 
 # Raise it whenever the same records would teach something else. Books then learn afresh.
@@ -100,18 +100,27 @@ class Learning:
                 moment = {"day": self.today, "hour": hour} if each.day is None else {}
                 counts.setdefault(each.item, []).append(each._replace(**moment))  # type: ignore[arg-type]
         stores = groupby(self.records.items.items(), lambda it: it[1].label.store)
-        wanted = {store: self._wanted(dict(items)) for store, items in stores}
+        entered = {store: dict(items) for store, items in stores}
+        wanted = {store: self._wanted(items) for store, items in entered.items()}
+        unsold = {
+            store: sorted(entered[store].keys() - own.keys()) for store, own in wanted.items()
+        }
         learnt, sold_today = self._learn(wanted)
         found = []
-        for own in wanted.values():
+        for store, own in wanted.items():
             sound = {at: it for at in own if isinstance(it := learnt[at], Learnt)}
-            demands = [it.demand._replace(label=own[at].label) for at, it in sound.items()]
+            demands = [
+                it.demand._replace(label=own[at].label, like=own[at].given.get("like", ""))
+                for at, it in sound.items()
+            ]
             end = max((int(each.days[-1]) + 1 for each in demands), default=self.today)
             hours = correction.recent_hours(demands) if demands else []
             opened = (
                 correction.on_open_days(demands, correction.open_days(demands)) if demands else []
             )
             known = dict(zip(sound, opened, strict=True))
+            for at, new, other, demand in self._newcomers(unsold[store], known):
+                own[at], sound[at], known[at] = new, sound[other], demand
             for at, (label, given, fault, _) in own.items():
                 if at not in sound:
                     found.append(Stocked(at, label, None, str(learnt[at])))
@@ -136,6 +145,19 @@ class Learning:
             if first_sale is not None and first_sale < self.today and not given.get("exclude"):
                 found[at] = _Wanted(label, given, fault, int(days[days > first_sale][0]))
         return found
+
+    def _newcomers(self, unsold: list[int], known: dict[int, Demand]) -> Iterator[tuple]:
+        """Each one's number and facts, the item that it is like, and its open days since it was
+        first listed, so that one that never sells is dropped as any other would be."""
+        numbers = {each.label: at for at, each in known.items()}
+        for at in unsold:
+            label, given, fault = self.records.stated_of(self.records.items[at].label)
+            like = "" if given.get("exclude") else given.get("like", "")
+            if other := like and Roster(numbers).find(label._replace(item=like, name=like)):
+                model = known[numbers[other]]
+                since = model.between(self.logs.list_days([at]).min(initial=self.today))
+                demand = Demand(label, days_of(since.days), model.portion, like=like)
+                yield at, _Wanted(label, given, fault, self.today), numbers[other], demand
 
     def _learn(self, wanted: dict[str, dict[int, _Wanted]]) -> tuple[dict, dict[int, float]]:
         kept: dict[int, tuple[int, Any]] = {}

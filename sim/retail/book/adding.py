@@ -20,7 +20,7 @@ from sim.retail.book import log
 from sim.retail.book.file import packed
 from sim.retail.book.lines import Lines, by_item, joined, taken
 from sim.retail.book.records import CATALOGUE, EVENTS, Records, item_days, lines_of
-from sim.retail.read.catalogue import Row, read_catalogue
+from sim.retail.read.catalogue import Catalogue, Row, read_catalogue
 from sim.retail.read.dates import as_day, order_in
 from sim.retail.read.deliveries import OWN_ROLES, Deliveries, columns_among_sales, read_deliveries
 from sim.retail.read.drivers import read_drivers
@@ -210,6 +210,8 @@ class Addition:
         numbers = {each.label: item for item, each in records.items.items()}
         if self.sales:
             numbers |= _write_sales(book, number, self.sales, records)
+        if self.sales or self.documents:
+            numbers |= self._write_newcomers(book, number, numbers)
         roster = Roster(numbers)
 
         def item_of(label: Label) -> int | None:
@@ -228,6 +230,25 @@ class Addition:
             book.executemany("INSERT INTO moves VALUES (?, ?, ?, ?, ?, ?, ?, ?)", moves)
         if self.stock:
             self._write_counts(book, number, item_of, roster)
+
+    def _write_newcomers(
+        self, book: sqlite3.Connection, number: Any, known: Any
+    ) -> dict[Label, int]:
+        """Items that are like another are entered before their first sale."""
+        added = [json.loads(it[2]) for it in self.documents if it[0] == CATALOGUE]
+        own, new = [Catalogue([Row(*row) for row in it]) for it in added], dict[Label, int]()
+        for catalogue in (*self.records.catalogues, *own):
+            labels, notes = catalogue.newcomers([*known, *new])
+            self.notes += notes * (catalogue in own)
+            for label in labels:
+                item = book.execute(
+                    "INSERT INTO items VALUES (NULL, ?, ?, ?)", (number, *label[:2])
+                )
+                new[label] = item.lastrowid or 0
+                book.execute(
+                    "INSERT INTO names VALUES (?, ?, ?, NULL)", (number, new[label], label.name)
+                )
+        return new
 
     def _write_counts(
         self, book: sqlite3.Connection, number: Any, item_of: Callable, roster: Roster

@@ -14,6 +14,7 @@ from sim.retail.learn.fit.opening import SEVERAL_ITEMS, Hours, trading_days
 from sim.retail.learn.fit.portions import portion_of
 from sim.retail.learn.fit.prices import SLIGHT, UNKNOWN_DEPTH, find_markdowns
 from sim.retail.learn.forecast.demand import Demand, Habits, days_of
+from sim.retail.learn.forecast.effects import slope_of
 from sim.retail.learn.level.sold_out import UNTIMED
 from sim.retail.read.dates import weekday
 from sim.retail.read.sales import DAILY, HOURLY, TILL
@@ -24,6 +25,8 @@ _SOLD_OUT = 0.5  # The chance from which a day counts as that.
 PRICE_DAYS = 21  # A day's regular price is read from its own lines, and from so many days' before.
 _HOURS_KNOWN_AFTER = 60  # Days.
 _DAYS_FOR_HOURS, _SALES_FOR_HOURS = 21, 100
+_DEPTHS = np.arange(15) / 20
+_ELASTICITY = 1.2, 1.0  # Before any evidence: its mean and spread.
 _TRADING_HOURS, _THINNING = 16, 2
 _DISCOUNTS = ("marked", "share_off", "amount_off")
 
@@ -31,8 +34,11 @@ _DISCOUNTS = ("marked", "share_off", "amount_off")
 def demand_of(item: Item, history: History, fitted: Fitted | None) -> Demand:
     is_telling = fitted and (history.grain != DAILY or history.marked.any())
     habits = habits_of(fitted) if fitted and is_telling else None
+    is_cut = history.grain == DAILY and history.marked.any() and not has_stickers(history)
+    if is_cut:
+        habits = _with_lifts(history, habits)
     table = _days(history, habits, _shows_marks(item.lines))
-    if fitted and is_telling:
+    if fitted and is_telling and not is_cut:
         _as_fitted(table, fitted)
     if history.grain == DAILY:
         _time_stock_outs(table, item.lines)
@@ -40,6 +46,27 @@ def demand_of(item: Item, history: History, fitted: Fitted | None) -> Demand:
     flagged, price = item.flagged_on(later), history.regular_price[-1]
     table = np.append(table, days_of(later, flagged=flagged, stocked=~flagged, price=price))
     return Demand(item.label, table, fitted.portion if fitted else portion_of(history), habits)
+
+
+def has_stickers(history: History) -> bool:
+    """Whether days sell at two prices. Otherwise any cut is on all stock, a day at a time."""
+    marked, plain = (
+        np.bincount(history.day, (history.units > 0) & it) > 0
+        for it in (history.marked, ~history.marked)
+    )
+    return bool((marked & plain).sum() > 0.05 * marked.sum())
+
+
+def _with_lifts(history: History, habits: Habits | None) -> Habits:
+    """What whole days at a cut price add, from the days around them. A chain has such days for
+    nearly every item, and this takes a hundredth of a fit's time."""
+    plain, at = _days(history, None, True), history.days - history.days[0]
+    units, cut = np.full(at[-1] + 1, np.nan), np.zeros(at[-1] + 1)
+    units[at] = np.where(plain["stocked"] == 0, np.nan, plain["sold"]) / portion_of(history)
+    cut[at] = -np.log1p(-plain["depth"].clip(0, _DEPTHS[-1]))
+    extra = 1 - (1 - _DEPTHS) ** max(slope_of(units, cut, *_ELASTICITY), 0)
+    habits = habits or Habits(history.regular_price[-1], (), (), 0.0, (0, 24), [[1.0]] * 7, False)
+    return habits._replace(depths=_DEPTHS.tolist(), extra=extra.clip(0, 0.9).round(8).tolist())
 
 
 def _as_fitted(table: np.ndarray, fitted: Fitted) -> None:

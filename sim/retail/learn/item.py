@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from sim.model.errors import InputError
-from sim.retail.learn.correction import demand_of
+from sim.retail.learn.correction import demand_of, has_stickers
 from sim.retail.learn.fit import diagnostics
 from sim.retail.learn.fit.cautions import ABOUT_MARKDOWNS
 from sim.retail.learn.fit.demand import fit_item, later_days
@@ -42,6 +42,14 @@ def try_learning(task: tuple[Item | None, Mapping[str, Any]]) -> Learnt | str:
         return learnt_from(task[0], task[1]) if task[0] else "it has no sales"
     except InputError as error:
         return str(error)
+
+
+def demand_in(item: Item, given: Mapping[str, Any]) -> Demand:
+    """That of `learnt_from`, without the fit where the demand does not rest on it."""
+    history = history_of(item)
+    if history.grain == DAILY and not history.period and not has_stickers(history):
+        return demand_of(item, history, None)
+    return learnt_from(item, given).demand
 
 
 def learnt_from(item: Item, given: Mapping[str, Any]) -> Learnt:

@@ -8,10 +8,12 @@ import pandas as pd
 
 from sim.config.scenario_files import overlay
 from sim.model.errors import InputError, suggestion
+from sim.retail.book.lines import by_item
 from sim.retail.learn.fit.history import Item, items_of
 from sim.retail.learn.forecast.public_holidays import place_of
 from sim.retail.learn.forecast.settings import Forecasting
 from sim.retail.read.catalogue import checked, read_catalogue
+from sim.retail.read.labels import Label, loosely
 from sim.retail.read.sales import read_sales
 from sim.retail.read.tables import Table
 from sim.retail.settings import Only, Reading
@@ -50,6 +52,16 @@ class Shop:
         """How many there are; and each, with its scenario keys and any fault in its facts."""
         count, items = items_of(self.sales, self.only)
         return count, map(self._with_facts, items)
+
+    def newcomers(self) -> tuple[list[tuple[Label, str]], list[str]]:
+        """The catalogue's items without sales, each with the item that it is like; and notes."""
+        if not self.catalogue or self.only.item:
+            return [], []
+        catalogue = self.catalogue[0]
+        new, notes = catalogue.newcomers(label for label, _ in by_item(self.sales))
+        stores = {loosely(each) for each in self.only.store}
+        new = [each for each in new if not stores or loosely(each.store) in stores]
+        return [(each, catalogue.facts(*each)[0].get("like", "")) for each in new], notes
 
     def _with_facts(self, item: Item) -> tuple[Item, dict[str, Any], str]:
         try:

@@ -3,19 +3,19 @@
 import json
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from sim.model.errors import InputError
+from sim.model.errors import InputError, suggestion
 from sim.model.scenario import Scenario
 from sim.retail.read import values
 from sim.retail.read.grid import listing
 from sim.retail.read.headers import CATALOGUE, match, plain
-from sim.retail.read.labels import Label, loosely
+from sim.retail.read.labels import Label, Roster, loosely
 from sim.retail.read.tables import Table, one_each, opened, table_of
 from sim.retail.settings import Reading
 
@@ -33,7 +33,7 @@ _NUMBERS = {
     "price_ending": "markdown.price_ending",
 }
 # Facts that are for the shop's list alone, and no scenario keys.
-_FOR_THE_LIST = ("supplier", "availability", "exclude")
+_FOR_THE_LIST = ("supplier", "availability", "exclude", "like")
 USES = "uses "  # Leads the name of a shared limit, among an item's facts.
 _LISTS = {
     "order_days": "supply.order_days",
@@ -147,6 +147,23 @@ class Catalogue:
                 found, listed_name = found | rows[0].keys, rows[0].name or listed_name
         return found, listed_name
 
+    def newcomers(self, known: Iterable[Label]) -> tuple[list[Label], list[str]]:
+        """The items that are not `known`, in each store that has the item that they are like; and
+        notes on those that are like none."""
+        if not (rows := [row for row in self.rows if row.keys.get("like")]):
+            return [], []
+        roster, found, notes = Roster(known), dict[tuple, Label](), []
+        for row in rows:
+            code, like = row.spellings[0], row.keys["like"]
+            stores = dict.fromkeys(each.store for each in roster.labels)
+            near = [it for it in stores if row.store in ("", loosely(it)) or not it]
+            if not (near := [it for it in near if roster.find(Label(it, like, like))]):
+                hint = suggestion(like, [each.item for each in roster.labels[:200]])
+                notes.append(f"{row.place} is like {like!r}, which has no sales.{hint}")
+            for label in (Label(store, code, row.name or code) for store in near):
+                found |= {} if roster.find(label) else {label[:2]: label}
+        return list(found.values()), notes
+
     def skip_unused(self, table: Table) -> None:
         """In the table that it was read from."""
         if not self.used.any():
@@ -181,7 +198,7 @@ def read_catalogue(
     table.skip(values.unnamed(table, "item", "name"), "no item", "item")
     cells: dict[str, Any] = values.numbers(table, [*_NUMBERS, "availability", *uses])
     _convert(table, cells)
-    cells |= {"supplier": list(values.names(table, "supplier"))}
+    cells |= {role: list(values.names(table, role)) for role in ("supplier", "like")}
     cells |= (
         {"exclude": values.flags(table.columns["exclude"])} if "exclude" in table.columns else {}
     )
@@ -248,7 +265,7 @@ def _fact(table: Table, role: str, at: int, cells: Mapping[str, Any]) -> dict[st
             raise InputError(f"{table.place(role, at)} is below 0.")
         return {role: float(value)}
     if role in _FOR_THE_LIST:
-        return {role: value if role == "supplier" else bool(value)}
+        return {role: bool(value) if role == "exclude" else value}
     try:
         return _checked(json.dumps({(_NUMBERS | _LISTS)[role]: value}))
     except InputError as error:

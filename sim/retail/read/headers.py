@@ -144,6 +144,7 @@ CATALOGUE = Layout(
         "discounts": "discounts markdowndiscounts",
         "price_ending": "priceending markdownpriceending",
         "review_hours": "reviewhours markdownreviewhours",
+        "like": "like startslike sellslike similarto likeitem",
         "supplier": "supplier suppliername vendor vendorname wholesaler lieferant fournisseur "
         "proveedor 供应商 仕入先",
         "availability": "availability servicelevel fillrate targetavailability verfugbarkeit",

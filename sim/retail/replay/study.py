@@ -181,7 +181,8 @@ def _stores(shop: Shop, span: range, sees_demand: bool) -> tuple[list[_Store], l
             try:
                 if not isinstance(learnt, Learnt):
                     raise InputError(learnt)
-                learnt = learnt._replace(demand=learnt.demand._replace(label=item.label))
+                named = learnt.demand._replace(label=item.label, like=given.get("like", ""))
+                learnt = learnt._replace(demand=named)
                 items.append(
                     Replayed(learnt, given, item.lines, range(first, span.stop), sees_demand)
                 )

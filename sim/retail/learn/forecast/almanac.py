@@ -29,7 +29,7 @@ FEASTS = {
 }
 _FEAST_EFFECT, _DATE_EFFECT = 0.25, 0.03
 _OF_A_FEAST = {0: 0.35, -1: 0.15}  # One that moves with the years, and its eve.
-_EVENT_EFFECT = 0.4
+_EVENT_EFFECT, _SCHOOL_EFFECT = 0.4, 0.08
 _MOST_EVENTS = 24
 _NEAR_A_HOLIDAY = 10
 YEAR = 364  # Whole weeks, as school holidays and most habits keep to weekdays.
@@ -44,6 +44,7 @@ class Almanac:
         self.dates = [(date.month, date.day) for date in dates]
         self.day_of_year = np.array([31 * month + day for month, day in self.dates])
         self.flags = self._flags()
+        self.is_school_off = np.isin(self.days, list(holidays.school))
         self.is_feast = np.isin(self.days, list(holidays.feasts))
         self.is_named = (self.flags[:, HOLIDAY] > 0) | [date in FEASTS for date in self.dates]
         self.is_named |= self.is_feast
@@ -84,7 +85,7 @@ class Almanac:
 
     def named(self, at: int) -> list[str]:
         """The holidays and feasts that fall on a day."""
-        day, (names, *_, feasts) = self.first + at, self.holidays
+        day, names, feasts = self.first + at, self.holidays.names, self.holidays.feasts
         found = parts(names.get(day, "")) + parts(feasts.get(day, ""))
         return found or parts(FEASTS.get(self.dates[at], ""))
 
@@ -132,7 +133,12 @@ class Almanac:
         spent = [each._replace(factor=0.0) for each in allowed_for]
         rest, flags = self.holidays.weekend[-1], self.flags
         busy, working = schedule.weekday(6, rest), schedule.weekday(3, rest)
+        at_weekend = np.isin(self.weekday, self.holidays.weekend)
         columns = [
+            *(
+                (self.is_school_off & on, PLAIN, 0.0, _SCHOOL_EFFECT)
+                for on in (at_weekend, ~at_weekend)
+            ),
             (flags[:, HOLIDAY], rest, 0.6, 0.3),
             (flags[:, HOLIDAY] * (self.weekday != rest), PLAIN, 0.0, 0.2),
             (flags[:, EVE] * (self.weekday != rest), busy, 0.25, 0.25),

@@ -139,4 +139,6 @@ def _reason(almanac: Almanac, events: Sequence[Event], at: int) -> str:
     for way, word in ((1, "before"), (-1, "after")):
         if any(each.kind == CLOSED and each.first <= day + way <= each.last for each in events):
             return f"Day {word} a closure"
+    if almanac.is_school_off[at]:
+        return "School holidays"
     return "A weekend day that is worked" if almanac.flags[at, WORKED] else "As on this date before"

@@ -59,6 +59,7 @@ class Demand(NamedTuple):
     table: np.ndarray  # Of `DAY`.
     portion: float = 1.0  # What one customer takes, of goods sold by weight.
     habits: Habits | None = None
+    like: str = ""  # The item in its store that it starts like.
 
     @property
     def days(self) -> np.ndarray:

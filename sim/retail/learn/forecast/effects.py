@@ -148,6 +148,13 @@ def _slopes(
     return (slopes / size).astype(np.float32)
 
 
+def slope_of(units: np.ndarray, signal: np.ndarray, prior: float, spread: float) -> float:
+    """Of one item's log demand on one signal, both by day."""
+    table = signal[None, :, None].astype(np.float32)
+    left, told = _surprises(units[None].astype(np.float32), table)[0], table[0, :, 0]
+    return float((told @ left + prior / spread**2) / (told @ told + 1 / spread**2))
+
+
 def _believed(
     left: np.ndarray, table: np.ndarray, half: np.ndarray, topics: Any, group: Any, prior: float
 ) -> np.ndarray:

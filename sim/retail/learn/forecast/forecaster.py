@@ -27,6 +27,7 @@ from sim.retail.learn.forecast.almanac import HOLIDAY, Almanac
 from sim.retail.learn.forecast.demand import Demand
 from sim.retail.learn.forecast.effects import EXPECT, Effects, effects_of
 from sim.retail.learn.forecast.ensemble import Ensemble
+from sim.retail.learn.forecast.newcomers import with_borrowed_pasts
 from sim.retail.learn.forecast.public_holidays import needs_a_region, parts, public_holidays
 from sim.retail.learn.forecast.settings import DEFAULT_MODEL, Forecasting
 from sim.retail.learn.forecast.signals import Driver, laid_out, signals_of
@@ -119,6 +120,14 @@ class Forecaster:
         self._model = settings.forecaster.model or DEFAULT_MODEL
         if settings.forecaster.name == "pretrained":
             pretrained.load(self._model)
+
+    @property
+    def demands(self) -> Sequence[Demand]:
+        return self._demands
+
+    @demands.setter
+    def demands(self, own: Sequence[Demand]) -> None:
+        self._own, self._demands = own, with_borrowed_pasts(own)
 
     @property
     def files(self) -> list[dict[str, Any]]:
@@ -353,6 +362,9 @@ class Forecaster:
                     self._note(note.replace("DATE", str(as_date(rows.days[edge]))), at)
         elif self.settings.forecast:
             self._note(_LACKING, at)
+        if borrowed := len(self.demands[at].table) - len(self._own[at].table):
+            found = found._replace(past=found.past[borrowed:])
+            self._note(_BORROWED, at)
         closed = shut != ""
         return found.times(~closed)._replace(
             closed=closed, reason=np.where(closed, shut, found.reason)
@@ -376,6 +388,7 @@ _NEW_HOLIDAY = (
     "The sales hold no earlier {items}, so the store is taken to open as on other holidays. If it "
     "closes, say so in an events file."
 )
+_BORROWED = "New, and forecast from the item that it is like: {items}."
 _SILENT = "Not sold on the last few days, and forecast as if it is back on sale: {items}."
 _HELD = (
     "The forecast ran far above anything that was lately sold, with no reason, and is held at 1.5 "

@@ -18,9 +18,9 @@ from sim.model.errors import InputError
 from sim.model.validation import Settings, Whole
 from sim.retail.learn.fit.history import Item
 from sim.retail.learn.forecast import spread
-from sim.retail.learn.forecast.demand import Demand, to_frame
+from sim.retail.learn.forecast.demand import Demand, days_of, to_frame
 from sim.retail.learn.forecast.forecaster import Forecast, Forecaster
-from sim.retail.learn.item import learnt_from
+from sim.retail.learn.item import demand_in
 from sim.retail.learn.shop import Shop
 from sim.retail.read.dates import as_date
 from sim.retail.read.grid import listing
@@ -78,9 +78,11 @@ def forecast(
     left_out = [each for each in found if isinstance(each, str)]
     if not demands:
         raise InputError(f"No item could be forecast. {left_out[0]}.")
+    new, said = shop.newcomers()
+    demands += [Demand(label, days_of(np.zeros(0, int)), like=like) for label, like in new]
     forecaster = Forecaster(demands, shop.settings, shop.reading, parallel=shop.parallel)
     forecasts = forecaster.ahead(shop.last_day + 1, days)
-    notes = left_out_notes(left_out, "forecast")
+    notes = left_out_notes(left_out, "forecast") + said
     notes += _silent_stores(demands, shop.last_day) + forecaster.notes
     lately = [each.between(shop.last_day + 1 - _RECENT_DAYS) for each in demands]
     whole = (
@@ -101,7 +103,7 @@ def _demand(task: tuple[Item, dict[str, Any], str]) -> Demand | str:
     """A catalogue's fault costs an item no forecast, as that needs none of its facts."""
     item, given, _ = task
     try:
-        return learnt_from(item, given)[0]
+        return demand_in(item, given)._replace(like=given.get("like", ""))
     except InputError as error:
         return f"{item.label.title}: {str(error).rstrip('.')}"
 
@@ -112,7 +114,7 @@ def left_out_notes(reasons: Sequence[str], what: str) -> list[str]:
 
 
 def _silent_stores(demands: Sequence[Demand], last_day: int) -> list[str]:
-    ends = {each.label.store: each.days[-1] for each in demands}
+    ends = {each.label.store: each.days[-1] for each in demands if len(each.table)}
     silent = [f"{it} ({as_date(end)})" for it, end in ends.items() if last_day - end > _SILENT_DAYS]
     note = "These stores' sales end early, and are forecast as if they trade on as before:"
     return [f"{note} {listing(silent, 5)}."] * bool(silent)

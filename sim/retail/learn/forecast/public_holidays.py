@@ -54,6 +54,7 @@ class Holidays(NamedTuple):
     weekend: tuple[int, ...] = (5, 6)
     worked: frozenset[int] = frozenset()  # Weekend days that are worked in lieu.
     feasts: dict[int, str] = {}  # Days that move food sales without being holidays.
+    school: frozenset[int] = frozenset()  # Its holidays, where the library has them.
 
 
 def parts(name: str) -> list[str]:
@@ -119,11 +120,15 @@ def public_holidays(country: str | None, first: int, last: int) -> Holidays:
         listed = holidays.country_holidays(*place, years=years, language="en_US", categories=others)
         feasts = {d: it for d, own in _named(listed) for it in parts(own) if _FEAST.fullmatch(it)}
     feasts = dict(_reckoned(place[0], years, names)) | feasts
+    school: Any = ()
+    if "school" in found.supported_categories:
+        school = holidays.country_holidays(*place, years=years, categories="school")
     return Holidays(
         names,
         tuple(sorted(found.weekend)) or (6,),
         frozenset(map(as_day, found.weekend_workdays)),
         {day: it for day, it in sorted(feasts.items()) if it not in names.get(day, "")},
+        frozenset(map(as_day, school)),
     )
 
 

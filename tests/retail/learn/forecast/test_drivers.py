@@ -144,3 +144,32 @@ def test_a_bad_file_is_refused_with_its_place(tmp_path, text, said):
     (path := tmp_path / "weather.csv").write_text(text)
     with pytest.raises(sim.InputError, match=said):
         read_drivers(path, day(TODAY), {}, Reading())
+
+
+def test_an_item_starts_like_another_and_then_goes_its_own_way(tmp_path):
+    units = drawn(true_means("2025-03-03", "2025-06-15", (100, 30, 200)))
+    units.loc[:"2025-06-01", "c"] = np.nan
+    rows, catalogue = as_rows(units), tmp_path / "items.csv"
+    catalogue.write_text("item,name,like\nc,Fig bun,a\nd,Never sold,b\ne,Lost,bb\n")
+    rows[rows["date"] <= "2025-06-01"].to_csv(sales := tmp_path / "sales.csv", index=False)
+    found = sim.forecast(sales, 7, catalogue)
+    means = found.days.groupby("item")["mean"].mean()
+    assert means[["c", "d"]].to_numpy() == pytest.approx([100, 30], rel=0.1) and "e" not in means
+    assert "row 4, column item: 'e' is like 'bb', which has no sales" in " ".join(found.notes)
+    book = sim.ShopBook(tmp_path / "shop")
+    book.add(sales=sales, catalogue=catalogue, given=ONE_DAY)
+    listed = book.today("2025-06-02").orders.set_index("item")
+    assert listed["order_units"]["c"] == pytest.approx(80, rel=0.12) and listed["name"]["c"] == "Fig bun"
+    book.add(sales=rows[rows["date"] > "2025-06-01"])
+    listed = book.today("2025-06-16").orders.set_index("item")
+    assert listed["forecast"]["c"] == pytest.approx(160, rel=0.12) and "d" not in listed.index
+
+
+def test_whole_days_at_a_cut_price_are_taken_out_of_demand(tmp_path):
+    means = true_means("2025-01-06", "2025-06-01", [50])
+    is_cut = np.random.default_rng(0).random(len(means)) < 0.3
+    rows = as_rows(drawn(means.mul(np.where(is_cut, 2.2, 1), axis=0)))
+    rows.drop(columns="price").assign(discount=np.where(is_cut, "30%", "0%")).to_csv(
+        sales := tmp_path / "sales.csv", index=False
+    )
+    assert sim.forecast(sales, 7).days["mean"].mean() == pytest.approx(50, rel=0.08)

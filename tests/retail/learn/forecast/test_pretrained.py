@@ -9,7 +9,7 @@ from sim.retail.learn.forecast import pretrained, spread
 from sim.retail.learn.forecast.forecaster import Forecaster
 from sim.retail.learn.forecast.settings import Forecasting
 from sim.runtime import progress
-from tests.dated_shop import day, demands, drawn, true_means
+from tests.dated_shop import ONE_DAY, as_rows, day, demands, drawn, true_means
 
 MEANS = true_means("2025-01-06", "2025-06-08", (60, 25))
 UNITS, MONDAY = drawn(MEANS[:-7]), day("2025-06-02")
@@ -77,3 +77,36 @@ def test_a_download_is_announced_and_a_failure_explained(monkeypatch, tmp_path):
     with progress.listening(Ear()), pytest.raises(sim.InputError, match="no connection"):
         pretrained.load("nobody/no-such-model")
     assert said[0].startswith("Downloading nobody/no-such-model") and said[1] == "asked"
+
+
+@needs_the_extra
+def test_chronos_3_is_shown_a_stores_items_and_its_holidays(tmp_path):
+    """Its weights are random, so this shows only that it is asked in a form that it takes."""
+    chronos = pytest.importorskip("chronos", "3.0")
+    sizes = dict.fromkeys(("input_patch_size", "input_patch_stride", "output_patch_size"), 16)
+    task = sizes | {"context_length": 512, "quantiles": [each / 10 for each in range(1, 10)]}
+    config = chronos.Chronos3Config(16, 4, 16, 1, 2, chronos_config=task)
+    chronos.Chronos3Model(config).save_pretrained(tmp_path)
+    keys = Forecasting.parse({"country": "FR", "forecaster": {"model": str(tmp_path)}})
+    found = Forecaster(demands(UNITS), keys).ahead(MONDAY, 7)
+    assert isinstance(pretrained.load(str(tmp_path)), chronos.Chronos3Pipeline)
+    assert all(np.isfinite(each.quantiles).all() for each in found)
+    assert not np.allclose(found[0].mean, week()[0].mean, rtol=0.005)
+
+
+@needs_the_extra
+def test_recommend_and_the_book_order_on_the_blended_forecast(tmp_path):
+    as_rows(UNITS).to_csv(sales := tmp_path / "sales.csv", index=False)
+    (stock := tmp_path / "stock.csv").write_text("item,expiry,units\n")
+    keys = {"country": "FR", "forecaster": {"model": "amazon/chronos-bolt-small"}}
+    try:
+        blended = sim.forecast(sales, 1, **keys).days["mean"].to_numpy()
+    except sim.InputError as error:
+        pytest.skip(f"the model cannot be had here: {error}")
+    sim.calibrate(sales, given=ONE_DAY).write(tmp_path / "fit")
+    advised = sim.recommend(tmp_path / "fit", stock, date="2025-06-02", **keys)
+    book = sim.ShopBook(tmp_path / "shop")
+    book.add(sales=sales, given=ONE_DAY, **keys)
+    for orders in (advised.orders, book.today("2025-06-02").orders):
+        assert orders["forecast"].to_numpy() == pytest.approx(blended, abs=0.06)
+    assert np.abs(sim.forecast(sales, 1, country="FR").days["mean"] - blended).max() > 0.2
