@@ -27,7 +27,7 @@ _HOURS_KNOWN_AFTER = 60  # Days.
 _DAYS_FOR_HOURS, _SALES_FOR_HOURS = 21, 100
 _DEPTHS = np.arange(15) / 20
 _ELASTICITY = 1.2, 1.0  # Before any evidence: its mean and spread.
-_TRADING_HOURS, _THINNING = 16, 2
+_TRADING_HOURS, _THINNING = 16, 3
 _DISCOUNTS = ("marked", "share_off", "amount_off")
 
 

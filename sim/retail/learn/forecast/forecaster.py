@@ -193,7 +193,7 @@ class Forecaster:
             self._span(today)[1] - almanac.first,
             today - almanac.first + np.arange(days),
         )
-        learnt_on = length - (length + almanac.first) % refining.RELEARN
+        learnt_on = refining.lesson_day(length, almanac.first)
         effects, demands = self._effects(almanac, learnt_on, targets), self.demands
         if effects:
             demands = [effects.without(at, it, almanac.first) for at, it in enumerate(demands)]

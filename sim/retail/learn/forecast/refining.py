@@ -17,6 +17,7 @@ from sim.retail.learn.level.tracking import NOISE_POWER, Asked
 from sim.runtime.kernels import kernel
 
 RELEARN = 28
+_YOUNG = 112  # Days. A week adds so much to a shorter history that it is learnt from weekly.
 SHORT_HISTORY = 28  # Days on sale. An item with fewer gets its filters' forecast as it stands.
 _WINDOW = 1100
 _RIDGE, _TREE_ROWS = 700.0, 400
@@ -31,6 +32,11 @@ _UNSEEN_KEPT = 0.9
 _IF_ALL_UNSEEN = 0.2  # The further doubt about the level, in logs, when no day shows it.
 _HIDDEN_MISS = 0.4  # What an unknown part adds to a squared mean miss, in its own variances.
 _SCATTER = np.array([0.1, -0.9, 1.0, -0.4, -1.2, 2.0, -0.2, 0.5, -0.7, -1.0, 0.8])
+
+
+def lesson_day(length: int, first: int) -> int:
+    """The latest of the fixed dates on which lessons fall, counted from `first`."""
+    return length - (length + first) % (7 if length < _YOUNG else RELEARN)
 
 
 class Draft(NamedTuple):
