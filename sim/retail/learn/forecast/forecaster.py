@@ -16,14 +16,15 @@ import zlib
 from collections import defaultdict
 from collections.abc import MutableMapping, Sequence
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sim.model.validation import WEEKDAYS
-from sim.retail.learn.forecast import closures, forest, last_check, pretrained, refining, spread
-from sim.retail.learn.forecast.almanac import HOLIDAY, Almanac
+from sim.retail.learn.forecast import closures, forest, last_check, pretrained, refining
+from sim.retail.learn.forecast.almanac import Almanac
+from sim.retail.learn.forecast.coming import Forecast
 from sim.retail.learn.forecast.demand import Demand
 from sim.retail.learn.forecast.effects import EXPECT, Effects, effects_of
 from sim.retail.learn.forecast.ensemble import Ensemble
@@ -36,47 +37,16 @@ from sim.retail.learn.level.following import asked_for
 from sim.retail.learn.level.presence import GONE_AFTER
 from sim.retail.read.dates import as_date
 from sim.retail.read.drivers import WEATHER, by_driver, read_drivers
-from sim.retail.read.events import EVENT, PROMOTION, Event, events_by_item, read_events
+from sim.retail.read.events import Event, events_by_item, read_events
 from sim.retail.read.grid import listing
 from sim.retail.read.tables import Table
 from sim.retail.settings import Reading
 from sim.runtime import progress
 from sim.runtime.workers import FORKS, Parallel, each_item
 
-# The items whose errors teach the rest. More would cost time and add little.
+# The items whose errors teach the rest, or enough for so many days. More would cost time and add little.
 _TEACHERS, _TEACHING_DAYS = 48, 24_000
-_PRETRAINED_SHARE = 0.5
-# A pretrained model knows less of a shop's calendar, so its share halves on a day that the
-# calendar moves by this much, in logs.
-_HALVED_AT = 0.3
 _ALMANAC_STEP = 64  # An almanac ends on a multiple of this, so that it serves many mornings.
-
-
-class Forecast(NamedTuple):
-    """One item's, by day from `first`."""
-
-    first: int
-    mean: np.ndarray
-    quantiles: np.ndarray  # [day, spread.CHANCES]
-    shared: np.ndarray  # The share of each day's variance that is doubt about the level.
-    closed: np.ndarray
-    reason: np.ndarray  # Text, or "".
-    moved: np.ndarray  # Demand over what it would be without the day's holidays and events.
-    unseen: float = 0.0  # The share of the latest days' demand that selling out has kept unknown.
-    absent_for: int = 0  # As in `Presence`.
-    past: np.ndarray = np.zeros(0)  # Its `Demand`, day by day, with the sell-outs completed.
-
-    def times(self, factor: Any) -> "Forecast":
-        """`factor` is one number, or one for each day."""
-        by_day = np.reshape(factor, (-1, 1))
-        return self._replace(mean=self.mean * factor, quantiles=self.quantiles * by_day)
-
-    def first_days(self, days: int) -> "Forecast":
-        return Forecast._make([self.first, *(each[:days] for each in self[1:7]), *self[7:]])
-
-    @property
-    def variance(self) -> np.ndarray:
-        return spread.mean_of((self.quantiles - self.mean[:, None]) ** 2)
 
 
 class Forecaster:
@@ -258,13 +228,13 @@ class Forecaster:
             ours, notes = self._builtin(ensemble, at, lesson, learnt_on)
             if self.settings.forecaster.name == "pretrained":
                 if at not in second:
-                    second = _second_opinions(
+                    second = pretrained.second_opinions(
                         self._model, ensemble, members[place:][: pretrained.GROUP]
                     )
-                ours = _blended(ours, second[at] * self.demands[at].portion)
+                ours = pretrained.blended(ours, second[at] * self.demands[at].portion)
             if effects:
                 ours = self._driven(ours, effects, at, ensemble.almanac.first)
-            ours, is_held = _checked(ours, self.demands[at])
+            ours, is_held = last_check.checked(ours, self.demands[at])
             found.append((ours, notes + [_HELD] * is_held))
         return found
 
@@ -409,42 +379,3 @@ _LACKING = "Not in your forecast, so Sellby's own is used: {items}."
 @lru_cache(8)
 def _almanac(first: int, end: int, country: str | None) -> Almanac:
     return Almanac(first, end - first, public_holidays(country, first, end))
-
-
-def _checked(ours: Forecast, demand: Demand) -> tuple[Forecast, bool]:
-    """No day far above the item's best without a reason; and whether any had to be held down."""
-    best = last_check.best_lately(demand, ours.absent_for > 1)
-    if not (ours.mean > last_check.BEYOND * best).any():
-        return ours, False
-    explained = last_check.BEYOND * np.where(ours.reason != "", np.maximum(ours.moved, 1), 1)
-    in_season = last_check.best_in_season(demand, ours.first + np.arange(len(ours.mean)))
-    is_seasonal = (np.minimum(ours.mean / explained, in_season) > best) & (ours.reason == "")
-    ours.reason[is_seasonal] = "As at this time in earlier years"
-    kept = np.minimum(explained * np.maximum(best, in_season) / (ours.mean + 1e-12), 1)
-    return ours.times(kept), bool((kept < 1).any())
-
-
-def _blended(ours: Forecast, theirs: np.ndarray) -> Forecast:
-    share = _PRETRAINED_SHARE * 0.5 ** (np.abs(np.log(ours.moved)) / _HALVED_AT) * (ours.mean > 0)
-    share, theirs = share * np.isfinite(theirs).all(axis=1), np.nan_to_num(theirs)
-    return ours._replace(
-        mean=ours.mean + share * (spread.mean_of(theirs) - ours.mean),
-        quantiles=ours.quantiles + share[:, None] * (theirs - ours.quantiles),
-    )
-
-
-def _second_opinions(model: str, ensemble: Ensemble, group: list[int]) -> dict[int, np.ndarray]:
-    """A pretrained model's quantiles, for a group of one store's items."""
-    almanac, ahead = ensemble.almanac, ensemble.asked.target[ensemble.length :] - ensemble.length
-    units = np.array([ensemble.units(at) for at in group])
-    common = [each for each in ensemble.events[group[0]] if not each.item]
-    flags = {"holiday": almanac.flags[:, HOLIDAY]} if almanac.holidays.names else {}
-    flags |= {"event": almanac.during(common, EVENT, PROMOTION)} if common else {}
-    found = np.full((len(group), len(ahead), len(spread.CHANCES)), np.nan)
-    recent = units[:, -pretrained.CONTEXT_DAYS :]
-    known = (np.isfinite(recent).sum(axis=1) >= 14) & (recent > 0).any(axis=1)
-    if known.any() and ahead[-1] < pretrained.CONTEXT_DAYS:
-        found[known] = pretrained.quantiles(model, units[known], flags, int(ahead[-1]) + 1)[
-            :, ahead
-        ]
-    return dict(zip(group, found, strict=True))

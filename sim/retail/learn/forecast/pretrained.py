@@ -8,10 +8,18 @@ import numpy as np
 
 from sim.model.errors import InputError
 from sim.retail.learn.forecast import spread
+from sim.retail.learn.forecast.almanac import HOLIDAY
+from sim.retail.learn.forecast.coming import Forecast
+from sim.retail.learn.forecast.ensemble import Ensemble
+from sim.retail.read.events import EVENT, PROMOTION
 from sim.runtime import progress
 
 CONTEXT_DAYS = 448
 GROUP = 32  # Items of a store that are shown to the model together.
+_PRETRAINED_SHARE = 0.5
+# A pretrained model knows less of a shop's calendar, so its share halves on a day that the
+# calendar moves by this much, in logs.
+_HALVED_AT = 0.3
 _SIZES = {"amazon/chronos-2": " (456 MB)", "amazon/chronos-bolt-small": " (191 MB)"}
 
 
@@ -76,3 +84,27 @@ def quantiles(model: str, units: np.ndarray, flags: dict[str, np.ndarray], days:
     known = np.sort(found.float().numpy().reshape(-1, len(chances)), axis=1)
     wanted = spread.at_scores(known, spread.SCORES[None], spread.ndtri(chances))
     return wanted.reshape(len(units), days, -1)
+
+
+def blended(ours: Forecast, theirs: np.ndarray) -> Forecast:
+    share = _PRETRAINED_SHARE * 0.5 ** (np.abs(np.log(ours.moved)) / _HALVED_AT) * (ours.mean > 0)
+    share, theirs = share * np.isfinite(theirs).all(axis=1), np.nan_to_num(theirs)
+    return ours._replace(
+        mean=ours.mean + share * (spread.mean_of(theirs) - ours.mean),
+        quantiles=ours.quantiles + share[:, None] * (theirs - ours.quantiles),
+    )
+
+
+def second_opinions(model: str, ensemble: Ensemble, group: list[int]) -> dict[int, np.ndarray]:
+    """A pretrained model's quantiles, for a group of one store's items."""
+    almanac, ahead = ensemble.almanac, ensemble.asked.target[ensemble.length :] - ensemble.length
+    units = np.array([ensemble.units(at) for at in group])
+    common = [each for each in ensemble.events[group[0]] if not each.item]
+    flags = {"holiday": almanac.flags[:, HOLIDAY]} if almanac.holidays.names else {}
+    flags |= {"event": almanac.during(common, EVENT, PROMOTION)} if common else {}
+    found = np.full((len(group), len(ahead), len(spread.CHANCES)), np.nan)
+    recent = units[:, -CONTEXT_DAYS:]
+    known = (np.isfinite(recent).sum(axis=1) >= 14) & (recent > 0).any(axis=1)
+    if known.any() and ahead[-1] < CONTEXT_DAYS:
+        found[known] = quantiles(model, units[known], flags, int(ahead[-1]) + 1)[:, ahead]
+    return dict(zip(group, found, strict=True))
