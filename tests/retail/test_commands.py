@@ -156,12 +156,16 @@ import sys, ray
 from policies import Auto
 from sim.retail.learn.calibrate.calibration import calibrate
 from sim.retail.advise.recommendation import recommend
+from sim.retail.advise.shop_book import ShopBook
 
 ray.init("local", num_cpus=1, include_dashboard=False, _temp_dir=sys.argv[1])
 for backend in ("local", "ray"):
     parallel = {"backend": backend}
     calibrate("sales.csv", given={"product.shelf_life": 2}, parallel=parallel).write(backend)
     recommend(backend, "stock.csv", Auto(), "2025-07-07", parallel=parallel).write(backend)
+    book = ShopBook(f"{backend}/shop")
+    book.add(sales="sales.csv", stock="stock.csv", given={"product.shelf_life": 2})
+    book.today("2025-07-07", parallel=parallel).write(f"{backend}/list")
 ray.shutdown()
 """
 
@@ -174,7 +178,13 @@ def test_ray_gives_the_same_results(till):
         command = [*prefix, sys.executable, "-c", ON_RAY, variables["HOME"]]
         subprocess.run(command, env=variables, check=True, timeout=300)
     assert pd.read_csv("ray/orders.csv")["status"].tolist() == ["ok", "ok"]
-    for name in ("items.csv", "orders.csv", "markdowns.csv", "scenarios/00123.yaml"):
+    for name in (
+        "items.csv",
+        "orders.csv",
+        "markdowns.csv",
+        "scenarios/00123.yaml",
+        "list/orders.csv",
+    ):
         assert Path("ray", name).read_bytes() == Path("local", name).read_bytes()
 
 

@@ -14,6 +14,7 @@ import sim
 from sim import InputError
 from sim.retail.read.dates import as_date
 from sim.retail.read.sales import read_sales
+from sim.retail.read.stock import read_stock
 from sim.retail.settings import Reading
 
 CASES = Path(__file__).parents[1] / "cases"
@@ -278,3 +279,9 @@ def test_days_without_dates_get_them(saved):
         sales, _ = followed(saved(frame))
         assert as_date(sales.lines["day"].min()) == DAYS[0].date()
         pd.testing.assert_frame_equal(sales.lines, expected)
+
+
+def test_a_count_whose_item_column_is_empty_is_refused(tmp_path):
+    (path := tmp_path / "stock.csv").write_text("Item,Expiry,Units\n,2025-07-08,4\n,2025-07-09,2\n")
+    with pytest.raises(InputError, match="the column Item is empty"):
+        read_stock(path, 20276, {}, Reading())

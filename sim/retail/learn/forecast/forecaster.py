@@ -44,7 +44,7 @@ from sim.retail.settings import Reading
 from sim.runtime import progress
 from sim.runtime.workers import FORKS, Parallel, each_item
 
-# The items whose errors teach the rest, or enough for so many days. More would cost time and add little.
+# The items whose errors teach the rest, or enough for so many days. More would add little.
 _TEACHERS, _TEACHING_DAYS = 48, 24_000
 _ALMANAC_STEP = 64  # An almanac ends on a multiple of this, so that it serves many mornings.
 

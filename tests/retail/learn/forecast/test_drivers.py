@@ -159,7 +159,8 @@ def test_an_item_starts_like_another_and_then_goes_its_own_way(tmp_path):
     book = sim.ShopBook(tmp_path / "shop")
     book.add(sales=sales, catalogue=catalogue, given=ONE_DAY)
     listed = book.today("2025-06-02").orders.set_index("item")
-    assert listed["order_units"]["c"] == pytest.approx(80, rel=0.12) and listed["name"]["c"] == "Fig bun"
+    assert listed["order_units"]["c"] == pytest.approx(80, rel=0.12)
+    assert listed["name"]["c"] == "Fig bun"
     book.add(sales=rows[rows["date"] > "2025-06-01"])
     listed = book.today("2025-06-16").orders.set_index("item")
     assert listed["forecast"]["c"] == pytest.approx(160, rel=0.12) and "d" not in listed.index
