@@ -10,6 +10,7 @@ from sim.report.kit.folder import read_run, read_table
 from sim.report.kit.page import Page
 from sim.report.shop import common as shop
 from sim.report.shop.common import counted
+from sim.retail.learn.forecast.effects import EXPECT
 from sim.retail.learn.forecast.settings import DEFAULT_MODEL, Forecasting
 
 _KEY = ["store", "item"]
@@ -43,7 +44,8 @@ def _title(rows: pd.DataFrame, days: pd.DataFrame) -> str:
 def _why(rows: pd.DataFrame) -> str:
     """One date's reasons, and what they do to the items that are on sale."""
     on_sale = rows[~rows["closed"] & ~rows["reason"].str.startswith("Not sold since")]
-    said = (rows if rows["closed"].all() else on_sale)["reason"].value_counts().index
+    said = (rows if rows["closed"].all() else on_sale)["reason"]
+    said = said.str.replace(f"{EXPECT}.*", "", regex=True).value_counts().index
     text = "; ".join([each for each in said if each][:2])
     change = on_sale["mean"].sum() / ((on_sale["mean"] / on_sale["effect"]).sum() + 1e-9) - 1
     if text and on_sale["mean"].any() and abs(change) >= _NOTABLE:
