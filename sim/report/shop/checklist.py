@@ -15,7 +15,7 @@ from sim.retail.learn.fit.cautions import OK
 _MOST_REPEATS = 3
 # This note has a box of its own.
 _EXPIRED = r"[\d.]+ units? ha\w+ expired: take \w+ off the shelf\."
-_REASON = r"^(?P<text>.*?)(?: \(expect (?P<change>\d+)% (?P<way>more|less)\))?$"
+_REASON = r"^(?P<text>.*?)(?:(?: \(|: )expect (?P<change>\d+)% (?P<way>more|less)\)?)?$"
 
 
 class Task(NamedTuple):

@@ -1,10 +1,13 @@
 """Synthetic shops whose answer to each driver is known."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import sim
+from sim.report.shop import checklist
 from sim.retail.learn.forecast.forecaster import Forecaster
 from sim.retail.learn.forecast.settings import Forecasting
 from sim.retail.read.drivers import read_drivers
@@ -96,6 +99,8 @@ def test_the_book_recommend_and_replay_agree_and_never_look_ahead(tmp_path):
     assert (
         "Hot Saturday: expect" in listed["reason"][0] and listed["reason"][0].count("expect") == 1
     )
+    (said,) = checklist.reasons(listed)
+    assert re.fullmatch(r".*Hot Saturday.*Expect \d+% (less|more) to \d+% more demand.", said)
     alone = sim.forecast(sales, 1, drivers=weather).days["mean"].to_numpy()
     replayed = sim.replay(every, 1, given=ONE_DAY, drivers=weather)
     sim.calibrate(sales, given=ONE_DAY).write(tmp_path / "fit")
