@@ -29,6 +29,7 @@ _ONLY_FOR_TREES = 3  # The last features, which have no straight-line effect.
 _FADES = 0.6  # What yesterday's surprise still says, for each further day ahead.
 _OWN_SHAPE_DAYS = 400
 _UNSEEN_KEPT = 0.9
+_MOSTLY_UNSEEN = 0.5  # Such days show the shape of their own completion, not of demand.
 _IF_ALL_UNSEEN = 0.2  # The further doubt about the level, in logs, when no day shows it.
 _HIDDEN_MISS = 0.4  # What an unknown part adds to a squared mean miss, in its own variances.
 _SCATTER = np.array([0.1, -0.9, 1.0, -0.4, -1.2, 2.0, -0.2, 0.5, -0.7, -1.0, 0.8])
@@ -102,6 +103,7 @@ def draft(expected: Expected, asked: Asked) -> Draft:
     # Completed days would all lie at one score, so each is put somewhere in what it left open.
     scores += np.sqrt(unknown) * _SCATTER[np.arange(len(units)) % len(_SCATTER)]
     scores[np.isnan(errors) | (mean[past] < spread.SHAPED)] = np.nan
+    scores[unseen[past] > _MOSTLY_UNSEEN] = np.nan
     return Draft(mean, noise, variance, errors, scores, np.append(0, np.cumsum(counts)), unseen[-1])
 
 
