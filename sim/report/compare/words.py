@@ -148,8 +148,8 @@ def _daily_list(found: Findings, name: str) -> str:
     if not found.is_worded(name) or found.is_worded(best) or not found.a_year(extra) >= 0.5:
         return ""
     return (
-        f"That is for the rule exactly as it is worded. A daily list from sellby recommend would "
-        f"add {found.yearly(extra)} a year."
+        f"That is for the rule exactly as it is worded. A daily list from sellby recommend could "
+        f"add up to {found.yearly(extra)} a year."
     )
 
 
