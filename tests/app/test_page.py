@@ -48,6 +48,7 @@ def test_my_product_from_a_typo_to_a_scenario_with_the_same_figures(visit, tmp_p
     assert all(f"{profit[name]:,.0f}" in shown for name in ("kcdp", "practice")) and fits(page)
 
 
+@pytest.mark.slow
 def test_long_work_shows_progress_and_can_be_cancelled(visit):
     page = visit("product/")
     page.fill("#life", "4")
@@ -56,7 +57,7 @@ def test_long_work_shows_progress_and_can_be_cancelled(visit):
     page.click("#compare_cancel")
     expect(page.locator("#verdict")).to_have_text("Cancelled.")
     page.click("#again")
-    expect(page.locator("#compare_status")).to_contain_text("Solving")
+    expect(page.locator("#verdict")).to_contain_text("a year")
 
 
 @pytest.mark.parametrize(
