@@ -94,7 +94,9 @@ def add(visit: Visit) -> Response:
 
 def _chosen(visit: Visit) -> tuple[dict[str, str], dict[str, str]]:
     """The columns that the user has named, and what else was said of the file."""
-    reading = {key: visit.text(key) for key in ("date_order", "sheet", "first_date") if visit.text(key)}
+    reading = {
+        key: visit.text(key) for key in ("date_order", "sheet", "first_date") if visit.text(key)
+    }
     return {role: visit.text(role) for role in _ROLES if visit.text(role)}, reading
 
 
