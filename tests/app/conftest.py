@@ -24,6 +24,7 @@ class Server:
     def start(self):
         variables = {"SELLBY_HOME": str(self.home), "PYTHONPATH": str(Path(__file__).parents[2])}
         keys = ["browser=false", "share=true", "address=127.0.0.2", f"port={self.port}"]
+        keys.append("solver.policy_dir=null")  # A saved one would leave no work to cancel.
         self.process = subprocess.Popen(
             [sys.executable, "-m", "sim.cli", "app", *keys],
             cwd=self.home,
