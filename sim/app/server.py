@@ -106,8 +106,8 @@ def own_address(stated: str | None) -> str:
 
 
 @contextmanager
-def listeners(port: int | None, shared: str | None) -> Iterator[Doors]:
-    for tried in _USUAL_PORTS if port is None else [port]:
+def listeners(port: int, shared: str | None) -> Iterator[Doors]:
+    for tried in [port] if port else [*_USUAL_PORTS, 0]:
         with ExitStack() as stack:
             try:
                 sockets = [stack.enter_context(socket.create_server((HOST, tried)))]

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -18,7 +19,8 @@ class Server:
     """Phones reach it at a second loopback address."""
 
     def __init__(self, home):
-        self.home, self.port = home, 0
+        with socket.create_server(("127.0.0.1", 0)) as free:  # Not the usual one, which others try.
+            self.home, self.port = home, free.getsockname()[1]
         self.start()
 
     def start(self):

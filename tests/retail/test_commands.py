@@ -171,6 +171,7 @@ ray.shutdown()
 
 
 @needs_ray
+@pytest.mark.slow
 def test_ray_gives_the_same_results(till):
     till.to_csv("sales.csv", index=False)
     Path("stock.csv").write_text("item,expiry,units\n00123,2025-07-07,9\n")

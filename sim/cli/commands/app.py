@@ -13,7 +13,7 @@ from sim.retail.settings import Name
 
 
 class _Serving(Settings):
-    port: Annotated[Whole, Field(le=65_535)] | None
+    port: Annotated[Whole, Field(le=65_535)]
     browser: bool
     shop: Name
     share: bool

@@ -76,6 +76,7 @@ sys.exit(code)
 
 @needs_ray
 @pytest.mark.parametrize("launcher", ["ray", "ray_cluster"])
+@pytest.mark.slow
 def test_ray_gives_the_same_table_with_a_thread_a_point(tmp_path, basic, launcher):
     with offline() as (prefix, variables):
         home = variables["HOME"]
