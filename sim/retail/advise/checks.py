@@ -56,6 +56,7 @@ class _Recent(NamedTuple):
     day: np.ndarray
     units: np.ndarray
     record: float  # The most sold on any day, however long ago.
+    sells_out: bool  # On most of its last days, so that more could have sold.
 
 
 def warnings(proposal: Proposal, past: Past) -> list[str]:
@@ -87,7 +88,8 @@ def _against_sales(proposal: Proposal, sales: Demand, is_alone: bool) -> Iterato
     there, last = presence_on(day, units / proposal.portion), as_date(day[units > 0][-1])
     day, units = day[there.on_sale > 0.5], units[there.on_sale > 0.5]
     lately = np.cumsum(np.minimum(np.diff(day, append=day[-1:]), 7)[::-1])[::-1] < _COMPARABLE_DAYS
-    recent = _Recent(day[lately], units[lately], units.max())
+    sells_out = (sales.stocked[offered][-_FALLING_DAYS:] != 1).mean() > 0.5
+    recent = _Recent(day[lately], units[lately], units.max(), bool(sells_out))
     silent = np.arange(sales.days[-1] + 1, min(proposal.today, sales.days[-1] + STALE_AFTER_DAYS))
     missed = (~np.isin(weekday(silent), closed)).sum() * is_alone
     is_silent = (
@@ -127,11 +129,13 @@ def _size(proposal: Proposal, order: float, sales: _Recent, closed: tuple) -> It
     # Beyond one case, more than two weeks' sales are too many however long they keep.
     days = proposal.selling_days[: _LATEST_DAYS if order > proposal.case else None]
     factors = [proposal.expected.get(day, 1.0) for day in days]
-    best = [0.0 if weekday(day) in closed else _best_day(sales, day) for day in days]
-    rises, fall = np.maximum(factors, np.sign(factors)), _fall(sales, proposal.portion)
-    believable = np.maximum(_MOST_EXPLAINED * np.array(best), sales.record)
-    most = float(np.minimum(rises * best, believable).sum()) * fall
-    if order > min(_BEYOND * most + proposal.portion, 2 * most) + 1e-9:
+    fall = _fall(sales, proposal.portion)
+    best = [0.0 if weekday(day) in closed else _best_day(sales, day, fall) for day in days]
+    rises = np.maximum(factors, np.sign(factors))
+    believable = np.maximum(_MOST_EXPLAINED * np.array(best), sales.record * fall)
+    most = float(np.minimum(rises * best, believable).sum())
+    beyond = 2 if sales.sells_out else _BEYOND
+    if order > min(beyond * most + proposal.portion, 2 * most) + 1e-9:
         span = "on a day like this" if len(days) == 1 else f"in the {len(days)} days after delivery"
         yield (
             f"An order of {order:g} is far above the most that it has lately sold {span}, which is "
@@ -160,11 +164,12 @@ def _fall(sales: _Recent, portion: float) -> float:
     return float((last.sum() + 2 * portion) / usual.sum()) if fallen else 1.0
 
 
-def _best_day(sales: _Recent, day: int) -> float:
+def _best_day(sales: _Recent, day: int, fall: float) -> float:
     """The most sold on this weekday, unless that was a freak or sales have since fallen away."""
     alike = np.sort(sales.units[weekday(sales.day) == weekday(day)])
     latest = sales.units[sales.day >= min(sales.day[-1] - _LATEST_DAYS + 1, sales.day[-4:][0])]
     if len(alike) < 3:
-        return float(latest.max())
+        return float(latest.max()) * fall
     best = min(alike[-1], 2 * max(alike[-2], latest.mean()), latest.max())
-    return float(max(best, min(latest.mean(), 2 * alike[-1] + 1)))
+    best = max(best, min(latest.mean(), 2 * alike[-1] + 1))
+    return float(best if fall == 1 else min(best, fall * alike[-1]))

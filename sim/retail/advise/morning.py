@@ -29,8 +29,7 @@ from sim.retail.learn.shoppers.hindsight import in_hindsight, shelves_on
 from sim.retail.read.dates import as_date, weekday
 
 _DAYS_SEEN = 70  # Beyond an item's life and lead time, so that a long closure's end is in view.
-# Once this share of demand is hidden by sell-outs, orders rise by so many spreads for each more.
-_HIDDEN, _PROBE = 0.4, 1.5
+_EMPTY_DAYS, _YEAR = 6, 364
 
 
 class Known(NamedTuple):
@@ -270,17 +269,26 @@ def shelf_of(item: Foreseen, hour: float, passed: float) -> tuple[Shelf, bool]:
 
 def planner_for(item: Foreseen, shelf: Shelf, due: np.ndarray, moment: Moment) -> Planner:
     """It counts in portions. Where sell-outs hide much of demand, it reckons with more."""
-    portion, found = item.facts.portion, item.forecast
-    if found.unseen > _HIDDEN:
-        more = _PROBE * (found.unseen - _HIDDEN) * np.sqrt(found.variance)
-        found = found._replace(mean=found.mean + more, quantiles=found.quantiles + more[:, None])
+    portion, found = item.facts.portion, item.forecast.probed()
     if portion != 1:
         found, shelf = found.times(1 / portion), shelf.times(1 / portion)
     return Planner(item.facts.product, item.belief, shelf, found, due, moment)
 
 
+def _is_worth_a_try(item: Foreseen, shelf: Shelf) -> bool:
+    """An empty shelf never shows that demand is back. So an item that sells too few to be ordered
+    gets a small order after a week, if it has sold enough for one before."""
+    demand, facts = item.known.demand, item.facts
+    latest = demand.stocked[-_EMPTY_DAYS:]
+    if len(latest) < _EMPTY_DAYS or latest.any() or shelf.stock.any() or np.nansum(shelf.coming):
+        return False
+    smallest = max(facts.case, facts.product.least * facts.portion)
+    usual_best = np.quantile(demand.sold[-_YEAR:], 0.9) * facts.product.life
+    return bool(usual_best >= 2 * smallest and item.forecast.mean[item.due[0] :][:1].any())
+
+
 def planned(item: Foreseen, asked: float | None = None, trials: bool = True) -> Line:
-    """At opening, or at the hour that is `asked` for. `trials` allows trial discounts."""
+    """At opening, or at the hour that is `asked` for. `trials` allows trial discounts and orders."""
     facts, on, due = item.facts, weekday(item.today), item.due.copy()
     hour = facts.hour(on, asked)
     moment = facts.moment(on, hour)
@@ -289,6 +297,7 @@ def planned(item: Foreseen, asked: float | None = None, trials: bool = True) -> 
         due[0] = -1
     luck = zlib.crc32(repr((*item.known.demand.label[:2], item.today, float(hour))).encode())
     trial = (luck * 0.6180339887 % 1, luck * 0.7548776662 % 1) if trials else None
-    plan = planner_for(item, shelf, due, moment).plan(trial).times(facts.portion)
+    planner = planner_for(item, shelf, due, moment)
+    plan = planner.plan(trial, trials and _is_worth_a_try(item, shelf)).times(facts.portion)
     arrives = item.today + int(due[0]) if due[0] >= 0 else None
     return Line(item, hour, moment.passed, shelf, arrives, plan, is_counted)

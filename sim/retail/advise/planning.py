@@ -109,6 +109,7 @@ class Plan(NamedTuple):
     is_trial: bool = False
     is_capped: bool = False
     is_raised: bool = False  # For the sake of `availability`.
+    is_order_tried: bool = False  # It does not pay, but will show what sells.
 
     def times(self, portion: float) -> "Plan":
         """In the sales file's unit."""
@@ -198,9 +199,9 @@ class Planner:
             length -= DAYS_AFTER - _DAYS_AFTER_IF_DAILY
         return length
 
-    def plan(self, trial: tuple[float, float] | None = None) -> Plan:
-        """`trial` has two numbers from 0 to 1, which decide whether to try a discount, and
-        which."""
+    def plan(self, trial: tuple[float, float] | None = None, must_order: bool = False) -> Plan:
+        """`trial` has two numbers from 0 to 1, which decide whether to try a discount, and which.
+        With `must_order`, the smallest order is tried even where none pays."""
         product, off = self.product, self._as_one_shelf(self.off)
         can_mark = bool(product.discounts) and not self.forecast.closed[0]
         if product.discounts and self.belief.is_informed:
@@ -213,6 +214,8 @@ class Planner:
                 # An answer that is only assumed is no reason to order more.
                 again = self._best_order(marked, order)
                 order, off = again if self.belief.is_informed else min(again, order), marked
+        if is_tried := must_order and not order and self._most > 0:
+            order = max(product.case, self._least)
         wanted, found = order, self._tried([order], [off])[0]
         while self._is_short(found) and order < self._most:
             missing = found[rollout.MISSED] - (1 - product.availability) * found[rollout.WANTED]
@@ -223,7 +226,7 @@ class Planner:
         last = max(due if order else 0, coming.max(initial=0)) + product.life
         off = np.where(self._stock_with(order) > 0, off, NO_DISCOUNT)
         today = found[rollout.SOLD_TODAY], found[rollout.MARKED_TODAY], found[WASTE]
-        flags = is_trial, 0 < order == self._most, order > wanted
+        flags = is_trial, 0 < order == self._most, order > wanted, is_tried
         return Plan(order, off, *today, found[WASTE : WASTE + last], *flags)
 
     def worth_of(self, cases: int, off: np.ndarray) -> np.ndarray:

@@ -145,9 +145,12 @@ class Rows:
         covers = min(later[0] - self.ahead if len(later) else self.life, self.life)
         if plan.order and self.forecast.mean[self.ahead + 1 : self.ahead + covers].any():
             said.append(f"The order has to last {covers} days.")
+        sells = self.forecast.mean[self.ahead] > 0.05 and self.facts.product.too_few > 0
+        if line.due and sells and not (plan.order or there):
+            said.append("That is too few to pay for an order.")
         if plan.is_raised:
             said.append(f"It is raised to meet {self.facts.product.availability:.0%} of demand.")
-        if self.forecast.unseen > 0.5 and plan.order:
+        if plan.order and self.forecast.probed().mean[self.ahead] > self.forecast.mean[self.ahead]:
             said.append("It has often sold out, so the order tries more.")
         if (waste := plan.waste.sum()) >= 0.5 * self.facts.portion:
             said.append(f"Expect to throw away about {self._amount(waste)} before it is all gone.")
@@ -190,6 +193,9 @@ class Rows:
                 could_mark and is_glut and (self.life > 1 or line.hour)
             ),
             "This discount is a trial, on stock that would not all sell anyway.": plan.is_trial,
+            "This order is a trial: it has sold too few to stock, and may sell better by now.": (
+                plan.is_order_tried
+            ),
             "How shoppers answer a discount is assumed.": (
                 is_planned and stickers and not self.item.belief.is_informed
             ),

@@ -121,3 +121,43 @@ def test_following_the_book_from_outside_gives_replays_orders_and_stickers(shop,
             ]
             book.add(sales=pd.DataFrame(till, columns=["date", "item", "units", "price"]))
     assert stickered or shop == "one day"
+
+
+def lived(saved, demand, first, cost=1.0):
+    """Sellby's orders by day, where it sees its own sales alone."""
+    given = ONE_DAY | {"costs.order": cost}
+    days = sim.replay(saved(totals(demand)), len(demand) - first, given=given).days
+    return days[days["method"] == "sellby"].set_index(np.arange(first, len(demand)))
+
+
+@pytest.mark.parametrize(("usual", "cost"), [(50, 0.8), (300, 0.8), (300, 1.3)])
+def test_a_doubling_is_stocked_for_in_its_third_week(saved, usual, cost):
+    demand = np.random.default_rng(5).poisson(np.repeat([usual, 2 * usual], [126, 21]))
+    orders = lived(saved, demand, 112, cost)["order_units"]
+    assert orders.loc[140:].mean() == pytest.approx(2 * usual, rel=0.1)
+
+
+def test_one_weekday_that_doubles_is_found_and_leaves_the_others_alone(saved):
+    days = np.arange(196)
+    is_busy = (days >= 119) & (days % 7 == 5)
+    demand = np.random.default_rng(5).poisson(np.where(is_busy, 400, 200))
+    orders = lived(saved, demand, 112, 0.8)["order_units"].loc[168:]
+    assert orders[orders.index % 7 == 5].mean() == pytest.approx(400, rel=0.15)
+    assert orders[orders.index % 7 != 5].median() == pytest.approx(204, rel=0.05)
+
+
+def test_an_item_that_sold_too_few_to_stock_is_tried_and_comes_back(saved):
+    means = np.repeat([12, 0.7, 12], [84, 42, 70])
+    days = lived(saved, np.random.default_rng(2).poisson(means), 70, 1.3)
+    assert (days["order_units"].loc[110:125] == 0).mean() > 0.5
+    assert days["order_units"].loc[182:].mean() == pytest.approx(11, abs=3)
+
+
+def test_an_order_that_follows_a_fall_or_a_sell_out_raises_no_alarm(book):
+    fallen = totals(np.repeat([50, 5], [70, 20]))
+    capped = totals(np.full(90, 12), item="pie").assign(**{"sold out": 1})
+    catalogue = pd.DataFrame({"item": ["pie"], "case size": [12], "cost": [0.5]})
+    book.add(sales=pd.concat([fallen, capped]).fillna(0), catalogue=catalogue, given=ONE_DAY)
+    orders = book.today(on(90)).orders.set_index("item")
+    assert 4 <= orders.at["bun", "order_units"] <= 8 and orders.at["pie", "order_units"] == 24
+    assert not orders["warnings"].any()

@@ -5,6 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sim.retail.learn.forecast import spread
+from sim.retail.read.dates import weekday
+
+NO_PROBE = np.zeros(7)
+_WORTH_PROBING = 0.5  # Standard deviations. Less would show nothing.
 
 
 class Forecast(NamedTuple):
@@ -17,7 +21,7 @@ class Forecast(NamedTuple):
     closed: np.ndarray
     reason: np.ndarray  # Text, or "".
     moved: np.ndarray  # Demand over what it would be without holidays, events and drivers.
-    unseen: float = 0.0  # The share of the latest days' demand that selling out has kept unknown.
+    probe: np.ndarray = NO_PROBE  # By weekday: standard deviations more to stock, from `probing`.
     absent_for: int = 0  # As in `Presence`.
     past: np.ndarray = np.zeros(0)  # Its `Demand`, day by day, with the sell-outs completed.
 
@@ -32,3 +36,11 @@ class Forecast(NamedTuple):
     @property
     def variance(self) -> np.ndarray:
         return spread.mean_of((self.quantiles - self.mean[:, None]) ** 2)
+
+    def probed(self) -> "Forecast":
+        """What to stock for, where sell-outs may hide a jump in demand."""
+        if self.probe.max() < _WORTH_PROBING:
+            return self
+        spreads = self.probe[weekday(self.first + np.arange(len(self.mean)))]
+        more = spreads * (spreads >= _WORTH_PROBING) * np.sqrt(self.variance)
+        return self._replace(mean=self.mean + more, quantiles=self.quantiles + more[:, None])

@@ -24,7 +24,7 @@ import pandas as pd
 from sim.model.validation import WEEKDAYS
 from sim.retail.learn.forecast import closures, forest, last_check, pretrained, refining
 from sim.retail.learn.forecast.almanac import Almanac
-from sim.retail.learn.forecast.coming import Forecast
+from sim.retail.learn.forecast.coming import NO_PROBE, Forecast
 from sim.retail.learn.forecast.demand import Demand
 from sim.retail.learn.forecast.effects import EXPECT, Effects, effects_of
 from sim.retail.learn.forecast.ensemble import Ensemble
@@ -308,7 +308,7 @@ class Forecaster:
             whole = np.where(demand.stocked[cut_short] == 0, usual, expected.units[days])
             past[cut_short] = whole * demand.portion
         by_day = found.mean, found.quantiles, found.shared, offered < 0, reason, np.exp(moved)
-        known = found.unseen, expected.presence.absent_for, past
+        known = found.probe, expected.presence.absent_for, past
         ours = Forecast(almanac.first + int(targets[0]), *by_day, *known)
         return ours.times(offered * demand.portion), notes
 
@@ -326,7 +326,10 @@ class Forecaster:
             best = last_check.best_lately(self.demands[at], False)
             if (rows.mean[row] > 2 * last_check.BEYOND * best).any():
                 self._note(_YOURS_IS_HIGH, at)
-            ours_on, found = days[~given & (shut == "")], found._replace(unseen=0.0, absent_for=0)
+            ours_on, found = (
+                days[~given & (shut == "")],
+                found._replace(probe=NO_PROBE, absent_for=0),
+            )
             for edge, note in ((0, _BEFORE), (-1, _BEYOND)):
                 if (ours_on < rows.days[0] if edge == 0 else ours_on > rows.days[-1]).any():
                     self._note(note.replace("DATE", str(as_date(rows.days[edge]))), at)

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sim.retail.learn.forecast import forest, spread
+from sim.retail.learn.forecast import forest, probing, spread
 from sim.retail.learn.forecast.almanac import WORKED, Almanac
 from sim.retail.learn.forecast.ensemble import Expected
 from sim.retail.learn.level.tracking import NOISE_POWER, Asked
@@ -49,7 +49,6 @@ class Draft(NamedTuple):
     errors: np.ndarray  # [day]: in units of noise; NaN where the day teaches nothing.
     scores: np.ndarray  # [day]: as `spread.scores_of`.
     days_on_sale: np.ndarray  # [origin]
-    unseen: float  # The share of the latest days' demand that selling out has kept unknown.
 
 
 class Examples(NamedTuple):
@@ -104,7 +103,7 @@ def draft(expected: Expected, asked: Asked) -> Draft:
     scores += np.sqrt(unknown) * _SCATTER[np.arange(len(units)) % len(_SCATTER)]
     scores[np.isnan(errors) | (mean[past] < spread.SHAPED)] = np.nan
     scores[unseen[past] > _MOSTLY_UNSEEN] = np.nan
-    return Draft(mean, noise, variance, errors, scores, np.append(0, np.cumsum(counts)), unseen[-1])
+    return Draft(mean, noise, variance, errors, scores, np.append(0, np.cumsum(counts)))
 
 
 @kernel
@@ -217,7 +216,7 @@ class Refined(NamedTuple):
     quantiles: np.ndarray
     shared: np.ndarray  # The share of the variance that lies in the level, and so in all days.
     days_on_sale: float
-    unseen: float
+    probe: np.ndarray  # As in `Forecast`.
 
 
 def refined(
@@ -238,4 +237,10 @@ def refined(
     missing = np.where(started, expected.presence.missing[at], 1.0)
     quantiles = spread.sometimes_none(spread.quantiles_of(mean, variance, shape), missing)
     shared = np.nan_to_num(mean**2 * expected.followed.variance[at] / variance).clip(0, 0.7)
-    return Refined(mean * (1 - missing), quantiles, shared, seen, first.unseen)
+    probe = probing.extra_by_weekday(
+        np.where(np.isnan(first.errors), np.nan, expected.units),
+        expected.followed.unknown,
+        (first.mean, np.sqrt(first.variance), np.exp(expected.followed.moved)),
+        almanac.weekday[asked.target],
+    )
+    return Refined(mean * (1 - missing), quantiles, shared, seen, probe)

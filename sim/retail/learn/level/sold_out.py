@@ -14,6 +14,11 @@ UNTIMED = -1.0
 # A sold-out day always argues for more than was expected, so a run of them would feed on itself.
 # Shops stock near their demand: a day is completed to this many times the best recent one at most.
 _BEYOND_THE_BEST, _RECENT_DAYS = 1.35, 56
+EVERY_DAY = 7  # In a row of odds of a jump, after each weekday's own.
+JUMP = 2.5  # In standard deviations.
+_JUMPS, _WEEKDAY_JUMPS = 0.005, 0.012  # The prior odds, for each day that is seen.
+_SUREST = 30.0  # Odds. Higher ones would linger long after demand is found.
+_MOST_TOLD = 1.6  # By one day, in log odds: a coach party that empties the shelf is no jump.
 
 
 @hot_loop
@@ -45,6 +50,19 @@ def _at_least(least: float, due: float, relative: float) -> tuple:
     plain = centre**3 + 3 * centre * ninth
     more = spread * beyond * (3 * centre**2 + 3 * centre * spread * score + ninth * (2 + score**2))
     return due * (1 + more / plain), max(1 - beyond * (beyond - score), 0.0)
+
+
+@hot_loop
+def revise_odds(odds: np.ndarray, weekday: int, error: float, sold_out: bool) -> None:
+    """The odds that sell-outs hide a jump in demand, after a day with this standardised `error`.
+
+    Each sell-out raises them by how unlikely it was, and a day with stock to spare lowers them.
+    """
+    told = min(JUMP * (error - JUMP / 2), 0.0)
+    if sold_out:  # Nearly minus the log of the chance of that, given such days' mean error.
+        told = min(0.55 * max(error, 0.0) + 0.43 * max(error, 0.0) ** 2, _MOST_TOLD)
+    odds[weekday] = min((odds[weekday] + _WEEKDAY_JUMPS) * exp(told), _SUREST)
+    odds[EVERY_DAY] = min((odds[EVERY_DAY] + _JUMPS) * exp(told), _SUREST)
 
 
 @kernel

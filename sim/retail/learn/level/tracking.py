@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from sim.retail.learn.level.sold_out import completed
+from sim.retail.learn.level.sold_out import EVERY_DAY, completed, revise_odds
 from sim.runtime.kernels import hot_loop, kernel
 
 LEVEL, TREND, SWING, STRENGTH, MONDAY = range(5)
@@ -21,6 +21,8 @@ _TREND_KEPT, _STRENGTH_KEPT = 0.985, 0.97  # From one day to the next.
 NOISE_POWER = 0.7
 _NOISE_MEMORY = 60.0
 _FREAK = 7.0  # A day's squared miss, in variances.
+# A jump is believed from these odds, once a day is so many standard deviations above its forecast.
+_SUSPECTED, _BEARS_OUT = 0.5, 2.0
 _TAILS = 10.0  # Student's degrees of freedom: the fewer, the less a freak day is believed.
 # Shops' demand wanders but does not run away, so doubt stops growing after about this many days.
 _WANDERS_FOR = 30.0
@@ -84,6 +86,7 @@ class _State(NamedTuple):
     effects: np.ndarray  # [2, occasion]: mean and variance. They share no covariance.
     row: np.ndarray  # How each part counts on the day in question,
     link: np.ndarray  # and its covariance with that day's log demand.
+    odds: np.ndarray  # Of a jump that sell-outs hide.
 
 
 @kernel
@@ -133,6 +136,10 @@ def _run(
             relative, ceiling = relative_noise(noise, due), most[day] * np.exp(max(moved, 0.0))
             demand, unknown = completed(units[day], stocked[day], due, variance + relative, ceiling)
             ratio = demand / due
+            error = (ratio - 1) / np.sqrt(variance + relative)
+            if _has_jumped(state, design.weekday[day], error, np.log(ratio + 1e-12)):
+                variance = _look(state, design, pace, day, day)[1]
+            revise_odds(state.odds, design.weekday[day], error, unknown > 0)
             surprise = 2 * (ratio * np.log(ratio + 1e-12) - ratio + 1) / (variance + relative)
             trust = weight[day] * min((_TAILS + 1) / (_TAILS + surprise), 1.0) / relative
             _learn(state, design.occasions[day], variance, trust, ratio, 1 - unknown)
@@ -142,6 +149,18 @@ def _run(
             seen = min(seen + weight[day], _NOISE_MEMORY)
             noise = max(noise * (1 + weight[day] * (min(surprise + unknown, 8.0) - 1) / seen), 1e-3)
         _next_day(state, pace)
+
+
+@hot_loop
+def _has_jumped(state: _State, weekday: int, error: float, miss: float) -> bool:
+    """Whether a high day bears out a run of sell-outs. If so, the level or that weekday is freed
+    to move by the `miss`, in logs."""
+    odds = state.odds
+    if error < _BEARS_OUT or max(odds[EVERY_DAY], odds[weekday]) < _SUSPECTED:
+        return False
+    part = LEVEL if odds[EVERY_DAY] >= _SUSPECTED else MONDAY + weekday
+    state.covariance[part, part] += miss**2
+    return True
 
 
 @hot_loop
@@ -168,13 +187,15 @@ def _opening(design: Design, pace: Pace, level: float) -> _State:
     effects = np.zeros((2, len(design.occasion_spread)))
     for occasion, spread in enumerate(design.occasion_spread):
         effects[1, occasion] = (spread * pace.prior) ** 2
-    return _State(mean, covariance, effects, np.zeros(size), np.zeros(size))
+    return _State(
+        mean, covariance, effects, np.zeros(size), np.zeros(size), np.zeros(EVERY_DAY + 1)
+    )
 
 
 @hot_loop
 def _look(state: _State, design: Design, pace: Pace, today: int, day: int) -> tuple:
     """What `track` gives for one pair. It also fills the state's `row` and `link`."""
-    mean, covariance, effects, row, link = state
+    mean, covariance, effects, row, link, _ = state
     ahead, own, usual = day - today, MONDAY + design.weekday[day], 0.0
     for at in range(MONDAY, FIRST_COLUMN):
         row[at], usual = at == own, usual + mean[at] / 7
@@ -214,7 +235,7 @@ def _learn(
 ) -> None:
     """From a day that sold `ratio` times what was due, measured with the precision `trust`. A day
     that sold out removes only the `known` share of the doubt that a whole day would."""
-    mean, covariance, effects, _, link = state
+    mean, covariance, effects, _, link, _ = state
     gain = variance * trust / (1 + variance * trust)
     step, shrink = np.log(1 + gain * (ratio - 1)) / variance, known * gain / variance
     for at in range(len(mean)):
