@@ -58,10 +58,17 @@ def each_item(
 ) -> Iterator[Result]:
     """Results in the order of the tasks, which are drawn only as they are needed."""
     run = _on_ray if parallel.backend == "ray" else _on_this_machine
+    if FORKS and run is _on_this_machine and isinstance(tasks, list):
+        # A forked worker has the list already, and need only be told a place in it.
+        work, tasks = partial(_at, work, tasks), range(len(tasks))  # type: ignore[assignment]
     with progress.task(doing, count) as advance:
         for result in run(partial(_quietly, work), iter(tasks), count, parallel):
             advance(1)
             yield result
+
+
+def _at(work: Callable[[Task], Result], tasks: list[Task], place: int) -> Result:
+    return work(tasks[place])
 
 
 class _Silence(progress.Listener):

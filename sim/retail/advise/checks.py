@@ -1,6 +1,7 @@
 """The last check: advice against the item's own recent sales, whatever the fit believes."""
 
 from collections.abc import Iterator, Mapping
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
@@ -81,7 +82,8 @@ def _against_sales(proposal: Proposal, sales: Demand, is_alone: bool) -> Iterato
         if len(sales.days) >= 7
         else ()
     )
-    offered = (sales.stocked != 0) & ~np.isin(weekday(sales.days), closed)
+    is_open = np.array([each not in closed for each in range(7)])
+    offered = (sales.stocked != 0) & is_open[weekday(sales.days)]
     day, units = sales.days[offered], sales.sold[offered]
     if not units.any():
         return
@@ -91,7 +93,7 @@ def _against_sales(proposal: Proposal, sales: Demand, is_alone: bool) -> Iterato
     sells_out = (sales.stocked[offered][-_FALLING_DAYS:] != 1).mean() > 0.5
     recent = _Recent(day[lately], units[lately], units.max(), bool(sells_out))
     silent = np.arange(sales.days[-1] + 1, min(proposal.today, sales.days[-1] + STALE_AFTER_DAYS))
-    missed = (~np.isin(weekday(silent), closed)).sum() * is_alone
+    missed = is_open[weekday(silent)].sum() * is_alone
     is_silent = (
         missed >= _SILENT_DAYS
         and missed * recent.units.mean() >= _SILENT_PORTIONS * proposal.portion
@@ -154,13 +156,13 @@ def _size(proposal: Proposal, order: float, sales: _Recent, closed: tuple) -> It
 def _fall(sales: _Recent, portion: float) -> float:
     """Below 1 if each of the last days sold under half of its weekday's usual, beyond chance."""
     on, last = weekday(sales.day), sales.units[-_FALLING_DAYS:]
-    before = [
-        sales.units[:-_FALLING_DAYS][on[:-_FALLING_DAYS] == each] for each in on[-len(last) :]
-    ]
-    if min(map(len, before)) < 2:
-        return 1.0
-    usual = np.array([np.median(each) for each in before])
-    fallen = (last <= usual / 2).all() and (usual - last).sum() >= _FALLEN_BY * portion
+    usual = np.zeros(len(last))
+    for at, day in enumerate(on[-len(last) :]):
+        before = sales.units[:-_FALLING_DAYS][on[:-_FALLING_DAYS] == day].tolist()
+        if len(before) < 2 or last[at] > (middle := median(before)) / 2:
+            return 1.0
+        usual[at] = middle
+    fallen = (usual - last).sum() >= _FALLEN_BY * portion
     return float((last.sum() + 2 * portion) / usual.sum()) if fallen else 1.0
 
 

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import zlib
 from collections import UserDict
 from collections.abc import Iterator
 from itertools import groupby
@@ -13,13 +14,13 @@ from sim.model.errors import InputError
 from sim.retail.advise.facts import facts_from
 from sim.retail.advise.morning import Known
 from sim.retail.book.counts import moves_of
-from sim.retail.book.file import BookFile, packed, unpacked
+from sim.retail.book.file import BookFile
 from sim.retail.book.lines import between
 from sim.retail.book.log import Move
 from sim.retail.book.records import Counted, Logs, Records, counts_of, drivers_of, lines_of, split
 from sim.retail.learn import correction
 from sim.retail.learn.fit.history import items_before
-from sim.retail.learn.forecast.demand import Demand, days_of, habits_from
+from sim.retail.learn.forecast.demand import Demand, days_of, habits_from, table_from
 from sim.retail.learn.forecast.forest import NO_FOREST
 from sim.retail.learn.forecast.refining import Lesson
 from sim.retail.learn.item import Learnt, for_the_fit, try_learning
@@ -29,7 +30,7 @@ from sim.retail.read.labels import Label, Roster
 from sim.runtime.workers import Parallel, each_item
 
 # Raise it whenever the same records would teach something else. Books then learn afresh.
-METHOD = 2
+METHOD = 3
 
 
 class Stocked(NamedTuple):
@@ -277,9 +278,12 @@ class Learning:
 def _stored(learnt: Learnt) -> tuple[str, bytes]:
     demand = learnt.demand
     habits = demand.habits and demand.habits._asdict()
-    return json.dumps([demand.portion, habits, *learnt[1:]]), packed(demand.table)
+    return json.dumps([demand.portion, habits, *learnt[1:]]), zlib.compress(
+        demand.table.tobytes(), 1
+    )
 
 
 def _learnt_from(label: Label, content: str, days: bytes) -> Learnt:
     portion, habits, *rest = json.loads(content)
-    return Learnt(Demand(label, unpacked(days), portion, habits_from(habits)), *rest)
+    table = table_from(zlib.decompress(days))
+    return Learnt(Demand(label, table, portion, habits_from(habits)), *rest)

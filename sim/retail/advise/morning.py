@@ -288,7 +288,7 @@ def _is_worth_a_try(item: Foreseen, shelf: Shelf) -> bool:
 
 
 def planned(item: Foreseen, asked: float | None = None, trials: bool = True) -> Line:
-    """At opening, or at the hour that is `asked` for. `trials` allows trial discounts and orders."""
+    """At opening, or at the hour that is `asked` for. `trials` allows both kinds of trial."""
     facts, on, due = item.facts, weekday(item.today), item.due.copy()
     hour = facts.hour(on, asked)
     moment = facts.moment(on, hour)

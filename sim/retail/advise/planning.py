@@ -174,7 +174,7 @@ class Planner:
 
     def _stock(self, shelf: Shelf) -> None:
         length = self.paths.shape[1]
-        coming = np.nan_to_num(np.append(shelf.coming, np.zeros(length)))
+        coming = np.fmax(np.append(shelf.coming, np.zeros(length)), 0)
         self.start, self.off = (
             Start(shelf.stock.astype(float), coming[:length]),
             shelf.off.astype(float),
@@ -206,7 +206,7 @@ class Planner:
         can_mark = bool(product.discounts) and not self.forecast.closed[0]
         if product.discounts and self.belief.is_informed:
             self.habits = self._habits()
-        order = self._best_order(off, self._choose_rule(off))
+        order = self._best_order(off, 0.0 if self._is_newsvendor(off) else self._choose_rule(off))
         is_trial = False
         if can_mark:
             marked, is_trial = self._best_stickers(order, off, trial)
@@ -394,16 +394,13 @@ class Planner:
     ) -> tuple[np.ndarray, bool]:
         product, stock = self.product, self._stock_with(order)
         ages = np.flatnonzero(stock)[::-1]
-        if not len(ages):
+        # A morning's delivery was ordered to be sold at the regular price.
+        is_glut = self.start.stock[0] > 3 * self.forecast.mean[: product.life].sum()
+        is_old = (ages > 0) | (self.moment.passed > 0 or is_glut)
+        if not len(ages) or not (is_old.any() or self.belief.doubt == 0):
             return off, False
         plain = self._tried([order], [off])[0]
         waste = np.append(plain[WASTE:], np.zeros(product.life))[product.life - 1 - ages]
-        # A morning's delivery was ordered to be sold at the regular price.
-        is_old = (
-            (ages > 0)
-            | (self.moment.passed > 0)
-            | (self.start.stock[0] > 3 * self.forecast.mean[: product.life].sum())
-        )
         doomed = np.logical_and.accumulate(
             (waste >= product.least_waste * stock[ages]) & (waste >= 0.5) & is_old
         )

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from decimal import ROUND_HALF_UP, Decimal
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -76,7 +77,7 @@ class Rows:
     def advice(self, label: Label, solved_by: str = PLANNED) -> ItemAdvice:
         line, plan, facts = self.line, self.plan, self.facts
         is_delivered = line.hour or (self.moves[:, 2] == log.DELIVERED).any()
-        arriving = 0.0 if is_delivered else np.nan_to_num(self.item.shelves.coming[0])
+        arriving = 0.0 if is_delivered else np.fmax(self.item.shelves.coming[0], 0)
         on_hand, stickers = line.shelf.stock.sum() - arriving, self._stickers()
         amounts = {
             "order_cases": plan.order / facts.case,
@@ -115,7 +116,7 @@ class Rows:
         digits = 1 if self.facts.portion < 1 or 0 < units < 1 else 0
         return f"{round(units, digits) + 0:,g}"
 
-    @property
+    @cached_property
     def _expired(self) -> float:
         now = log.Move(*self.moves[self.moves[:, 1] == self.line.hour].T)
         return float(np.sum(now.units, where=(now.kind == log.BATCH) & (now.date < self.today)))
@@ -257,7 +258,7 @@ class Rows:
             ToCount(self.today + self.life - 1 - age, round(max(self.plan.off[age], 0), 4) or None)
             for age in np.flatnonzero(line.stock[:-1])[::-1].tolist()
         ]
-        coming = np.nan_to_num(line.shelf.coming)
+        coming = np.fmax(line.shelf.coming, 0)
         coming[self.arrives - self.today] += self.plan.order
         days = np.flatnonzero(coming[1:]) + 1
         orders = [

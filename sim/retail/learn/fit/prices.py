@@ -71,6 +71,8 @@ def _commonest(day: np.ndarray, price: np.ndarray, weight: np.ndarray, days: int
 
 
 def _top_price(day: np.ndarray, price: np.ndarray, weight: np.ndarray, days: int) -> np.ndarray:
+    if not (price > 0).any():
+        return np.full(days, np.nan)
     on, prices, units = _price_weights(day, price, weight)
     usual = units >= 0.1 * np.bincount(on, units, days)[on]
     top = np.full(days, np.nan)

@@ -26,7 +26,7 @@ _COLUMNS = {
     "last": np.nan,
     "passed": np.nan,  # and the share of the day's customers who had come by that.
 }
-DAY = np.dtype([("day", np.int64), *((name, float) for name in _COLUMNS)])
+DAY = np.dtype([("day", "<i8"), *((name, "<f8") for name in _COLUMNS)])
 _WEEKS_FOR_DAYS_OFF = 12
 
 
@@ -38,6 +38,10 @@ def days_of(days: np.ndarray, **columns: Any) -> np.ndarray:
     ).items():
         table[name] = values
     return table
+
+
+def table_from(data: bytes) -> np.ndarray:
+    return np.frombuffer(data, DAY).copy()
 
 
 class Habits(NamedTuple):
@@ -96,10 +100,11 @@ class Demand(NamedTuple):
         return idle_weekdays(offered, selling)
 
     def between(self, first: float, stop: float = np.inf) -> "Demand":
-        return self._replace(table=self.table[slice(*np.searchsorted(self.days, (first, stop)))])
+        return self._replace(table=self.table[slice(*self.days.searchsorted((first, stop)))])
 
     def followed_by(self, later: np.ndarray) -> "Demand":
-        return self._replace(table=np.append(self.table, later))
+        # NumPy is slow to join tables with named columns.
+        return self._replace(table=table_from(self.table.tobytes() + later.tobytes()))
 
 
 def to_frame(demands: Sequence[Demand], whole: Sequence[np.ndarray]) -> pd.DataFrame:

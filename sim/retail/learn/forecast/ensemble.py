@@ -119,7 +119,9 @@ class Ensemble:
             if key[0] == "store":
                 by_store = np.where(usable, found.members, own.centre)
                 missed = np.log(index.units + 1e-9) - index.followed.centre[: self.length]
-                surprise = np.nan_to_num(missed).clip(-1, 1) * usable[: self.length]
+                surprise = np.where(
+                    usable[: self.length] & (missed == missed), missed.clip(-1, 1), 0
+                )
         others = np.tile(own.centre, (len(_SHARE), 1)) if by_store is None else by_store
         centre, variance, moved = total / weight
         followed = Followed(centre, variance, moved, np.vstack([own.members, others]), *own[4:])

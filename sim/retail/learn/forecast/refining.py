@@ -14,7 +14,7 @@ from sim.retail.learn.forecast import forest, probing, spread
 from sim.retail.learn.forecast.almanac import WORKED, Almanac
 from sim.retail.learn.forecast.ensemble import Expected
 from sim.retail.learn.level.tracking import NOISE_POWER, Asked
-from sim.runtime.kernels import kernel
+from sim.runtime.kernels import hot_loop, kernel
 
 RELEARN = 28
 _YOUNG = 112  # Days. A week adds so much to a shorter history that it is learnt from weekly.
@@ -25,6 +25,7 @@ _BELIEVED, _DOUBT = (
     0.35,
     15.0,
 )  # The prior share of each lesson that holds, and that prior's weight.
+_BESIDE_MEMBERS = 22 + WORKED  # Features, beside one for each filter.
 _ONLY_FOR_TREES = 3  # The last features, which have no straight-line effect.
 _FADES = 0.6  # What yesterday's surprise still says, for each further day ahead.
 _OWN_SHAPE_DAYS = 400
@@ -69,7 +70,7 @@ class Lesson(NamedTuple):
         """In units of noise."""
         if not len(self.slopes):
             return np.zeros(len(features))
-        by_trees = np.nan_to_num(self.tree_weight) * forest.predicted(self.trees, features)
+        by_trees = np.fmax(self.tree_weight, 0) * forest.predicted(self.trees, features)
         return (_straight(features) @ self.slopes + by_trees).clip(-1.5, 1.5)
 
 
@@ -122,40 +123,61 @@ def _usual_miss(misses: np.ndarray, unknown: np.ndarray, counts: np.ndarray) -> 
 
 def features(expected: Expected, draft: Draft, almanac: Almanac, asked: Asked, at: Any) -> Any:
     """[pair, feature] for the pairs `at`. Those about demand count from the draft, in noises."""
-    origin, target = asked.origin[at], asked.target[at]
-    mean, noise, counts = draft.mean[at], draft.noise[at], expected.presence.on_sale
-    units, fade = np.where(counts > 0.5, expected.units, np.nan), _FADES ** (target - origin)
-    errors, surprise = draft.errors.clip(-4, 4), expected.store_surprise
+    followed, counts = expected.followed, expected.presence.on_sale
+    past = np.where(counts > 0.5, expected.units, np.nan), draft.errors.clip(-4, 4)
+    series = (*past, expected.store_surprise, counts, expected.last_year.copy())
+    calendar = almanac.year_before, almanac.flags, almanac.weekday, almanac.day_of_year
+    by_pair = followed.members, followed.moved, draft.mean, draft.noise
+    return _features(series, calendar, by_pair, asked, at)
 
-    def on(series: np.ndarray, day: np.ndarray) -> np.ndarray:
-        return np.where((day >= 0) & (day < origin), series[day.clip(0, len(series) - 1)], np.nan)
 
-    latest = target - 7 * ((target - origin) // 7 + 1)  # The last such weekday that is known.
-    weeks = on(units, latest - 7 * np.arange(8)[:, None])
-    known, ranked = np.isfinite(weeks), np.sort(weeks, axis=0)
-    middle = [(known.sum(axis=0, keepdims=True) - step) // 2 for step in (1, 0)]
-    median = sum(np.take_along_axis(ranked, each, axis=0)[0] for each in middle) / 2
-    month = (np.nansum(weeks[:4], axis=0) + 1e-6 * mean) / (known[:4].sum(axis=0) + 1e-6)
-    week, four_weeks, quarter = (
-        _running(units, counts, kept, (0.0, 1e-9))[origin] for kept in (0.85, 0.965, 0.99)
-    )
-    rivals = (*np.exp(expected.followed.members[:, at]), month, median, weeks[0], week, four_weeks)
-    columns = [
-        *((each - mean) / noise for each in rivals),
-        *(fade * on(errors, origin - back) for back in (1, 2)),
-        *(on(errors, day) for day in (latest, almanac.year_before[target])),
-        5 * fade * on(surprise, origin - 1),
-        *(5 * on(surprise, day) for day in (latest, almanac.year_before[target])),
-        *(_running(errors, counts, kept, (0.0, 3.0))[origin] for kept in (0.85, 0.98)),
-        np.log((week + 0.3) / (quarter + 0.3)),
-        np.log((mean + 0.3) / (four_weeks + 0.3)),
-        expected.followed.moved[at],
-        expected.last_year[target],
-        *almanac.flags[target, :WORKED].T,
-        np.minimum(noise / mean, 2),
-        *(almanac.weekday[target], almanac.day_of_year[target], np.log(mean)),
-    ]
-    return np.ascontiguousarray(np.array(columns, np.float32).T)
+@kernel
+def _features(series: tuple, calendar: tuple, by_pair: tuple, asked: Asked, at: np.ndarray) -> Any:
+    (units, errors, surprise, counts, last_year), (members, moved, means, noises) = series, by_pair
+    year_before, flags, weekdays, day_of_year = calendar
+    levels = [_running(units, counts, kept, (0.0, 1e-9)) for kept in (0.85, 0.965, 0.99)]
+    biases = [_running(errors, counts, kept, (0.0, 3.0)) for kept in (0.85, 0.98)]
+    table = np.empty((len(at), len(members) + _BESIDE_MEMBERS), np.float32)
+    for row, pair in enumerate(at):
+        origin, day, mean, noise = asked.origin[pair], asked.target[pair], means[pair], noises[pair]
+        latest = day - 7 * ((day - origin) // 7 + 1)  # The last such weekday that is known.
+        weeks = np.array([_on(units, latest - 7 * back, origin) for back in range(8)])
+        month = (np.nansum(weeks[:4]) + 1e-6 * mean) / (np.isfinite(weeks[:4]).sum() + 1e-6)
+        week, four_weeks, quarter = levels[0][origin], levels[1][origin], levels[2][origin]
+        fade, like = _FADES ** (day - origin), year_before[day]
+        rivals = [np.exp(each) for each in members[:, pair]]
+        rivals += [month, _median(weeks), weeks[0], week, four_weeks]
+        found = [(each - mean) / noise for each in rivals]
+        found += [fade * _on(errors, origin - 1, origin), fade * _on(errors, origin - 2, origin)]
+        found += [_on(errors, latest, origin), _on(errors, like, origin)]
+        found += [5 * fade * _on(surprise, origin - 1, origin)]
+        found += [5 * _on(surprise, latest, origin), 5 * _on(surprise, like, origin)]
+        found += [biases[0][origin], biases[1][origin]]
+        found += [np.log((week + 0.3) / (quarter + 0.3)), np.log((mean + 0.3) / (four_weeks + 0.3))]
+        found += [moved[pair], last_year[day]] + list(flags[day, :WORKED])
+        found += [min(noise / mean, 2.0), 1.0 * weekdays[day], 1.0 * day_of_year[day], np.log(mean)]
+        for column, value in enumerate(found):
+            table[row, column] = value
+    return table
+
+
+@hot_loop
+def _on(series: np.ndarray, day: int, origin: int) -> float:
+    return series[day] if 0 <= day < origin else np.nan
+
+
+@hot_loop
+def _median(values: np.ndarray) -> float:
+    """Of those that are not NaN. Numba's own takes seconds to compile."""
+    low, high = np.nan, np.nan
+    for value in values:
+        below, above, count = 0, 0, 0
+        for other in values:
+            below, above = below + (other < value), above + (other > value)
+            count += other == other
+        if value == value and max(below, above) <= count // 2:
+            low, high = low if low < value else value, high if high > value else value
+    return (low + high) / 2
 
 
 def examples(expected: Expected, almanac: Almanac, asked: Asked) -> Examples:
@@ -169,8 +191,9 @@ def examples(expected: Expected, almanac: Almanac, asked: Asked) -> Examples:
 
 
 def _straight(features: np.ndarray) -> np.ndarray:
-    kept = np.nan_to_num(features[:, :-_ONLY_FOR_TREES].astype(float)).clip(-4, 4)
-    return np.column_stack([kept, np.full(len(kept), 3.0)])  # The constant is shrunk less.
+    kept = features[:, : 1 - _ONLY_FOR_TREES].astype(float).clip(-4, 4)
+    kept[np.isnan(kept)], kept[:, -1] = 0, 3  # The constant is shrunk less.
+    return kept
 
 
 def learn(taught: Sequence[Examples], today: int, first: int) -> Lesson:
@@ -236,7 +259,7 @@ def refined(
     mean = np.clip(mean + shift * noise, 0.6 * mean, 1.6 * mean)
     missing = np.where(started, expected.presence.missing[at], 1.0)
     quantiles = spread.sometimes_none(spread.quantiles_of(mean, variance, shape), missing)
-    shared = np.nan_to_num(mean**2 * expected.followed.variance[at] / variance).clip(0, 0.7)
+    shared = np.fmax(mean**2 * expected.followed.variance[at] / variance, 0).clip(0, 0.7)
     probe = probing.extra_by_weekday(
         np.where(np.isnan(first.errors), np.nan, expected.units),
         expected.followed.unknown,

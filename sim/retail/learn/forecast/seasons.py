@@ -11,7 +11,7 @@ from sim.retail.learn.level.tracking import PLAIN, Design
 # In days: the widths of the smoothing that leaves the year's sweep, its seasons and their bumps.
 _WIDTHS = (28.0, 8.0, 2.0)
 _STANDS_OUT = 1.5  # A detail of this many times the noise's variance counts by half.
-_PRIOR = np.array([[0.3, 0.25], [0.3, 0.3]])
+_LIKE, _PRIOR = np.array([PLAIN, PLAIN]), np.array([[0.3, 0.25], [0.3, 0.3]])
 
 
 def last_years(even: np.ndarray, weight: np.ndarray, almanac: Almanac) -> np.ndarray:
@@ -63,8 +63,7 @@ def _smoothed(units: np.ndarray, weight: np.ndarray) -> tuple[np.ndarray, ...]:
 
 
 def with_seasons(design: Design, columns: np.ndarray) -> Design:
-    return design._replace(
-        columns=np.column_stack([design.columns, columns[:, 0].cumsum(), columns[:, 1]]),
-        like=np.append(design.like, [PLAIN, PLAIN]),
-        prior=np.hstack([design.prior, _PRIOR]),
-    )
+    columns = np.concatenate([design.columns, columns], axis=1)
+    columns[:, -2] = columns[:, -2].cumsum()
+    like, prior = np.concatenate([design.like, _LIKE]), np.concatenate([design.prior, _PRIOR], 1)
+    return design._replace(columns=columns, like=like, prior=prior)

@@ -11,6 +11,7 @@ from sim.runtime.kernels import kernel
 
 CHANCES = np.array([0.01, *np.arange(1, 20) / 20, 0.99])
 SCORES = ndtri(CHANCES)  # Of the normal distribution.
+_WEIGHTS = np.diff(ndtr([-np.inf, *(SCORES[1:] + SCORES[:-1]) / 2, np.inf]))  # Of each, in a mean.
 Q10, Q50, Q90 = 2, 10, 18
 # Below the first mean, demand is a negative binomial count. From the second, it takes the shape
 # that past errors have had.
@@ -42,7 +43,8 @@ def quantiles_of(mean: np.ndarray, variance: np.ndarray, shape: np.ndarray) -> n
     """[pair, chance], with `shape` from `shape_of`."""
     centre, spread = _cube_root_normal(mean[:, None], variance[:, None])
     found = mean[:, None] * np.maximum(centre + spread * shape, 0) ** 3
-    few = mean < SHAPED
+    if not (few := mean < SHAPED).any():
+        return found
     counted = np.clip((SHAPED - mean[few, None]) / (SHAPED - _COUNTED), 0, 1)
     found[few] += counted * (_of_counts(mean[few], variance[few], CHANCES) - found[few])
     return found
@@ -65,10 +67,21 @@ def _of_counts(mean: np.ndarray, variance: np.ndarray, chances: np.ndarray) -> n
 
 def at_scores(quantiles: np.ndarray, scores: np.ndarray, known: np.ndarray = SCORES) -> np.ndarray:
     """Read `quantiles` [row, known] at other normal `scores` [row or 1, any], tails included."""
-    below = np.clip(np.searchsorted(known, scores) - 1, 0, len(known) - 2)
-    low, high = (np.take_along_axis(quantiles, below + step, axis=-1) for step in (0, 1))
-    part = (scores - known[below]) / (known[below + 1] - known[below])
-    return np.maximum(low + part * (high - low), 0)
+    return _read_off(*(np.ascontiguousarray(each, float) for each in (quantiles, scores, known)))
+
+
+@kernel
+def _read_off(quantiles: np.ndarray, scores: np.ndarray, known: np.ndarray) -> np.ndarray:
+    found = np.empty((len(quantiles), scores.shape[1]))
+    for row in range(len(found)):
+        for at, score in enumerate(scores[min(row, len(scores) - 1)]):
+            below = 0
+            while below < len(known) - 2 and known[below + 1] < score:
+                below += 1
+            low, high = quantiles[row, below], quantiles[row, below + 1]
+            part = (score - known[below]) / (known[below + 1] - known[below])
+            found[row, at] = max(low + part * (high - low), 0.0)
+    return found
 
 
 def sometimes_none(quantiles: np.ndarray, missing: np.ndarray) -> np.ndarray:
@@ -78,5 +91,4 @@ def sometimes_none(quantiles: np.ndarray, missing: np.ndarray) -> np.ndarray:
 
 
 def mean_of(quantiles: np.ndarray) -> np.ndarray:
-    edges = ndtr(np.concatenate([[-np.inf], (SCORES[1:] + SCORES[:-1]) / 2, [np.inf]]))
-    return quantiles @ np.diff(edges)
+    return quantiles @ _WEIGHTS

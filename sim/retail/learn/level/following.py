@@ -39,7 +39,9 @@ def asked_for(length: int, targets: np.ndarray) -> Asked:
 
 def follow(series: Series, design: Design, paces: Sequence[Pace], asked: Asked) -> Followed:
     """`asked` is from `asked_for`."""
-    found = np.stack([track(series, design, pace, asked) for pace in paces], axis=1)
+    found = np.empty((4, len(paces), len(asked.origin)))
+    for member, pace in enumerate(paces):
+        found[:, member] = track(series, design, pace, asked)
     mixed, past = _weighed(series, found, asked, np.array([it.level for it in paces]))
     return Followed(mixed[0], mixed[1], mixed[2], found[0], past[0], past[1])
 
