@@ -11,6 +11,7 @@ import pandas as pd
 from sim.model.errors import InputError
 from sim.retail.advise.advice import Advice, gathered
 from sim.retail.advise.checks import Past
+from sim.retail.advise.gaps import notes_on_sales
 from sim.retail.advise.learning import Learning, Stocked
 from sim.retail.advise.limits import Cut, shared_out, uses_of
 from sim.retail.advise.morning import Foreseen, Known, Line, foreseen, planned
@@ -23,13 +24,11 @@ from sim.retail.learn.forecast.forecaster import Forecaster
 from sim.retail.learn.forecast.forecasting import table_of
 from sim.retail.learn.forecast.settings import Forecasting
 from sim.retail.read.dates import as_date, weekday
-from sim.retail.read.grid import listing
 from sim.retail.settings import Only, Reading
 from sim.runtime.workers import each_item
 
-Kept = tuple[
-    int, Listed, list[Move]
-]  # An item's number, its line of the list, and what that moves.
+# An item's number, its line of the list, and what that moves.
+Kept = tuple[int, Listed, list[Move]]
 
 
 def _believed(
@@ -77,7 +76,7 @@ def listed(learning: Learning, hour: float | None, only: Only) -> tuple[Advice, 
     ]
     work = partial(_advised, hour, records.settings.get("trials", True))
     done = list(each_item(work, tasks, len(tasks), learning.parallel, "Advising"))
-    notes += _gaps(found) + forecaster.notes
+    notes += notes_on_sales(found) + forecaster.notes
     advice = gathered([rows for rows, _ in done if rows], today, hour, notes)
     return replace(advice, files=forecaster.files), [kept for _, kept in done if kept]
 
@@ -144,20 +143,3 @@ def _age_of_count(line: Line, days: np.ndarray) -> list[str]:
     age = int(line.item.today - days[-1])
     when = "yesterday" if age == 1 else f"{age} days ago"
     return [f"Last counted {when}: its stock is worked out since."]
-
-
-def _gaps(items: list[Foreseen]) -> list[str]:
-    """Days that a list expected trade on, and for which the book has no sales."""
-    stores: dict[str, tuple[set, set]] = {}
-    for each in items:
-        listed, demand = each.known.log.listed, each.known.demand.between(each.today - 28)
-        expected, sold = stores.setdefault(demand.label.store, (set(), set()))
-        expected.update(
-            listed.day[
-                (listed.mean > 0) & (listed.day >= each.today - 28) & (listed.day < each.today)
-            ].tolist()
-        )
-        sold.update(demand.days.tolist())
-    days = sorted({day for expected, sold in stores.values() for day in expected - sold})
-    note = f"The book has no sales for {listing([str(as_date(each)) for each in days], 5)}."
-    return [f"{note} If the shop was open then, add them."] * bool(days)

@@ -23,6 +23,7 @@ from sim.retail.read.labels import Label
 BETWEEN_REMARKS = " | "
 PLANNED = "planned"
 _DAYS_NAMED, _WEEKS_SHOWN = 10, 4
+_OFTEN = 5  # Sold-out days in the last seven.
 
 
 class Sticker(NamedTuple):
@@ -151,11 +152,18 @@ class Rows:
             said.append("That is too few to pay for an order.")
         if plan.is_raised:
             said.append(f"It is raised to meet {self.facts.product.availability:.0%} of demand.")
-        if plan.order and self.forecast.probed().mean[self.ahead] > self.forecast.mean[self.ahead]:
+        if plan.order and self._tries_more():
             said.append("It has often sold out, so the order tries more.")
         if (waste := plan.waste.sum()) >= 0.5 * self.facts.portion:
             said.append(f"Expect to throw away about {self._amount(waste)} before it is all gone.")
         return " ".join(said)
+
+    def _tries_more(self) -> bool:
+        latest = self.item.known.demand.table[-7:]
+        sold_out = latest["sold"][latest["stocked"] != 1]
+        if len(sold_out) >= _OFTEN and 0 < sold_out.max() < self.plan.order:
+            return True
+        return bool(self.forecast.probed().mean[self.ahead] > self.forecast.mean[self.ahead])
 
     def _reason(self) -> str:
         """Why any day is unusual, from today until today's order expires."""

@@ -20,7 +20,7 @@ from sim.retail.book.lines import by_item
 from sim.retail.book.new_sales import write_sales
 from sim.retail.book.records import CATALOGUE, EVENTS, Records
 from sim.retail.read.catalogue import Catalogue, Row, read_catalogue
-from sim.retail.read.dates import as_day, order_in
+from sim.retail.read.dates import as_date, as_day, order_in
 from sim.retail.read.deliveries import OWN_ROLES, Deliveries, columns_among_sales, read_deliveries
 from sim.retail.read.drivers import read_drivers
 from sim.retail.read.events import read_events
@@ -35,6 +35,7 @@ from sim.runtime import progress
 
 File: TypeAlias = str | Path | pd.DataFrame
 Found = TypeVar("Found")
+_LONG_GAP = 27  # Days, so that a wrong month shows.
 # Each kind of file, in the order in which they are read, with the key that names its columns.
 KINDS = {
     "sales": "columns",
@@ -139,6 +140,12 @@ class Addition:
                 raise
             self.notes.append(f"{path.name} has no rows of sales.")
             return
+        first, last = int(sales.lines["day"].min()), self.records.last_day
+        if last is not None and first - last > _LONG_GAP:
+            self.notes.append(
+                f"The sales in {path.name} start on {as_date(first)}, but the book's end on "
+                f"{as_date(last)}. If that date is mistyped, undo this addition."
+            )
         self.sales, columns = sales, sales.account["columns"]
         # A day's file is too short to settle what the first one did.
         self.stated |= {f"usual_columns.{role}": None for role in SALES.roles}

@@ -310,3 +310,15 @@ def test_the_lettuce_needs_only_its_new_sales_on_the_second_morning(shared, book
     book.add(sales=lines[dates == dates.max()])
     second = book.today(dates.max() + pd.Timedelta(days=1)).orders.iloc[0]
     assert first["status"] == second["status"] == "ok" and second["order_units"] > 0
+
+
+def test_sales_that_seem_to_be_lacking_or_misdated_are_named(book):
+    book.add(sales=totals([60] * 84), given=ONE_DAY)
+    assert not book.today(on(84)).notes
+    book.add(sales=totals([12], 84))
+    assert "exported before closing" in book.today(on(85)).notes[-1]
+    book.add(sales=totals([58, 61], 84))
+    assert not book.today(on(86)).notes
+    book.add(sales=totals([60], 86))
+    assert book.today(on(95)).notes == ["The book has no sales for 2025-04-03 or since. Add them."]
+    assert "If that date is mistyped" in book.add(sales=totals([60], 87 + 31))[0]
