@@ -37,6 +37,7 @@ _WORTH_A_STICKER = 0.001
 # Shoppers may pass old stock by more than we believe, so a further unit must gain this much.
 _WORTH_KEEPING = 0.015  # Of its price.
 _CAUTION = 0.2
+_HOPE = 1.5  # A discount is tried only if it would be the best for so many standard errors more.
 _TRIAL_COST = 0.12  # The most that a trial may be expected to lose, as a share of those takings.
 
 
@@ -409,17 +410,18 @@ class Planner:
         if not offs:
             return off, False
         takings = product.weights.revenue * max(self.days.demand[1], 1)
-        worth = self._gains(order, offs, plain)
+        worth, hope = self._gains(order, offs, plain)
         best = offs[int(worth.argmax())] if worth.max() > _WORTH_A_STICKER * takings else off
         if (
             product.per_batch
             and best is not off
             and (more := list(self._stickers(best, ages[:1], None)))
         ):
-            deeper = self._gains(order, more, plain)
+            deeper = self._gains(order, more, plain)[0]
             best = more[int(deeper.argmax())] if deeper.max() > worth.max() else best
         if trial and doomed[0] and trial[0] < self.belief.trial_chance:
-            cheap = worth >= max(worth.max(), 0) - _TRIAL_COST * takings
+            to_beat = max(worth.max(), 0)
+            cheap = (worth >= to_beat - _TRIAL_COST * takings) & (hope > to_beat)
             others = [
                 it
                 for it, ok in zip(offs, cheap, strict=True)
@@ -431,12 +433,17 @@ class Planner:
                 return (tried := others[int(trial[1] * len(others))]), tried is not off
         return best, False
 
-    def _gains(self, order: float, offs: list[np.ndarray], plain: np.ndarray) -> np.ndarray:
-        """Of these stickers, less a margin for the error in a learnt response. An assumed one needs
-        none, as it marks only stock that would expire."""
-        found = self._tried([order], offs) - plain
-        at_stake = self.product.weights.revenue * found[:, rollout.MARKED_TODAY].clip(0)
-        return found[:, WORTH] - _CAUTION * self.belief.is_informed * self.belief.doubt * at_stake
+    def _gains(self, order: float, offs: list[np.ndarray], plain: np.ndarray) -> tuple:
+        """Of these stickers, less a margin for the error in a learnt response; and what they would
+        gain if shoppers were keener than we believe. An assumed response needs no margin, as it
+        marks only stock that would expire."""
+        found, weights, doubt = self._tried([order], offs), self.product.weights, self.belief.doubt
+        gain, marked = (found[:, it] - plain[it] for it in (WORTH, rollout.MARKED_TODAY))
+        margin = _CAUTION * self.belief.is_informed * doubt * weights.revenue * marked.clip(0)
+        doomed = found[:, WASTE : WASTE + self.product.life].sum(axis=1)
+        saved = np.minimum(_HOPE * doubt * found[:, rollout.MARKED_TODAY], doomed)
+        prices = weights.revenue * (1 - np.max(offs, axis=1))
+        return gain - margin, gain + saved * (prices + weights.wasted)
 
     def _stickers(
         self, off: np.ndarray, ages: np.ndarray, every: int | None

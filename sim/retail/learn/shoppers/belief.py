@@ -52,7 +52,8 @@ class Shoppers(NamedTuple):
         kept = 1 - min(max(ageing, 0.0), 0.6)
         return self._replace(
             base=self.base + base,
-            mu=self.mu * float(np.exp(mu)),
+            # Shoppers who pay no heed to the price are only a few steps away.
+            mu=self.mu * float(np.exp(mu + max(mu, 0) ** 2 / 2)),
             similarity=float(0.96 * odds / (1 + odds)) if similarity else self.similarity,
             appeal=self.appeal * float(np.exp(appeal)) / kept,
             quality=self.quality if kept == 1 else (self.quality[0], self.quality[-1] * kept),
