@@ -171,6 +171,12 @@ def _pass(cells: np.ndarray, runs: Runs, slab: int, buffers: tuple, customer: tu
         base, first, second = -cost * runs.shortage[effect], chance[effect, 0], chance[effect, 1]
         sources = (0 * source, source, source - offset[effect, 0], source - offset[effect, 1])
         where = (start, end, target)
+        if first == 1:  # Everyone buys, from the one shelf.
+            _run(cells, where, base, (sources[0], sources[2]), (last, first))
+            continue
+        if second == 0:
+            _run(cells, where, base, sources[:3], (last, 1 - first, first))
+            continue
         if chance[effect, 2] == 0:
             _run(cells, where, base, sources, (last, 1 - first - second, first, second))
             continue
