@@ -13,7 +13,9 @@ import policies
 import sim
 from sim.model.groups import fresh_buyers
 from sim.model.policy import NO_DISCOUNT
-from sim.retail.advise.planning import Moment, Planner, Product, Shelf, days_to_plan
+from sim.retail.advise.futures import Moment
+from sim.retail.advise.plan import Product, Shelf
+from sim.retail.advise.planning import Planner, days_to_plan
 from sim.retail.learn.forecast import spread
 from sim.retail.learn.forecast.forecaster import Forecast
 from sim.retail.learn.shoppers.belief import TASTE_KEYS, belief_in

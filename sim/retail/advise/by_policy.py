@@ -19,7 +19,7 @@ from sim.model.policy import (
 from sim.model.scenario import Scenario
 from sim.model.stock import Stores, opening_stores
 from sim.retail.advise.morning import Foreseen, Line, shelf_of
-from sim.retail.advise.planning import Plan, Shelf
+from sim.retail.advise.plan import Plan, Shelf
 from sim.retail.read.dates import weekday
 
 # Past any days that a policy treats apart as the first of a run.

@@ -11,7 +11,8 @@ from sim.model.errors import InputError
 from sim.model.groups import MAX_CAPACITY, Markdown
 from sim.model.scenario import Scenario
 from sim.model.statement import nest
-from sim.retail.advise.planning import Moment, Product
+from sim.retail.advise.futures import Moment
+from sim.retail.advise.plan import Product
 from sim.retail.book.counts import Terms
 from sim.retail.learn.fit.cautions import ASSUMED_FACTS
 from sim.retail.learn.fit.opening import Hours

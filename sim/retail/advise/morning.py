@@ -15,7 +15,9 @@ import numpy as np
 
 from sim.model.policy import NO_DISCOUNT
 from sim.retail.advise.facts import Facts
-from sim.retail.advise.planning import Moment, Plan, Planner, Shelf, days_to_plan
+from sim.retail.advise.futures import Moment
+from sim.retail.advise.plan import Plan, Shelf
+from sim.retail.advise.planning import Planner, days_to_plan
 from sim.retail.book import log
 from sim.retail.book.counts import as_counted
 from sim.retail.book.log import Listed, Log, Move

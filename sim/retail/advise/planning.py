@@ -9,29 +9,26 @@ pays for the rest of a day. The order and the stickers are improved in turn.
 
 from collections.abc import Iterator
 from copy import copy
-from functools import lru_cache
 from statistics import NormalDist
-from typing import NamedTuple
 
 import numpy as np
 
-from sim.model.accounts import Weights, objective_weights
 from sim.model.policy import NO_DISCOUNT
-from sim.model.scenario import Scenario
 from sim.retail.advise import rollout
-from sim.retail.advise.rollout import BY_RULE, ORDER, WASTE, WORTH, Days, Start, Terms, Trials
+from sim.retail.advise.futures import PATHS, Moment, days_for, even_scores, futures
+from sim.retail.advise.plan import Plan, Product, Shelf
+from sim.retail.advise.rollout import BY_RULE, ORDER, WASTE, WORTH, Start, Terms, Trials
 from sim.retail.learn.forecast import spread
 from sim.retail.learn.forecast.forecaster import Forecast
 from sim.retail.learn.shoppers.belief import Belief, choices_of
 
-_PATHS, _FEW_PATHS, _PATHS_FOR_HABITS = 96, 32, 16
+_FEW_PATHS, _PATHS_FOR_HABITS = 32, 16
 # Where orders come days apart, today's sets the rhythm of the next, which takes long to fade.
 DAYS_AFTER, _DAYS_AFTER_IF_DAILY = 9, 2
 _SAFETY = (-0.6, 0.0, 0.5, 1.0, 1.6, 2.3)
 _ORDERS_TRIED = 60  # Where the worth of every order is asked for. The rest lie between them.
 _OLDEST_BATCHES = 3  # Stickers are tried on so many batches, and on all together.
 _NO_HABITS = np.zeros((0, rollout.GLUTS, rollout.COVERS))
-_NORMAL = NormalDist()
 # A sticker must gain this share of the day's takings, which the futures' noise does not.
 _WORTH_A_STICKER = 0.001
 # Shoppers may pass old stock by more than we believe, so a further unit must gain this much.
@@ -41,105 +38,10 @@ _HOPE = 1.5  # A discount is tried only if it would be the best for so many stan
 _TRIAL_COST = 0.12  # The most that a trial may be expected to lose, as a share of those takings.
 
 
-class Product(NamedTuple):
-    """All that a plan needs of a scenario. Amounts are in portions."""
-
-    life: int
-    weights: Weights  # Its `revenue` is what a unit at the regular price is worth.
-    case: float
-    most: float
-    room: float
-    discounts: tuple[float, ...]
-    per_batch: bool
-    availability: float = 0.0  # The share of demand that the order must meet.
-    # Unless the shoppers' answer is known, a batch gets a sticker only if this share would expire.
-    least_waste: float = 0.25
-    least: float = 0.0  # In an order, if there is one.
-
-    @classmethod
-    def of(cls, scenario: Scenario) -> "Product":
-        supply, weights = scenario.supply, objective_weights(scenario)
-        weights = Weights(
-            *map(float, weights._replace(revenue=weights.revenue * scenario.product.price))
-        )
-        amounts = float(supply.case_size), float(supply.capacity), float(supply.max_stock or np.inf)
-        markdown = scenario.markdown
-        terms = (
-            scenario.product.shelf_life,
-            weights,
-            *amounts,
-            markdown.discounts,
-            markdown.per_batch,
-        )
-        return cls(*terms)._replace(least=float(supply.min_order))
-
-    @property
-    def too_few(self) -> float:
-        """What a unit too few costs."""
-        return self.weights.revenue + self.weights.short - self.weights.ordered
-
-    @property
-    def too_many(self) -> float:
-        """What a unit costs that is thrown away."""
-        return self.weights.ordered + self.weights.held + self.weights.wasted
-
-
-class Shelf(NamedTuple):
-    stock: np.ndarray  # By age, freshest first, with today's delivery.
-    off: np.ndarray  # Each batch's discount, or NO_DISCOUNT.
-    coming: np.ndarray  # By day from today. NaN where no order is on record.
-
-    def times(self, factor: float) -> "Shelf":
-        return Shelf(self.stock * factor, self.off, self.coming * factor)
-
-
-class Moment(NamedTuple):
-    """Shares of a day's customers who have come."""
-
-    decisions: tuple[float, ...] = (0.0,)  # By each of a day's decisions.
-    passed: float = 0.0  # By now.
-
-
-class Plan(NamedTuple):
-    order: float
-    off: np.ndarray
-    sales: float  # From now until closing, as are the next two.
-    markdown_sales: float
-    waste_today: float
-    waste: np.ndarray  # By day, until all that is on hand, on order and now ordered has expired.
-    is_trial: bool = False
-    is_capped: bool = False
-    is_raised: bool = False  # For the sake of `availability`.
-    is_order_tried: bool = False  # It does not pay, but will show what sells.
-
-    def times(self, portion: float) -> "Plan":
-        """In the sales file's unit."""
-        amounts = (portion * each for each in self[2:6])  # type: ignore[operator]
-        return Plan._make([round(portion * self.order, 9), self.off, *amounts, *self[6:]])
-
-
 def days_to_plan(product: Product, due: np.ndarray) -> int:
     """Until the next order has expired, and the orders that it displaces have been felt."""
     arrival = int(due[due >= 0][0]) if (due >= 0).any() else 0
     return arrival + product.life + DAYS_AFTER * (product.life > 1)
-
-
-def days_for(
-    mean: np.ndarray, variance: np.ndarray, is_open: np.ndarray, due: np.ndarray, life: int
-) -> Days:
-    """`due` and `is_open` may run on beyond the forecast."""
-    length, due = len(mean), due[: len(mean)].astype(np.int64)
-    arrivals = np.append(np.unique(due[due >= 0]), 10**6)
-    covers = np.minimum(
-        arrivals[np.searchsorted(arrivals, due, "right")], np.maximum(due, 0) + life
-    )
-    totals = np.zeros((2, 2 + max(length, covers.max()) + life))
-    for total, each in zip(totals, (mean, variance), strict=True):
-        total[1 : length + 1], total[length + 1 :] = each, each.sum() / length
-    opened = np.append(np.flatnonzero(is_open), 10**6)
-    gap = opened[np.searchsorted(opened, np.arange(length), "right")] - np.arange(length)
-    lasts = np.where(is_open[:length], np.maximum(life - np.where(gap > 10**5, 1, gap), 0), life)
-    return Days(due, covers, lasts, totals[0].cumsum(), totals[1].cumsum(), np.ones(1), 0)
 
 
 class Planner:
@@ -287,7 +189,7 @@ class Planner:
         return off if self.product.per_batch else np.where(off == NO_DISCOUNT, off, off.max())
 
     def _tried(
-        self, orders: list, offs: list, rules: list | None = None, paths: int = _PATHS
+        self, orders: list, offs: list, rules: list | None = None, paths: int = PATHS
     ) -> np.ndarray:
         count = max(len(orders), len(offs), len(rules or ()))
         order, off, rule = (
@@ -346,11 +248,9 @@ class Planner:
             return 0.0
         quantiles, case = self.forecast.quantiles[day][None], product.case
         there = self.start.coming[day] if day else self.start.stock[0]
-        score = _NORMAL.inv_cdf(min(product.too_few / (product.too_few + product.too_many), 0.9999))
-        ideal = min(
-            max(round(spread.at_scores(quantiles, np.array([[score]]))[0, 0]) - there, 0),
-            self._most,
-        )
+        chance = min(product.too_few / (product.too_few + product.too_many), 0.9999)
+        wanted = spread.at_scores(quantiles, np.array([[NormalDist().inv_cdf(chance)]]))[0, 0]
+        ideal = min(max(round(wanted) - there, 0), self._most)
         if ideal % case == 0 and ideal >= self._least and not product.weights.delivery:
             return float(ideal)
         orders = np.array([0, np.floor(ideal / case), np.ceil(ideal / case)]) * case
@@ -360,7 +260,9 @@ class Planner:
     def _newsvendors_worth(self, orders: np.ndarray) -> np.ndarray:
         product, day = self.product, self.days.due[0]
         there = self.start.coming[day] if day else self.start.stock[0]
-        demand = np.rint(spread.at_scores(self.forecast.quantiles[day][None], _even(2000)[None]))
+        demand = np.rint(
+            spread.at_scores(self.forecast.quantiles[day][None], even_scores(2000)[None])
+        )
         sold = np.minimum(demand, there + orders[:, None]).mean(axis=1)
         gains = (product.too_few + product.too_many) * sold - product.too_many * orders
         return gains - product.weights.delivery * (orders > 0)
@@ -460,52 +362,3 @@ class Planner:
                 if marked.tobytes() not in seen:
                     seen.add(marked.tobytes())
                     yield marked
-
-
-def futures(forecast: Forecast, length: int, moment: Moment) -> np.ndarray:
-    """[path, day, part, demand or luck], in whole portions. Today's begins at `moment.passed`."""
-    level, own, splits, choices = _luck(length, len(moment.decisions))
-    shared = forecast.shared[:length, None]
-    scores = np.sqrt(shared) * level + np.sqrt(1 - shared) * own
-    left = np.rint(spread.at_scores(forecast.quantiles[:length], scores))
-    paths = np.stack([np.zeros(choices.shape), choices], axis=3)
-    if len(moment.decisions) > 1 or moment.passed:
-        # A basket or a burst falls in one part of the day, but the weather moves them all.
-        clumps = np.clip(left.var(axis=1) / (left.mean(axis=1) + 1e-9), 1, 3)[:, None]
-        starts = np.tile([*moment.decisions, 1.0], (length, 1))
-        starts[0] = np.maximum(starts[0], moment.passed)
-        starts = np.column_stack([np.zeros(length), starts])
-        for part, luck in enumerate(splits):
-            share = ((starts[:, part + 1] - starts[:, part]) / (1 - starts[:, part] + 1e-12))[
-                :, None
-            ]
-            come = np.rint(share * left + luck * np.sqrt(share * (1 - share) * left * clumps)).clip(
-                0, left
-            )
-            left = left - come
-            if part:
-                paths[:, :, part - 1, 0] = come.T
-    paths[:, :, -1, 0] = left.T
-    return paths
-
-
-@lru_cache(4)
-def _even(count: int) -> np.ndarray:
-    return np.array([_NORMAL.inv_cdf((each + 0.5) / count) for each in range(count)])
-
-
-@lru_cache(128)
-def _luck(days: int, parts: int) -> tuple[np.ndarray, ...]:
-    """Normal scores that never change: evenly spread, nearly uncorrelated, and in mirrored pairs,
-    so that the first few paths are a fair sample too."""
-    half, rows = _PATHS // 2, 1 + days * (1 + 2 * parts)
-    random, sizes = np.random.default_rng(0), _even(_PATHS)[half:]
-    scores = random.permuted(np.tile(sizes, (rows, 1)), axis=1) * random.choice(
-        [-1, 1], (rows, half)
-    )
-    first = scores[: min(days + 1, half // 2)]
-    white = np.linalg.solve(np.linalg.cholesky(first @ first.T), first)
-    first[:] = np.sign(white) * sizes[np.abs(white).argsort(axis=1).argsort(axis=1)]
-    scores = np.stack([scores, -scores], axis=2).reshape(rows, _PATHS)
-    splits, choices = scores[1 + days :].reshape(2, parts, days, _PATHS)
-    return scores[0], scores[1 : 1 + days], splits, np.ascontiguousarray(choices.T)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from sim.retail.advise.facts import facts_from
+from sim.retail.advise.futures import Moment
 from sim.retail.advise.morning import Foreseen, Known, delivery_days, planned, planner_for
-from sim.retail.advise.planning import Moment
 from sim.retail.advise.rows import reduced
 from sim.retail.book import log
 from sim.retail.book.counts import as_counted

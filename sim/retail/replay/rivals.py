@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.model.errors import InputError
-from sim.retail.advise.planning import Product
+from sim.retail.advise.plan import Product
 from sim.retail.read import dates, values
 from sim.retail.read.dates import as_date, weekday
 from sim.retail.read.deliveries import DELIVERED

@@ -10,7 +10,7 @@ from sim.model.policy import NO_DISCOUNT
 from sim.model.scenario import Scenario
 from sim.model.stock import Stores
 from sim.retail.advise.facts import Facts
-from sim.retail.advise.planning import Shelf
+from sim.retail.advise.plan import Shelf
 from sim.retail.learn.shoppers.belief import choices_of
 from sim.retail.learn.shoppers.trade import sold_from
 

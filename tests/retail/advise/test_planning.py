@@ -8,8 +8,10 @@ import sim
 from benchmarks.planner import share_of_optimum
 from sim.model.policy import NO_DISCOUNT
 from sim.retail.advise.facts import facts_in
+from sim.retail.advise.futures import Moment
 from sim.retail.advise.morning import delivery_days
-from sim.retail.advise.planning import Moment, Planner, Shelf
+from sim.retail.advise.plan import Shelf
+from sim.retail.advise.planning import Planner
 from sim.retail.learn.forecast import spread
 from sim.retail.learn.forecast.forecaster import Forecast
 from tests.dated_shop import day
