@@ -260,9 +260,8 @@ class Planner:
     def _newsvendors_worth(self, orders: np.ndarray) -> np.ndarray:
         product, day = self.product, self.days.due[0]
         there = self.start.coming[day] if day else self.start.stock[0]
-        demand = np.rint(
-            spread.at_scores(self.forecast.quantiles[day][None], even_scores(2000)[None])
-        )
+        quantiles = self.forecast.quantiles[day][None]
+        demand = np.rint(spread.at_scores(quantiles, even_scores(2000)[None]))
         sold = np.minimum(demand, there + orders[:, None]).mean(axis=1)
         gains = (product.too_few + product.too_many) * sold - product.too_many * orders
         return gains - product.weights.delivery * (orders > 0)

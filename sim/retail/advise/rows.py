@@ -245,9 +245,14 @@ class Rows:
             self.item.is_gone,
         )
         grave = {"demand far above sales": self.plan.order > 0, "few promotions": marks_fresh}
-        return checks.warnings(proposal, self.past) + [
-            CAUTIONS[it] for it in facts.cautions if grave.get(it)
-        ]
+        said = checks.warnings(proposal, self.past)
+        said += [CAUTIONS[it] for it in facts.cautions if grave.get(it)]
+        if missing := self.item.shelves.days.missing[-2:].sum() * (not line.is_counted):
+            said.append(
+                f"By the book, {self._amount(missing)} were left last night, but the sales suggest "
+                "that it sold out. The order takes the shelf as empty: count it to be sure."
+            )
+        return said
 
     def _stickers(self) -> list[Sticker]:
         line, price, found = self.line, self.facts.price, []

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.model.policy import NO_DISCOUNT
-from sim.retail.book import log
+from sim.retail.book import log, missing_stock
 from sim.runtime.kernels import hot_loop, kernel
 
 UNKNOWN, LASTED, SOLD_OUT = range(3)
@@ -24,6 +24,10 @@ class Till(NamedTuple):
     sold: np.ndarray  # An estimate, where the day's sales are not in.
     marked: np.ndarray  # NaN where the till does not show markdowns.
     is_known: np.ndarray  # Its sales are in, and a list or a record says what it had to sell.
+    is_flagged: np.ndarray  # The sales file says that it sold out.
+    mean: np.ndarray  # Of demand, as listed that morning; NaN without a list.
+    variance: np.ndarray
+    step: float  # As in `missing_stock`.
 
 
 class Days(NamedTuple):
@@ -33,6 +37,7 @@ class Days(NamedTuple):
     oldest_sold: np.ndarray  # Of the batch on its last day.
     at_stake: np.ndarray  # The units that could as well have come from that batch as from another.
     surplus: np.ndarray  # The next morning's count less the book's figure; NaN without a count.
+    missing: np.ndarray  # Left in the book at closing, though the sales show an empty shelf.
 
 
 class Parts(NamedTuple):
@@ -57,16 +62,25 @@ def lived(moves: np.ndarray, first: int, till: Till, life: int, freshest: float)
     """`freshest` is the share of shoppers who take the freshest unit. The last day is not
     closed."""
     count, most = len(till.sold), len(till.sold) + int((moves[:, 1] > 0).sum())
-    zeros, columns = np.zeros((5, count)), np.zeros((4, most))
-    days = Days(zeros[0], zeros[1], zeros[2], zeros[3], zeros[4], np.full(count, np.nan))
+    zeros, columns = np.zeros((6, count)), np.zeros((4, most))
+    days = Days(zeros[0], zeros[1], zeros[2], zeros[3], zeros[4], np.full(count, np.nan), zeros[5])
     by_age = np.zeros((most, life)), np.zeros((most, life))
     parts = Parts(columns[0], columns[1], by_age[0], by_age[1], columns[2], columns[3])
     stock, off = np.zeros(life), np.full(life, NO_DISCOUNT)
     coming, at, part = np.full(count + _LONGEST_WAIT, np.nan), 0, 0
+    chances, left = missing_stock.none_missing(), 0.0
     for day in range(count):
         shelf, hour, earlier = (stock, off, coming), 0.0, part
+        if _is_counted(moves, at, first + day) or not stock.any():
+            missing_stock.write_off(chances, np.inf)
+        elif _ran_out_unseen(chances, till, day - 1, left, days):
+            days.outcome[day - 1], days.missing[day - 1] = SOLD_OUT, left
+            days.wasted[day - 1] += stock.sum()
+            stock[:], off[:] = 0.0, NO_DISCOUNT
         while True:
             at, discarded = _move(moves, at, (first, day, hour), shelf, days)
+            if hour:
+                missing_stock.write_off(chances, np.inf)
             parts.day[part], parts.hour[part] = first + day, hour
             for age in range(life):
                 off[age] = off[age] if stock[age] > 0 else NO_DISCOUNT
@@ -77,10 +91,32 @@ def lived(moves: np.ndarray, first: int, till: Till, life: int, freshest: float)
             hour = moves[at, 1]
         if day < count - 1:
             _trade(till, day, (earlier, part), parts, days, (stock, off, freshest))
+            left = stock.sum()
             _close(stock, off, discarded, day, days)
     moments, shelves = columns[:, :part].copy(), (by_age[0][:part], by_age[1][:part])
     kept = Parts(moments[0], moments[1], shelves[0], shelves[1], moments[2], moments[3])
     return Shelves(days, kept, stock, off, coming[count - 1 :])
+
+
+@hot_loop
+def _is_counted(moves: np.ndarray, at: int, day: int) -> bool:
+    """On that morning, whose moves begin `at`."""
+    while at < len(moves) and moves[at, 0] == day and moves[at, 1] == 0:
+        if moves[at, 2] == log.COUNTED:
+            return True
+        at += 1
+    return False
+
+
+@hot_loop
+def _ran_out_unseen(chances: np.ndarray, till: Till, day: int, left: float, days: Days) -> bool:
+    """Whether the shelf was empty at the end of a day on which the book had stock `left`."""
+    step, is_empty = till.step, till.is_flagged[day]
+    if not is_empty and days.outcome[day] == LASTED and till.mean[day] > 0:
+        demand = till.mean[day] / step, till.variance[day] / step**2
+        is_empty = missing_stock.is_empty(chances, left / step, till.sold[day] / step, *demand)
+    missing_stock.write_off(chances, np.inf if is_empty else days.wasted[day] / step)
+    return is_empty
 
 
 @hot_loop

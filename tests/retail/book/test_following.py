@@ -161,3 +161,36 @@ def test_an_order_that_follows_a_fall_or_a_sell_out_raises_no_alarm(book):
     orders = book.today(on(90)).orders.set_index("item")
     assert 4 <= orders.at["bun", "order_units"] <= 8 and orders.at["pie", "order_units"] == 24
     assert not orders["warnings"].any()
+
+
+def never_counted(book, demand, freshest_first, stolen):
+    """Each morning's row and the day's sales, for a three-day item in a shop that never counts."""
+    book.add(sales=totals(demand[:56]), given=ONE_DAY | {"product.shelf_life": 3})
+    rows, shelf = [], [0, 0]
+    for day in range(56, len(demand)):
+        row = book.today(on(day)).orders.iloc[0]
+        shelf, wanted = [row["order_units"] - stolen, *shelf[:2]], demand[day]
+        for age in range(3) if freshest_first else (2, 1, 0):
+            taken = min(shelf[age], wanted)
+            shelf[age], wanted = shelf[age] - taken, wanted - taken
+        rows.append({**row, "sold": demand[day] - wanted})
+        book.add(sales=totals([demand[day] - wanted], day))
+    return pd.DataFrame(rows)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("freshest_first", "stolen"), [(True, 0), (False, 2), (False, 0)])
+def test_stock_that_only_the_book_has_does_not_starve_the_shelf(book, freshest_first, stolen):
+    demand = np.random.default_rng(3).poisson(30, 112)
+    days = never_counted(book, demand, freshest_first, stolen)
+    assert days["sold"][-28:].sum() > 0.9 * demand[-28:].sum()
+    assert days["forecast"].iloc[-1] == pytest.approx(30, rel=0.15)
+    doubted = days["warnings"].str.contains("count it to be sure").sum()
+    assert doubted > 2 if freshest_first or stolen else doubted <= 2
+
+
+def test_a_sold_out_flag_empties_the_books_shelf(book):
+    book.add(sales=totals([30] * 56), given=ONE_DAY | {"product.shelf_life": 3})
+    book.today(on(56))
+    book.add(sales=totals([25], 56, **{"sold out": 1}))
+    assert book.today(on(57)).orders.iloc[0]["on_hand"] == 0

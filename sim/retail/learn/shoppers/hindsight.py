@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sim.model.policy import NO_DISCOUNT
+from sim.retail.book import missing_stock
 from sim.retail.book.log import Log
 from sim.retail.book.shelves import LASTED, SOLD_OUT, UNKNOWN, Shelves, Till, lived
 from sim.retail.learn.forecast.demand import Demand
@@ -44,7 +45,13 @@ def in_hindsight(
     if cut > log.start:
         earlier, known = log.before(cut), demand.between(first, cut)
         digest = hashlib.sha256(repr((belief, life, demand.portion, min(days[0], cut))).encode())
-        for each in (*earlier, known.days, known.sold, known.table["marked"]):
+        for each in (
+            *earlier,
+            known.days,
+            known.sold,
+            known.table["marked"],
+            known.table["flagged"],
+        ):
             digest.update(each.tobytes())
         if (key := digest.hexdigest()) not in learnt:
             till = _till(known, earlier, first, (min(days[0], cut), cut))
@@ -81,7 +88,12 @@ def _till(demand: Demand, log: Log, first: int, days: tuple[int, int]) -> Till:
     named = np.concatenate([listed.day, listed.due, log.moves[:, 0]]) - first
     covered[named[named < len(sold)].astype(int)] = True
     is_known[at] = covered[at]
-    return Till(sold, marked, is_known)
+    is_flagged, (mean, variance) = np.zeros(len(sold), bool), np.full((2, len(sold)), np.nan)
+    is_flagged[at], mornings = own.table["flagged"] > 0, listed.hour == 0
+    on = listed.day[mornings].astype(int) - first
+    mean[on], variance[on] = listed.mean[mornings], listed.variance[mornings]
+    step = missing_stock.step_for(mean, demand.portion)
+    return Till(sold, marked, is_known, is_flagged, mean, variance, step)
 
 
 def _relearnt(
