@@ -1,206 +1,227 @@
-"""My product: what to do, what it gains over today, and what if."""
+"""The what-if of one product: what to do today, what a change would do, and a waste target."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from shiny import Inputs, Outputs, reactive, render, ui
 
-from sim.app import product_form, views
-from sim.app.product_form import RUN
+from sim.app import product_form
+from sim.app.product_form import RUN, Typed
+from sim.app.screens import TEMPLATES
 from sim.app.words import plain
-from sim.app.work import Work, work_ui
+from sim.app.work import Work
 from sim.model.errors import InputError
 from sim.model.policy import Policy
-from sim.model.scenario import Scenario
 from sim.report.compare.findings import Findings
 from sim.report.compare.words import conclusion
-from sim.report.kit.style import percent
-from sim.report.kit.wording import YEAR
+from sim.report.kit.style import in_currency, label, money, number, percent
+from sim.report.kit.wording import YEAR, direction, goes
 from sim.report.whatif import page as whatif_words
+from sim.studies.advice.choice import worth_changing
 from sim.studies.advice.study import advice
-from sim.studies.compare import Comparison, compare
+from sim.studies.compare import PRACTICE, Comparison, compare
 from sim.studies.frontier import PRICE, frontier
+from sim.studies.paired import against
 from sim.studies.whatif import whatif
-from sim.studies.whatif_changes import changed, moves
+from sim.studies.whatif_changes import moves
 
-Stated = Callable[[], Scenario | str]
+_A_YEAR = YEAR / RUN.days
+_PLOT = (70, 400), (148, 24)  # The curve's left and right, and its bottom and top.
+
+
+class Today(NamedTuple):
+    typed: Typed  # With the level that stands for what is thrown away.
+    found: Comparison
+    unmarked: pd.DataFrame | None  # The practice, and the same without its markdowns.
 
 
 class _Works(NamedTuple):
     compare: Work
     advice: Work
     whatif: Work
-    frontier: Work
     target: Work
-
-
-def panel(first: Mapping[str, str]) -> ui.Tag:
-    results = ui.div(
-        work_ui("compare"),
-        work_ui("advice"),
-        ui.output_ui("verdict"),
-        ui.input_action_button("again", "Work it out again", class_="btn-sm"),
-        ui.h2("What if?"),
-        product_form.sliders(),
-        work_ui("whatif"),
-        ui.output_ui("whatif"),
-        ui.output_ui("pictures"),
-        ui.h2("Less waste"),
-        product_form.slider("cut", "Cut today's waste by", 0, 95),
-        work_ui("target"),
-        work_ui("frontier"),
-        ui.output_ui("frontier"),
-        ui.output_ui("file"),
-    )
-    return ui.div(ui.div(product_form.form(first)), results, class_="columns")
+    frontier: Work
 
 
 def server(inputs: Inputs, outputs: Outputs, policies: Mapping[str, Policy]) -> None:
+    """The page sends each of its forms whole: `product`, `change` and `waste`."""
     works = _Works(*(Work(name, inputs, outputs) for name in _Works._fields))
     best, simple = policies["auto"], policies["simple"]
 
     @reactive.calc
-    def typed() -> dict[str, Any]:
-        return product_form.with_level({it: inputs[it]() for it in product_form.INPUTS}, best)
-
-    @reactive.calc
-    def scenario() -> Scenario | str:
-        """Or what is wrong with it."""
+    def faults() -> list[str]:
         try:
-            return product_form.scenario_of(typed())
+            product_form.today_of(inputs.product())
         except InputError as error:
-            return str(error)
+            return str(error).splitlines()
+        return []
 
     @reactive.effect
     def quick_answer() -> None:
         inputs.again()
         for work in works:
             work.clear()
-        if isinstance(stated := scenario(), Scenario):
-            rivals = {"kcdp": best, "no_markdown": policies["no_markdown"]}
-            works.compare.start(partial(compare, stated, rivals, "fast", RUN))
+        if not faults():
+            works.compare.start(partial(measured, inputs.product(), best, policies["no_markdown"]))
 
     @reactive.effect
-    def longer_work() -> None:
-        if found := works.compare.result():
-            works.advice.start(partial(_advised, found, simple))
-            with reactive.isolate():
-                works.whatif.start(partial(_before_and_after, typed(), best))
+    def rule_for_staff() -> None:
+        if today := works.compare.result():
+            works.advice.start(partial(_advised, today.found, simple))
 
     @reactive.effect
-    def curve() -> None:
-        if found := works.advice.result():
-            keys: dict[str, Any] = {"engine": "fast", "run": RUN, "waste_cut": None, "alphas": []}
-            works.frontier.start(partial(frontier, found.scenario, best, **keys))
+    def before_and_after() -> None:
+        works.whatif.clear()
+        if today := works.compare.result():
+            works.whatif.start(partial(changes, today.typed | inputs.change(), best))
 
     @reactive.effect
     def less_waste() -> None:
         works.target.clear()
-        if (cut := inputs.cut() / 100) and (found := works.compare.result()):
-            works.target.start(partial(_advised, found, simple, cut))
+        if (cut := int(inputs.waste()["cut"]) / 100) and (today := works.compare.result()):
+            works.target.start(partial(_advised, today.found, simple, cut))
+
+    @reactive.effect
+    def curve() -> None:
+        with reactive.isolate():
+            is_drawn = works.frontier.result() is not None
+        if (found := works.target.result()) and not is_drawn:
+            keys: dict[str, Any] = {"engine": "fast", "run": RUN, "waste_cut": None, "alphas": []}
+            works.frontier.start(partial(frontier, found.scenario, best, **keys))
 
     for place in product_form.PLACES:
-        _show_problems(place, scenario, outputs)
-    _show_answers(outputs, scenario, works)
-
-
-def _show_problems(place: str, scenario: Stated, outputs: Outputs) -> None:
-    @outputs(id=f"{place}_problem")
-    @render.ui
-    def problem() -> ui.Tag | None:
-        lines = stated.splitlines() if isinstance(stated := scenario(), str) else []
-        return views.problem(" ".join(it for it in lines if product_form.place_of(it) == place))
-
-
-def _show_answers(outputs: Outputs, scenario: Stated, works: _Works) -> None:
-    @render.ui
-    def verdict() -> Any:
-        if not (found := works.advice.result()):
-            if (quick := works.compare.result()) and not works.advice.error():
-                return views.answer(_so_far(Findings.of(quick)))
-            wrong = "Correct the marked field." if isinstance(scenario(), str) else ""
-            return views.problem(wrong or works.compare.error() or works.advice.error())
-        return views.answer(*conclusion(found)), views.notes(found.notes)
-
-    @outputs(id="whatif")
-    @render.ui
-    def what_if() -> Any:
-        return (
-            ui.p(plain(said))
-            if (said := works.whatif.result())
-            else views.problem(works.whatif.error())
-        )
-
-    @render.ui
-    def pictures() -> Any:
-        found = works.compare.result()
-        return _pictures(works.advice.result() or Findings.of(found)) if found else None
-
-    @outputs(id="frontier")
-    @render.ui
-    def less_waste() -> Any:
-        target, table, found = (it.result() for it in (works.target, works.frontier, works.advice))
-        return (
-            views.answer(*conclusion(target)) if target else views.problem(works.target.error()),
-            views.problem(works.frontier.error())
-            if table is None
-            else _curve(table, target or found),
-        )
+        _show(f"{place}_problem", "problem", partial(_faults_at, place, faults), inputs, outputs)
+    _show("verdict", "verdict", lambda: _verdict(works, faults()), inputs, outputs)
+    _show("whatif", "changes", lambda: _changes(works.whatif), inputs, outputs)
+    _show("target", "target", lambda: _target(works), inputs, outputs)
 
     @outputs(id="scenario")
     @render.download_button(filename="my-product.yaml", media_type="application/yaml")
     def download() -> Iterator[str]:
-        if isinstance(stated := scenario(), Scenario):
-            yield product_form.as_file(stated)
+        yield product_form.as_file(product_form.today_of(works.compare.result().typed))
 
+
+def _show(
+    name: str, macro: str, shown: Callable[[], dict], inputs: Inputs, outputs: Outputs
+) -> None:
+    """Fill the page's element of that name from a macro of answers.html."""
+
+    @outputs(id=name, suspend_when_hidden=False)
     @render.ui
-    def file() -> Any:
-        is_sound = isinstance(scenario(), Scenario)
-        return ui.download_button("scenario", "Download the scenario") if is_sound else None
+    def drawn() -> ui.HTML:
+        with in_currency(inputs.product().get("currency", "")):
+            return ui.HTML(getattr(TEMPLATES.get_template("answers.html").module, macro)(**shown()))
+
+
+def _faults_at(place: str, faults: Callable[[], list[str]]) -> dict:
+    return {"text": " ".join(it for it in faults() if product_form.place_of(it) == place)}
+
+
+def measured(typed: Typed, best: Any, no_markdown: Any) -> Today:
+    typed = product_form.with_level(typed, best)
+    today, unmarked = product_form.today_of(typed), None
+    if today.practice.steps:
+        pair = {
+            PRACTICE: best.within(**today.practice.restriction),
+            "plain": best.within(rule="no_markdown", base_stock=today.practice.base_stock),
+        }
+        unmarked = against(compare(today, pair, "fast", RUN).results, PRACTICE)
+    found = compare(today, {"kcdp": best, "no_markdown": no_markdown}, "fast", RUN)
+    return Today(typed, found, unmarked)
 
 
 def _advised(found: Comparison, simple: Policy, waste_cut: float | None = None) -> Findings:
     return Findings.of(found, advice(found, simple, waste_cut))
 
 
-def _so_far(found: Findings) -> str:
-    """While the rule in words is being found."""
-    today, most = (found.summary[found.metric][it] for it in (found.baseline, found.best))
+def _verdict(works: _Works, faults: list[str]) -> dict:
+    trouble = "Correct the marked field." if faults else works.compare.error()
+    if trouble or not (today := works.compare.result()):
+        return {"trouble": trouble}
+    advised = works.advice.result()
+    found = advised or Findings.of(today.found)
+    rows = found.summary.loc[list(dict.fromkeys([PRACTICE, *found.summary.index]))]
+    table = {
+        "A year": [plain(label(name)) for name in rows.index],
+        "Profit": rows[found.metric].map(found.yearly),
+        "Thrown away": rows["units_wasted"].map(_yearly_units),
+        "Demand met": rows["fill_rate"].map(percent),
+    }
+    return {
+        "trouble": works.advice.error(),
+        "said": advised and conclusion(advised),
+        "ladder": "" if today.unmarked is None else ladder_in_words(today.unmarked),
+        "level": today.typed["level"],
+        "rows": pd.DataFrame(table),
+        "remarks": [note for note in found.notes if not note.startswith("The ladder adds")],
+    }
+
+
+def _yearly(total: float) -> str:
+    return money(total * _A_YEAR, 0)
+
+
+def _yearly_units(total: float) -> str:
+    return number(total * _A_YEAR, 0)
+
+
+def ladder_in_words(table: pd.DataFrame) -> str:
+    gain, waste = table["net_profit_diff"]["plain"], table["units_wasted"]
+    is_clear = worth_changing(table, PRACTICE, "net_profit")["plain"] or (
+        table["net_profit_diff_high"]["plain"] < 0 and round(gain * _A_YEAR)
+    )
+    worth = f"{direction(gain, 'lose', 'earn')} you {_yearly(abs(gain))} a year"
     return (
-        f"Today's practice makes {found.yearly(today)} a year, and the best that can be done is "
-        f"{found.yearly(most)}. A rule for staff is on its way."
+        f"Your markdowns {worth if is_clear else 'about break even'}. Without them, waste "
+        f"{goes(waste[PRACTICE], waste['plain'], _yearly_units)} units a year."
     )
 
 
-def _before_and_after(typed: Mapping[str, Any], best: Policy) -> str:
-    """What the sliders do in a year, to a shop that keeps today's practice."""
-    if not (change := product_form.change_of(typed)):
-        return ""
+def changes(typed: Typed, best: Policy) -> tuple[str, pd.DataFrame] | None:
+    """The change in words, and `whatif`'s table."""
     today = product_form.today_of(typed)
-    table = whatif(today, change, best, "fast", RUN, weeks=False)
-    table[["profit", "net_profit", "objective", "units_wasted"]] *= YEAR / RUN.days
-    moved = whatif_words.in_words(moves(today, change))
-    said = whatif_words.opening(table, today, changed(today, change), moved)
-    return f"{said} That is over a year, if you keep today's practice."
+    if not (change := product_form.change_of(typed, today)):
+        return None
+    moved = whatif_words.the_change(whatif_words.in_words(moves(today, change)))
+    return moved, whatif(today, change, best, "fast", RUN, weeks=False).set_index("case")
 
 
-def _pictures(found: Findings) -> ui.Tag:
-    money, summary = found.summary[found.metric], found.summary
-    return ui.div(
-        views.bars("Profit a year", money, money.map(found.yearly)),
-        views.bars("Waste", summary["waste_rate"], summary["waste_rate"].map(percent)),
-        views.bars("Availability", summary["fill_rate"], summary["fill_rate"].map(percent)),
-        class_="pictures",
-    )
+def before_and_after(moved: str, table: pd.DataFrame) -> dict:
+    """Like against like: the practice before and after, and the best plan before and after."""
+    shown = {"net_profit": _yearly, "units_wasted": _yearly_units, "fill_rate": percent}
+    now, kept, adapted = (row for _, row in table.iterrows())
+    best_now = {column: now[column] + now[f"{column}_adapting"] for column in shown}
+    ways = {"If you carry on as you are": (now, kept)} if pd.notna(kept["net_profit"]) else {}
+    ways["With the best orders and markdowns, before and after"] = best_now, adapted
+    lines = []
+    for way, (before, after) in ways.items():
+        profit, waste, met = (goes(before[it], after[it], form) for it, form in shown.items())
+        lines.append(f"{way}, profit {profit} a year, and waste {waste} units. Demand met {met}.")
+    return {"moved": moved, "lines": lines}
 
 
-def _curve(table: pd.DataFrame, found: Findings) -> ui.Tag:
-    """The most profit for each waste. The mark is at the target, or else at the most profit."""
-    points = table[table["method"] == PRICE]
-    points = points[(points["waste_cut"] < 0.99) | (points["waste_cut"].rank() == 1)]
-    marked = found.summary.loc[[found.advice.cheapest or found.best]]
-    both = pd.concat([it[["units_wasted", "profit"]] for it in (marked, points)])
-    waste, profit = (found.a_year(both[name]).tolist() for name in both)
-    return views.curve(waste, profit, 0, ("Units wasted a year", "Profit a year"))
+def _changes(work: Work) -> dict:
+    return before_and_after(*found) if (found := work.result()) else {"trouble": work.error()}
+
+
+def _target(works: _Works) -> dict:
+    if not (found := works.target.result()):
+        return {"trouble": works.target.error()}
+    table = works.frontier.result()
+    curve = None if table is None else _curve(table, found)
+    return {"trouble": works.frontier.error(), "said": conclusion(found), "curve": curve}
+
+
+def _curve(table: pd.DataFrame, found: Findings) -> list[Any]:
+    """Today, the target, and then the most profit for each waste, placed for the drawing."""
+    line = table[table["method"] == PRICE].sort_values("units_wasted")
+    line = line[(line["waste_cut"] < 0.99) | (line["waste_cut"].rank() == 1)]
+    points = pd.concat([found.summary.loc[[PRACTICE, found.advice.advised]], line])
+    waste, profit = points["units_wasted"], points["net_profit"]
+    across = np.interp(waste, (0, waste.max() or 1), _PLOT[0]).round(1)
+    up = np.interp(profit, (profit.min(), profit.max() + 1e-9), _PLOT[1]).round(1)
+    placed = {"x": across, "y": up, "waste": waste.map(_yearly_units).to_numpy()}
+    return list[Any](pd.DataFrame(placed).assign(profit=[*map(_yearly, profit)]).itertuples())

@@ -1,14 +1,13 @@
 """What a manager types about a product, and the scenario that it makes."""
 
+import json
 import re
 import unicodedata
 from bisect import bisect_left
-from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
 import yaml
-from shiny import ui
 
 from sim.config.scenario_files import load_scenario, nest
 from sim.model.errors import InputError
@@ -16,83 +15,31 @@ from sim.model.scenario import Scenario, flatten
 from sim.model.settings import RunSettings
 from sim.model.statement import SHOPPERS
 from sim.model.validation import WEEKDAYS
+from sim.retail.learn.shoppers.belief import Shoppers
 from sim.studies.compare import compare
 from sim.studies.doubts import has_no_margin
-from sim.studies.whatif_changes import changed
+from sim.studies.whatif_changes import changed, moves
 
 RUN = RunSettings(replications=100, days=182, keep_paths=0)
+Typed = dict[str, Any]  # Each field's text, or the list of what is ticked.
+STEPS = 3
 # Each field's scenario key, label, and first value.
 FIELDS = {
     "price": ("product.price", "Price", "4.50"),
-    "cost": ("costs.order", "What a unit costs you", "2.40"),
-    "life": ("product.shelf_life", "Shelf life, in selling days", "2"),
-    "sales": ("customers.daily_sales", "Units sold a day: one number, or seven from Monday", "8"),
-    "lead": ("supply.lead_time", "Days from order to delivery", "0"),
-    "case": ("supply.case_size", "Units in a case", "1"),
-    "level": ("practice.base_stock", "You order up to this many units (optional)", ""),
-    "bins": ("bins", "Or: units that you throw away in a week (optional)", ""),
+    "cost": ("costs.order", "Cost of one", "2.40"),
+    "life": ("product.shelf_life", "Days it keeps", "2"),
+    "sales": ("customers.daily_sales", "Sold a day: one number, or seven from Monday", "8"),
+    "lead": ("supply.lead_time", "Days to delivery", "0"),
+    "case": ("supply.case_size", "In a case", "1"),
+    "opens": ("store.opens", "You open at", "08:00"),
+    "closes": ("store.closes", "You close at", "22:00"),
+    "bins": ("bins", "Binned a week", ""),
+    "level": ("practice.base_stock", "Or: order up to", ""),
 }
 PLACES = {name: key for name, (key, _, _) in FIELDS.items()}
 PLACES |= {"days": "supply.order_days", "ladder": "practice.steps"}
-_STEP = {"left": "Days before the last", "hour": "From (blank: opening)", "off": "% off"}
-_SLIDERS = {
-    "more_sales": ("customers.daily_sales", "Sales"),
-    "more_price": ("product.price", "Price"),
-    "more_cost": ("costs.order", "Unit cost"),
-}
-INPUTS = [
-    *FIELDS,
-    "days",
-    "new_days",
-    "more_life",
-    *_SLIDERS,
-    *(f"{part}{n}" for part in _STEP for n in range(3)),
-]
-
-
-def form(first: Mapping[str, str]) -> ui.TagList:
-    """`first` has the first value of any field."""
-
-    def field(name: str) -> ui.Tag:
-        box = ui.input_text(name, FIELDS[name][1], first.get(name, FIELDS[name][2]), width="100%")
-        return ui.div(box, ui.output_ui(f"{name}_problem"))
-
-    steps = [
-        ui.input_text(f"{part}{n}", label, width="100%")
-        for n in range(3)
-        for part, label in _STEP.items()
-    ]
-    return ui.TagList(
-        ui.h2("The product"),
-        ui.div(*map(field, list(FIELDS)[:-2]), class_="fields"),
-        _days("days", "Order days", first.get("days", "0123456")),
-        ui.output_ui("days_problem"),
-        ui.h2("What you do now"),
-        ui.p("Your markdowns, if any. 0 days before the last is the last day."),
-        ui.div(*steps, class_="ladder"),
-        ui.output_ui("ladder_problem"),
-        field("level"),
-        field("bins"),
-        ui.p("With neither, your orders are taken to be the best possible."),
-    )
-
-
-def _days(name: str, label: str, ticked: str) -> ui.Tag:
-    days = [day[:3] for day in WEEKDAYS]
-    chosen = [day for number, day in enumerate(days) if str(number) in ticked]
-    return ui.input_checkbox_group(name, label, days, selected=chosen, inline=True, width="100%")
-
-
-def slider(name: str, label: str, low: int, high: int) -> ui.Tag:
-    return ui.input_slider(name, label, low, high, 0, step=5, post="%", width="100%")
-
-
-def sliders() -> ui.TagList:
-    shares = (slider(name, label, -50, 50) for name, (_, label) in _SLIDERS.items())
-    life = ui.input_slider("more_life", "Days more that it keeps", -2, 2, 0, step=1, width="100%")
-    return ui.TagList(
-        ui.div(*shares, life, class_="sliders"), _days("new_days", "Order only on these days", "")
-    )
+_SLIDERS = {f"more_{name}": PLACES[name] for name in ("sales", "price", "cost")}
+_NEXT_TO_NONE = 0.25  # Units a week. Every level that is too low wastes none at all.
 
 
 def place_of(message: str) -> str:
@@ -101,40 +48,57 @@ def place_of(message: str) -> str:
     return named[min(named)] if named else "price"
 
 
-def scenario_of(typed: Mapping[str, Any]) -> Scenario:
-    """The typed product, as the sliders change it."""
-    return _with_a_margin(changed(today_of(typed), change_of(typed)))
-
-
-def change_of(typed: Mapping[str, Any]) -> dict[str, Any]:
+def change_of(typed: Typed, today: Scenario) -> dict[str, Any]:
+    """What the sliders, the other order days and the other markdowns change."""
     change: dict[str, Any] = {
-        key: {"times": 1 + typed[name] / 100} for name, (key, _) in _SLIDERS.items() if typed[name]
+        key: {"times": 1 + step / 100}
+        for name, key in _SLIDERS.items()
+        if (step := int(typed[name]))
     }
-    if typed["more_life"]:
-        change["product.shelf_life"] = {"plus": typed["more_life"]}
-    return change | ({"supply.order_days": list(typed["new_days"])} if typed["new_days"] else {})
+    if longer := int(typed["more_life"]):
+        change["product.shelf_life"] = {"plus": longer}
+    if typed.get("new_days"):
+        change["supply.order_days"] = [WEEKDAYS[int(each)] for each in typed["new_days"]]
+    if typed.get("new_ladder"):
+        change["practice.steps"] = _steps(typed, "new_")
+    _with_a_margin(changed(today, change))
+    return change if moves(today, change) else {}
 
 
-def today_of(typed: Mapping[str, Any]) -> Scenario:
+def today_of(typed: Typed) -> Scenario:
     """As `base: grocery` makes it."""
     keys: dict[str, Any] = {"name": "my-product", "description": ""}
     keys |= {key: _number(typed[name]) for name, (key, _, _) in FIELDS.items()}
+    if not re.fullmatch(r"(\d{1,6}(\.\d+)?)?", keys.pop("bins")):
+        raise InputError("bins must be a number of units.")
     sales = keys["customers.daily_sales"]
-    if len(weekdays := re.split(r"[;\s]+" if ";" in sales else r"[,\s]+", sales)) > 1:
+    # In 8,5 9 10 the comma is a decimal mark, and in 8,9,10 or 8, 9, 10 it is not.
+    is_spaced = re.search(r"\d[;\s]", sales)
+    if len(weekdays := re.split(r",?[;\s]+" if is_spaced else r"[,\s]+", sales)) > 1:
         keys["customers.daily_sales"] = list(map(_number, weekdays))
     keys["practice.base_stock"] = keys["practice.base_stock"] or None
-    keys |= {"supply.order_days": list(typed["days"]), "practice.steps": _steps(typed)}
-    del keys["bins"]
-    return _with_a_margin(load_scenario("grocery", keys))
+    if not (days := [WEEKDAYS[int(each)] for each in typed.get("days", ())]):
+        raise InputError("supply.order_days need at least one day.")
+    keys |= {"supply.order_days": days, "practice.steps": _steps(typed, "")}
+    scenario = _with_a_margin(load_scenario("grocery", keys))
+    return scenario.replace(_learnt(typed, scenario)) if typed.get("shoppers") else scenario
 
 
-def with_level(typed: Mapping[str, Any], built_in: Any) -> dict[str, Any]:
+def _learnt(typed: Typed, scenario: Scenario) -> dict[str, Any]:
+    """What the shop's till has shown of its shoppers: their tastes, and when they come."""
+    try:
+        *tastes, quality, footfall = json.loads(typed["shoppers"])
+        keys = Shoppers(*tastes)._replace(quality=quality).keys(scenario.product.price)
+    except (ValueError, TypeError):
+        raise InputError("This address is damaged. Choose the item again.") from None
+    return keys | {"store.footfall": footfall}
+
+
+def with_level(typed: Typed, built_in: Any) -> Typed:
     """With the level to order up to at which today's markdowns waste most nearly what was typed."""
     if not (bins := _number(typed["bins"])) or typed["level"].strip():
-        return dict(typed)
-    if not re.fullmatch(r"\d{1,6}(\.\d+)?", bins):
-        raise InputError("bins must be a number of units.")
-    today, a_week = today_of(typed), float(bins)
+        return typed
+    today, a_week = today_of(typed), max(float(bins), _NEXT_TO_NONE)
 
     @cache
     def wasted(level: int) -> float:
@@ -143,9 +107,13 @@ def with_level(typed: Mapping[str, Any], built_in: Any) -> dict[str, Any]:
         return found.summary["units_wasted"].iloc[0] * 7 / RUN.days
 
     levels = range(1, 2 * today.supply.capacity)
-    above = min(bisect_left(levels, a_week, key=wasted), len(levels) - 1)
+    if (above := bisect_left(levels, a_week, key=wasted)) == len(levels):
+        raise InputError(
+            f"Orders that waste {bins} units a week are too far above these sales to be tried. "
+            "Check the sales, and the days that it keeps."
+        )
     level = min(levels[max(above - 1, 0) : above + 1], key=lambda it: abs(wasted(it) - a_week))
-    return {**typed, "level": str(level)}
+    return typed | {"level": str(level)}
 
 
 def _with_a_margin(scenario: Scenario) -> Scenario:
@@ -165,17 +133,14 @@ def _number(text: str) -> str:
     return re.sub(r"^(\d+),(\d\d?)$", r"\1.\2", bare.strip())
 
 
-def _steps(typed: Mapping[str, Any]) -> list[dict[str, Any]]:
+def _steps(typed: Typed, prefix: str) -> list[dict[str, Any]]:
     steps = []
-    for left, hour, off in zip(
-        *([_number(typed[f"{part}{n}"]) for n in range(3)] for part in _STEP), strict=True
-    ):
-        if not (left or hour or off):
+    for at in range(STEPS):
+        left, hour, off = (_number(typed[f"{prefix}{it}{at}"]) for it in ("left", "hour", "off"))
+        if not (hour or off):
             continue
         if not re.fullmatch(r"\d\d?(\.\d+)?\s*%?", off):
-            raise InputError(
-                f"practice.steps needs a percentage below 100 in each step (got {off!r})."
-            )
+            raise InputError("practice.steps need a percentage below 100 in each step.")
         steps.append(
             {
                 "days_left": left or 0,

@@ -3,7 +3,6 @@
 import math
 import re
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -17,25 +16,30 @@ from starlette.routing import Route
 from sim.app.shops import Shop, Shops
 from sim.app.words import plain
 from sim.model.errors import InputError
-from sim.report.kit.style import clock
+from sim.report.kit.style import clock, in_currency, money
 from sim.report.shop.checklist import amount
+from sim.report.shop.common import counted
 from sim.retail.read import values
 from sim.retail.read.dates import as_date, typed_day
 
 ROUTES: list[Route] = []
-_TEMPLATES = Environment(
+TEMPLATES = Environment(
     loader=FileSystemLoader(Path(__file__).with_name("templates")),
     autoescape=True,
     undefined=StrictUndefined,
     trim_blocks=True,
+    lstrip_blocks=True,
 )
-_TEMPLATES.filters |= {
+TEMPLATES.filters |= {
+    "money": money,
+    "counted": counted,
+    "about": lambda units: amount(round(units, 0 if units >= 3 else 1)),
     "plain": plain,
     "amount": amount,
     "clock": clock,
     "iso": lambda day: str(as_date(day)),
     "day": lambda day: f"{as_date(day):%a} {as_date(day).day} {as_date(day):%b}",
-    "dated": lambda text: _TEMPLATES.filters["day"](typed_day(text, "date", None, None)),
+    "dated": lambda text: TEMPLATES.filters["day"](typed_day(text, "date", None, None)),
     "long": lambda day: f"{as_date(day):%A} {as_date(day).day} {as_date(day):%B %Y}",
 }
 
@@ -64,7 +68,9 @@ class Visit:
             raise InputError(f"{what} must be a number from {low:,.0f} to {high:,.0f}.")
         return found
 
-    def day(self, name: str) -> int:
+    def day(self, name: str, blank: int | None = None) -> int:
+        if blank is not None and not self.text(name):
+            return blank
         return typed_day(self.text(name), "The date", None, None)
 
     def item(self) -> int:
@@ -77,14 +83,7 @@ class Visit:
         messages = []
         if shop and not self.is_phone:
             messages, shop.messages = list(dict.fromkeys(shop.messages)), []
-        known: dict[str, Any] = {
-            "shop": shop,
-            "base": self.base,
-            "is_phone": self.is_phone,
-            "messages": messages,
-        }
-        known |= {"screen": name, "money": partial(money, (shop and shop["currency"]) or "")}
-        html = _TEMPLATES.get_template(f"{name}.html").render(known | shown)
+        html = drawn(name, shop, self.base, is_phone=self.is_phone, messages=messages, **shown)
         return HTMLResponse(html, headers={"Cache-Control": "no-store"})
 
     def to(self, screen: str) -> Response:
@@ -92,6 +91,11 @@ class Visit:
 
     def tell(self, *lines: str, kind: str = "note") -> None:
         self.shop.messages += [(kind, each) for each in lines]
+
+
+def drawn(name: str, shop: Shop | None, base: str, **shown: Any) -> str:
+    usual = {"shop": shop, "base": base, "screen": name, "is_phone": False, "messages": []}
+    return TEMPLATES.get_template(f"{name}.html").render(usual | shown)
 
 
 Screen = Callable[[Visit], Response | dict]
@@ -119,18 +123,17 @@ def _answered(show: Screen, visit: Visit, request: Request) -> Response:
         return Response("Scan the code on the shop's computer.", 403)
     if "shop" in request.path_params and request.path_params["shop"] not in visit.shops.folders:
         return RedirectResponse("/shops", 303)
+    shop = None  # Until it is known that its book can be read.
     try:
-        return JSONResponse(found) if isinstance(found := show(visit), dict) else found
+        currency = visit.shop["currency"] if "shop" in request.path_params else ""
+        shop = visit.shop if "shop" in request.path_params else None
+        with in_currency(currency or ""):
+            return JSONResponse(found) if isinstance(found := show(visit), dict) else found
     except (InputError, OSError) as error:
         if request.headers.get("accept") == "application/json":
             return JSONResponse({"problem": plain(str(error))}, 400)
-        html = _TEMPLATES.get_template("problem.html").render(problem=str(error), shop=None)
+        html = drawn("problem", shop, visit.base, problem=str(error), is_phone=visit.is_phone)
         return HTMLResponse(html, 400)
-
-
-def money(currency: str, value: float, digits: int = 2) -> str:
-    sign, figure = "−" if round(value, digits) < 0 else "", f"{abs(value):,.{digits}f}"
-    return f"{sign}{figure} {currency}" if currency[:1].isalpha() else f"{sign}{currency}{figure}"
 
 
 def download(name: str, content: bytes) -> Response:
@@ -146,6 +149,8 @@ def wait(visit: Visit) -> Response:
         if job.is_alive():
             return visit.page("wait", job=job)
         shop.job = None
+        if job.error and shop.then != "today":
+            raise InputError(job.error)
         if job.error:
             visit.tell(job.error, kind="problem")
             return visit.to("today")
@@ -156,7 +161,18 @@ def wait(visit: Visit) -> Response:
 def progress(visit: Visit) -> dict:
     if job := visit.shop.job:
         job.join(0.5)
-    return {"status": job.status, "share": job.share} if job and job.is_alive() else {}
+    return {"status": plain(job.status), "share": job.share} if job and job.is_alive() else {}
+
+
+@screen("pulse", phones=True)
+def pulse(visit: Visit) -> dict:
+    """An open page asks, to learn whether the server runs and whether to draw itself again."""
+    return {"pulse": visit.shop.pulse}
+
+
+@screen("/pulse")
+def pulse_without_a_shop(visit: Visit) -> dict:
+    return {}
 
 
 @screen("cancel", "POST")

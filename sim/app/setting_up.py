@@ -7,20 +7,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import segno
+from holidays.registry import COUNTRIES
 from starlette.responses import Response
 
 from sim.app.screens import Visit, download, screen
 from sim.app.shops import Shop, fill_with_the_sample
 from sim.app.words import plain
 from sim.model.errors import InputError
-from sim.report.shop.common import counted
+from sim.report.kit.style import money
+from sim.report.shop.checklist import amount
 from sim.retail.book import entries
 from sim.retail.book.adding import KINDS
 from sim.retail.read.catalogue import KEYS, USES
 from sim.retail.read.dates import as_date
 from sim.retail.read.headers import IGNORED, SALES
-from sim.retail.read.sales import read_sales
+from sim.retail.read.labels import Label
+from sim.retail.read.sales import Sales, read_sales
 from sim.retail.read.tables import opened
 from sim.retail.settings import Reading
 from sim.runtime.files import write_csv
@@ -31,10 +35,12 @@ _ROLES = {
     **{"discount": "Discount", "stockout": "Sold out"},
 }
 _SHOWN_ON = {"catalogue": "items", "stock": "count", "events": "coming", "drivers": "coming"}
+_SHOWN_ON |= {"deliveries": "past", "sales": "today"}
+_COUNTRIES = sorted(name.replace("_", " ").title() for name in COUNTRIES)
 # Each column's heading, and what holds where it is blank.
 _FACTS = {
     "shelf_life": ("Days it keeps", "3"),
-    "unit_cost": ("Cost of one", "half price"),
+    "unit_cost": ("Cost of one", "½ price"),
     "price": ("Price", "as the till"),
     "case_size": ("In a case", "1"),
     "lead_time": ("Days to delivery", "0"),
@@ -83,20 +89,19 @@ def add(visit: Visit) -> Response:
     when = {"date": str(as_date(day)), "hour": hour} if kind == "stock" else {}
     try:
         notes = shop.book.add(**{kind: path}, **when)  # type: ignore[arg-type]
-        visit.tell(f"{path.name} has been added.", *notes)
+        visit.tell(f"{path.name} has been added.", kind="added")
+        visit.tell(*notes)
     except InputError as error:
         visit.tell(str(error), kind="problem")
         if kind == "sales":
             return visit.to("columns")
     shutil.rmtree(shop.waiting, ignore_errors=True)
-    return visit.to(_SHOWN_ON.get(kind, "today"))
+    return visit.to(_SHOWN_ON[kind])
 
 
 def _chosen(visit: Visit) -> tuple[dict[str, str], dict[str, str]]:
     """The columns that the user has named, and what else was said of the file."""
-    reading = {
-        key: visit.text(key) for key in ("date_order", "sheet", "first_date") if visit.text(key)
-    }
+    reading = {key: visit.text(key) for key in Reading.model_fields if visit.text(key)}
     return {role: visit.text(role) for role in _ROLES if visit.text(role)}, reading
 
 
@@ -107,12 +112,9 @@ def columns(visit: Visit) -> Response:
         return visit.to("today")
     if visit.is_post and visit.text("confirm"):
         is_first = shop.records.last_day is None
-        if visit.text("unpriced"):
-            named.setdefault("price", IGNORED)
+        keys: dict[str, Any] = {"columns": named, "read": how}
         try:
-            notes = shop.book.add(
-                path, columns=named, read=how, country=visit.text("country") or None
-            )
+            notes = shop.book.add(path, **keys, country=visit.text("country") or None)
         except InputError as error:
             visit.tell(str(error), kind="problem")
         else:
@@ -120,26 +122,40 @@ def columns(visit: Visit) -> Response:
             shutil.rmtree(shop.waiting, ignore_errors=True)
             visit.tell(*notes)
             return visit.to("items" if is_first else "today")
-    headers, account, span, problem = list[str](), dict[str, Any](), None, ""
+    headers, sales, problem = list[str](), None, ""
     try:
         reading = Reading.parse(how)
         with opened(path, SALES, None, reading) as (_, grid):
             headers = [each for each in grid.headers if each]
-        sales = read_sales(path, named, reading, True)
-        account, span = sales.account, sales.lines["day"].agg(["min", "max"]).tolist()
-        account["items"] = counted(sales.lines["item"].nunique(), "item")
+        # As the book will read it: with no items yet, it looks harder for the prices.
+        sales = read_sales(path, named, reading, bool(shop.records.items))
     except InputError as error:
         problem = str(error)
-    found = {each["role"]: each["column"] for each in account.get("columns", ())}
+    found = {each["role"]: each["column"] for each in sales.account["columns"]} if sales else {}
     typed = {"country": shop.records.settings.get("country", ""), "currency": shop["currency"]}
     typed |= {key: visit.text(key) for key in typed if key in visit.fields} | how | named
-    shown = {"headers": headers, "account": account, "span": span, "problem": problem}
+    shown = {"headers": headers, "sales": sales, "problem": problem, "countries": _COUNTRIES}
+    shown["best"] = _best_sellers(sales) if sales else None
     return visit.page("columns", file=path.name, roles=_ROLES, found=found, typed=typed, **shown)
+
+
+def _best_sellers(sales: Sales) -> pd.DataFrame:
+    """Figures that a shop knows by heart, so that it sees a wrong column at once."""
+    lines, days = sales.lines, sales.lines["day"].nunique()
+    rows = []
+    for code, units in lines.groupby("item", observed=True)["units"].sum().nlargest(5).items():
+        own = lines[lines["item"] == code]
+        name = own["name"].iloc[-1] if "name" in own else code
+        row = {"Item": Label("", str(code), str(name)).title}
+        row["Sold a day"] = amount(round(units / days, 1))
+        rows.append(row | ({"Price": money(own["price"].median())} if "price" in own else {}))
+    return pd.DataFrame(rows)
 
 
 def _facts(shop: Shop) -> dict[str, tuple[str, str]]:
     limits = shop.records.settings.get("limits", ())
-    return _FACTS | {USES + each["name"]: (f"Uses of {each['name']}", "0") for each in limits}
+    facts = _FACTS if shop.is_priced else _FACTS | {"price": ("Price", "needed")}
+    return facts | {USES + each["name"]: (f"Uses of {each['name']}", "0") for each in limits}
 
 
 @screen("items", "GET POST")
@@ -178,7 +194,8 @@ def settings(visit: Visit) -> Response:
     code = segno.make(link).svg_data_uri(scale=5, light="white") if link else ""
     with shop.file.reading() as book:
         last = book.execute("SELECT what FROM additions ORDER BY id DESC").fetchone()
-    return visit.page("settings", stated=shop.records.settings, link=link, code=code, last=last)
+    shown = {"link": link, "code": code, "last": last, "countries": _COUNTRIES}
+    return visit.page("settings", stated=shop.records.settings, **shown)
 
 
 def _changed(visit: Visit, shop: Shop) -> Response:
@@ -192,7 +209,10 @@ def _changed(visit: Visit, shop: Shop) -> Response:
             most = visit.number("most", "The limit") if visit.text("most") else None
             shop.book.add(limits={visit.text("name"): most})
         case "undo":
+            if visit.text("version") != str(shop.version):
+                raise InputError("Something else has changed since, so nothing was taken back.")
             visit.tell(f"Taken back: {shop.book.undo()}.")
+            return visit.to("today")
         case "renew":
             visit.shops.link(shop, renew=True)
             visit.tell("The old link no longer works. Scan the new code on each phone.")

@@ -32,6 +32,7 @@ class Shop:
         self.folder, self.key, self.book = folder, key, ShopBook(folder)
         self.file, self.path = self.book.file, f"/shops/{key}"
         self.waiting = folder / "unread"  # Holds an export until its columns are confirmed.
+        self.scratch = folder / ".working"  # So that no sales are left elsewhere, even by a kill.
         self.job: Job | None = None
         self.then = "today"  # The screen that the job is for.
         self.answers: dict[str, tuple[Any, Any]] = {}  # By question: what it rests on, and it.
@@ -58,6 +59,16 @@ class Shop:
     def version(self) -> list:
         with self.file.reading() as book:
             return entries.version(book)
+
+    @property
+    def pulse(self) -> str:
+        """It changes with anything that is written to the book, and overnight."""
+        return f"{dt.date.today()} {self.file.path.stat().st_mtime_ns}"
+
+    @property
+    def is_priced(self) -> bool:
+        """Whether the till's export has prices."""
+        return not {"price", "revenue"}.isdisjoint(self.records.settings.get("usual_columns", ()))
 
     @property
     def moment(self) -> tuple[int, float | None]:
@@ -150,12 +161,13 @@ class Shops:
         """Other files in its folder stay."""
         if shop.job:
             shop.job.cancelled = True
-        shutil.rmtree(shop.waiting, ignore_errors=True)
+        for folder in (shop.waiting, shop.scratch):
+            shutil.rmtree(folder, ignore_errors=True)
         shop.file.path.unlink()
         with suppress(OSError):
             shop.folder.rmdir()
         del self._open[shop.key]
-        self.first = None
+        self.first = None if self.first is shop else self.first
 
     def link(self, shop: Shop, renew: bool = False) -> str:
         if renew or not shop["secret"]:

@@ -31,12 +31,17 @@ class Job(threading.Thread):
 
     @property
     def status(self) -> str:
+        return self.doing + self.time_left
+
+    @property
+    def time_left(self) -> str:
+        """Of what it is doing, if that can be told."""
         spent = time.monotonic() - self.since
         if not self.share or spent < 1:
-            return self.doing
+            return ""
         left = spent * (1 / self.share - 1)
         wait = f"{left / 60:.0f} minutes" if left > 90 else f"{max(5 * round(left / 5), 5)} seconds"
-        return f"{self.doing}: about {wait} left"
+        return f": about {wait} left"
 
     def run(self) -> None:
         try:
@@ -75,13 +80,8 @@ class ToEachVisitor(progress.Listener):
         yield advance
 
 
-def work_ui(name: str) -> ui.Tag:
-    cancel = ui.input_action_button(f"{name}_cancel", "Cancel", class_="btn-sm")
-    return ui.div(ui.output_ui(f"{name}_status"), cancel, class_="work", role="status")
-
-
 class Work:
-    """One job at a time where the page has `work_ui(name)`. A new one ends the last."""
+    """One job at a time where the page has the macro `work(name)`. A new one ends the last."""
 
     def __init__(self, name: str, inputs: Inputs, outputs: Outputs) -> None:
         self.result: reactive.Value[Any] = reactive.value(None)
@@ -94,7 +94,7 @@ class Work:
         @reactive.effect
         def watch() -> None:
             if (job := self._job()) and job.is_alive():
-                self._doing.set((job.status, job.share))
+                self._doing.set((job.time_left, job.share))
                 reactive.invalidate_later(_POLL_SECONDS)
             elif job:
                 self._job.set(None)
@@ -112,7 +112,9 @@ class Work:
         @render.ui
         def status() -> ui.Tag | None:
             if doing := self._doing():
-                return ui.div(ui.tags.progress(value=doing[1], max=1), " ", doing[0], class_="busy")
+                return ui.span(
+                    ui.tags.progress(value=doing[1], max=1), f" Working it out{doing[0]}"
+                )
             return None
 
     def start(self, work: Callable[[], Any]) -> None:

@@ -71,6 +71,11 @@ def conclusion(
         f"{_start(table).capitalize()} makes {number(today[metric])} in {noun(metric)} and wastes "
         f"{number(today['units_wasted'])} units, {percent(today['waste_rate'])} of its stock."
     )
+    if scenario.practice.stated and today["policy"] != "practice":
+        earns += (
+            " Cuts are from there, not from today's practice. To start from that, run sellby "
+            f"compare with target.waste_cut={cut or 0.5:g}."
+        )
     if fill_rate:
         return [*_for_availability(table, metric, fill_rate), earns, caveats(table)]
     if not round(today["units_wasted"], 1):

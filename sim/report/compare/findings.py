@@ -11,7 +11,7 @@ from sim.model.ranges import Range
 from sim.model.scenario import Scenario
 from sim.report.kit.assumptions import count, objective_name
 from sim.report.kit.folder import Run, read_run, read_table
-from sim.report.kit.style import digits_for, in_plain_names, number, percent
+from sim.report.kit.style import digits_for, in_plain_names, money, number, percent
 from sim.report.kit.wording import YEAR
 from sim.studies.advice.study import Advice, advice
 from sim.studies.compare import Comparison
@@ -186,12 +186,12 @@ class Findings:
 
     def yearly(self, total: float, signed: bool = False) -> str:
         """A total of money, as what a year at that pace brings."""
-        return number(self.a_year(total), 0 if self.a_year(self.turnover) >= 1000 else 2, signed)
+        return money(self.a_year(total), 0 if self.a_year(self.turnover) >= 1000 else 2, signed)
 
     @property
     def turnover(self) -> float:
-        money = self.summary[["revenue_regular", "revenue_markdown", "cost_order", "cost_shortage"]]
-        return float(money.sum(axis=1).max())
+        flows = self.summary[["revenue_regular", "revenue_markdown", "cost_order", "cost_shortage"]]
+        return float(flows.sum(axis=1).max())
 
     def gap(self, name: str) -> float:
         """What a policy gains over the baseline."""

@@ -131,6 +131,11 @@ def _results(page: Page, found: Findings, advised: str) -> None:
     table["Availability"] = summary["fill_rate"].map(percent)
     if any(map(found.is_worded, summary.index)):
         table["Orders by"] = [_orders_by(found, name) for name in summary.index]
+    if found.is_worded(advised) and summary[found.metric].idxmax() != advised:
+        caption += (
+            " The advice is in bold. A row that earns more needs a daily list or more markdowns, "
+            "or gains too little to be sure of."
+        )
     if found.scenario.horizon:
         caption += f" A year is these {found.period} at the same pace."
     page.table(pd.DataFrame(table), caption, highlight=[list(summary.index).index(advised)])

@@ -26,9 +26,17 @@ def tried(table: pd.DataFrame) -> str:
     return f"whether they {', and '.join(kinds)}"
 
 
+def assumed(table: pd.DataFrame) -> str:
+    """Their answer to a discount is left as it is where that is known."""
+    if table["response"].nunique() > 1:
+        return ASSUMED
+    return "Which unit your shoppers take is assumed, not measured."
+
+
 def holds(found: Findings) -> str:
     if (table := found.shoppers) is None:
         return ""
+    lead = assumed(table)
     said, rival = found.advice, plain_name(str(table.index[0]))
     worst, best = (table.iloc[at] for at in (table["gain"].argmin(), table["gain"].argmax()))
     low, high = (found.yearly(row["gain"], True) for row in (worst, best))
@@ -36,19 +44,19 @@ def holds(found: Findings) -> str:
     if said.waste_cut:
         more_waste = (table["units_wasted_diff"] > 0).any()
         return (
-            f"{ASSUMED} For others, the change in {found.measure} runs from {low} to {high} a "
+            f"{lead} For others, the change in {found.measure} runs from {low} to {high} a "
             f"year, and waste {'can even rise' if more_waste else 'falls for all of them'}."
         )
     if said.rejected and not said.is_a_change:
         return (
-            f"{ASSUMED} For them, {rival} would gain {found.yearly(found.gap(said.rejected))} a "
+            f"{lead} For them, {rival} would gain {found.yearly(found.gap(said.rejected))} a "
             f"year, but it loses {loss} if {who(worst)}."
         )
     if not said.is_a_change:
         if best["gain"] <= WORTH_CHANGING * abs(found.summary[found.metric][found.baseline]):
-            return f"{ASSUMED} This holds {tried(table)}."
+            return f"{lead} This holds {tried(table)}."
         return (
-            f"{ASSUMED} This does not hold for all: if {who(best)}, {rival} gains "
+            f"{lead} This does not hold for all: if {who(best)}, {rival} gains "
             f"{found.yearly(best['gain'])} a year."
         )
     risky = (
@@ -57,9 +65,9 @@ def holds(found: Findings) -> str:
         else ""
     )
     if worst["gain"] > 0:
-        return f"{ASSUMED} This holds {tried(table)}, gaining from {low} to {high} a year.{risky}"
+        return f"{lead} This holds {tried(table)}, gaining from {low} to {high} a year.{risky}"
     return (
-        f"{ASSUMED} This does not hold for all: it gains for {(table['gain'] > 0).sum()} of the "
+        f"{lead} This does not hold for all: it gains for {(table['gain'] > 0).sum()} of the "
         f"{len(table)} kinds tried, and loses {loss} a year if {who(worst)}.{risky}"
     )
 

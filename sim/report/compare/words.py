@@ -7,9 +7,10 @@ import pandas as pd
 from sim.model.ranges import Range
 from sim.report.compare import shoppers
 from sim.report.compare.findings import Findings
+from sim.report.kit import style
 from sim.report.kit.assumptions import count, listed, off
 from sim.report.kit.style import label, number, percent, plain_name
-from sim.report.kit.wording import ONE_PATH, direction, share_of
+from sim.report.kit.wording import ONE_PATH, direction, goes, share_of
 from sim.studies.advice.choice import WORTH_CHANGING
 from sim.studies.advice.study import TODAY
 from sim.studies.compare import PRACTICE
@@ -193,7 +194,7 @@ def _waste_and_availability(found: Findings, name: str) -> str:
             f"It serves {percent(row['fill_rate'])} of demand."
         )
     change = (row.drop("solved_by") - base.drop("solved_by")).astype(float)
-    units, share = change["units_wasted"], _moves(base["waste_rate"], row["waste_rate"])
+    units, share = change["units_wasted"], goes(base["waste_rate"], row["waste_rate"], percent)
     amounts = waste_amounts(found, change.abs(), f" {direction(units, 'more', 'less')} a year")
     waste = f"Waste {share} of stock: {amounts}."
     if not round(found.a_year(units)):
@@ -203,23 +204,17 @@ def _waste_and_availability(found: Findings, name: str) -> str:
         waste = (
             f"Waste {direction(units, 'rises', 'falls')} by {amounts}. Its share of stock {share}."
         )
-    return f"{waste} Availability {_moves(base['fill_rate'], row['fill_rate'])} of demand."
-
-
-def _moves(before: float, after: float) -> str:
-    if percent(before) == percent(after):
-        return f"stays at {percent(after)}"
-    return (
-        f"{direction(after - before, 'rises', 'falls')} from {percent(before)} to {percent(after)}"
-    )
+    return f"{waste} Availability {goes(base['fill_rate'], row['fill_rate'], percent)} of demand."
 
 
 def waste_amounts(found: Findings, row: pd.Series, period: str = "") -> str:
     """A year's waste in units, then in whatever else the summary gives it."""
-    forms = {"waste_money": "costing {}", "waste_kg": "{} kg", "waste_co2e": "{} kg CO₂e"}
-    more = [
-        form.format(number(found.a_year(row[it]), 0)) for it, form in forms.items() if it in row
-    ]
+    forms = {
+        "waste_money": lambda total: f"costing {style.money(total, 0)}",
+        "waste_kg": lambda total: f"{number(total, 0)} kg",
+        "waste_co2e": lambda total: f"{number(total, 0)} kg CO₂e",
+    }
+    more = [form(found.a_year(row[it])) for it, form in forms.items() if it in row]
     return ", ".join([count(round(found.a_year(row["units_wasted"])), "unit") + period, *more])
 
 

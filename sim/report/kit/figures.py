@@ -20,7 +20,7 @@ from matplotlib.ticker import LogFormatterMathtext, NullFormatter, StrMethodForm
 
 from sim.report.kit.style import BLUE, GREEN, GREY, INK, ORANGE, PINK, RULE, SKY, VERMILION
 
-DPI = 130
+DPI, _PHONE_INCHES = 130, 4.4
 _HARMLESS = "Glyph .* missing|constrained_layout not applied|No artists with labels"
 _UNLABELLED = re.compile(r"|_nolegend_|_(child|container)\d+")
 _NOT_XML = re.compile(rb"[\x00-\x08\x0b\x0c\x0e-\x1f]")
@@ -74,14 +74,17 @@ def legend_below(ax: Any, colours: Mapping[str, str] | None = None) -> None:
         if each.get_legend():
             each.get_legend().remove()
     if entries:
-        widths = [len(label) + 8 for label in entries]  # In letters, of which a line holds 115.
-        columns = len(entries) if sum(widths) <= 115 else max(1, 115 // max(widths))
-        blank = [" "] * len(entries)  # Matplotlib would drop a label that starts with _.
-        legend = ax.figure.legend(
-            entries.values(), blank, loc="outside lower center", ncols=columns
-        )
-        for text, label in zip(legend.get_texts(), entries, strict=True):
-            text.set_text(label)
+        _legend(ax.figure, entries, 115)
+
+
+def _legend(figure: Figure, entries: Mapping[str, Any], letters: int) -> None:
+    """`letters` is what a line holds."""
+    widths = [len(label) + 8 for label in entries]
+    columns = len(entries) if sum(widths) <= letters else max(1, letters // max(widths))
+    blank = [" "] * len(entries)  # Matplotlib would drop a label that starts with _.
+    legend = figure.legend(entries.values(), blank, loc="outside lower center", ncols=columns)
+    for text, label in zip(legend.get_texts(), entries, strict=True):
+        text.set_text(label)
 
 
 def label_point(ax: Any, text: str, at: tuple, offset: tuple[int, int], **look: Any) -> None:
@@ -138,6 +141,30 @@ def png(figure: Figure) -> bytes:
     with drawing():
         figure.savefig(image, format="png", dpi=DPI, metadata={"Software": None})
     return image.getvalue()
+
+
+def for_a_phone(figure: Figure) -> bytes:
+    """Rearranges the figure into a narrow one, with its panels one below another. Nothing for
+    one with a colour bar or twin axes, which would come apart."""
+    panels, height = figure.axes, figure.get_figheight()
+    cells = {cell for ax in panels if (cell := ax.get_subplotspec())}
+    if len(cells) < len(panels):
+        return b""
+    across = max(cell.get_gridspec().ncols for cell in cells)
+    with drawing():
+        figure.set_layout_engine("constrained")
+        figure.set_size_inches(_PHONE_INCHES, height * (0.9 * across if across > 1 else 1))
+        places = figure.add_gridspec(len(panels))
+        for at, ax in enumerate(panels):
+            ax.set_subplotspec(places[at])
+            ax.tick_params(labelleft=True)
+        for old in list(figure.legends):
+            labels = [text.get_text() for text in old.get_texts()]
+            old.remove()
+            _legend(figure, dict(zip(labels, old.legend_handles, strict=True)), 56)
+            figure.set_figheight(figure.get_figheight() + 0.1 * len(labels))
+        add_fonts(figure)
+    return png(figure)
 
 
 def svg(figure: Figure) -> bytes:

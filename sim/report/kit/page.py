@@ -38,6 +38,8 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
+_FITS_A_PHONE = 4.6  # Inches.
+
 
 class Page:
     def __init__(
@@ -49,7 +51,7 @@ class Page:
         self._blocks: list[dict[str, Any]] = []
         self.doubts: list[str] = []
         self.steps: list[str] = []  # What to do, listed under the conclusion's first line.
-        self._lacks_a_font = False
+        self._lacks_a_font, self._folds = False, 0
 
     def section(self, title: str, intro: str = "", new_sheet: bool = False) -> None:
         """A heading. With `new_sheet`, it starts a fresh sheet of paper in print."""
@@ -60,7 +62,9 @@ class Page:
     def fold(self, title: str) -> Iterator[None]:
         """What is added inside shows only when the title is clicked. An empty fold is left out."""
         self._add("fold", title=title)
+        self._folds += 1
         yield
+        self._folds -= 1
         if self._blocks[-1]["kind"] == "fold":
             self._blocks.pop()
         else:
@@ -134,6 +138,8 @@ class Page:
             yield figure.subplots(**grid)
             boxes = figures.add_fonts(figure)
         shown = {"caption": caption, "width": round(size[0] * 104), "figure": figure}
+        # A second drawing takes time, so a figure in a fold scrolls on a phone instead.
+        shown["narrow"] = size[0] > _FITS_A_PHONE and not self._folds
         self._add("figure", file=self._file_name(name), **shown)
         if boxes and not self._lacks_a_font:
             self._lacks_a_font = True
@@ -172,8 +178,11 @@ class Page:
         blocks = [block for block in self._blocks if "figure" in block]
         drawn = [block.pop("figure") for block in blocks]
         workers = min(cores(), len(drawn)) if FORKS else 1
-        images = in_processes(lambda at: _images(drawn[at]), iter(range(len(drawn))), workers)
+        images = in_processes(
+            lambda at: _images(drawn[at], blocks[at]["narrow"]), iter(range(len(drawn))), workers
+        )
         for block, kinds in zip(blocks, list(images), strict=True):
+            block["narrow"] = base64.b64encode(kinds.pop("narrow")).decode()
             for kind, image in kinds.items():
                 with whole_file(self.folder / "figures" / f"{block['file']}.{kind}") as scratch:
                     scratch.write_bytes(image)
@@ -189,11 +198,12 @@ class Page:
         return f"{safe}-{len(taken)}" if safe.lower() in taken else safe
 
 
-def _images(figure: "Figure") -> dict[str, bytes]:
-    from sim.report.kit.figures import svg
+def _images(figure: "Figure", narrow: bool) -> dict[str, bytes]:
+    from sim.report.kit.figures import for_a_phone, svg
 
     png = _png(figure)
-    return {"png": png, "svg": png and svg(figure)}
+    kinds = {"png": png, "svg": png and svg(figure)}
+    return kinds | {"narrow": for_a_phone(figure) if png and narrow else b""}
 
 
 def _png(figure: "Figure") -> bytes:

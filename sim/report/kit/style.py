@@ -3,7 +3,9 @@
 import math
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from sim.model.clock import clock as clock
@@ -62,6 +64,7 @@ _CASES = {
     "policy_adapted": "the policy adapted",
 }
 _SPARE_COLOURS = ("#AA4499", "#999933", "#44AA99", "#117733", "#CC6677", "#661100", "#000000")
+_CURRENCY = ContextVar("currency", default="")
 
 
 def plain_name(policy: str) -> str:
@@ -103,6 +106,24 @@ def number(value: Any, digits: int = 1, signed: bool = False) -> str:
         return "–"
     sign = "+" if signed and round(value, digits) else ""
     return f"{value:{sign}z,.{digits}f}"
+
+
+@contextmanager
+def in_currency(currency: str) -> Iterator[None]:
+    """Inside, `money` is written with this sign or code."""
+    token = _CURRENCY.set(currency)
+    try:
+        yield
+    finally:
+        _CURRENCY.reset(token)
+
+
+def money(value: Any, digits: int = 2, signed: bool = False) -> str:
+    """As `number`, and in a currency as -£12.50 or 12.50 CHF."""
+    figure, currency = number(value, digits, signed), _CURRENCY.get()
+    if currency[:1].isalpha() and figure[-1].isdigit():
+        return f"{figure} {currency}"
+    return re.sub(r"(?=\d)", lambda _: currency, figure, count=1)
 
 
 def percent(share: Any, digits: int = 1, signed: bool = False) -> str:

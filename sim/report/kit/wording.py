@@ -1,6 +1,6 @@
 """Wording that the studies' reports share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import pandas as pd
@@ -52,6 +52,8 @@ KEY_NAMES = {
     "supply.min_order": "minimum order",
     "supply.max_stock": "room for stock",
     "supply.mishaps": "mishaps",
+    "supply.order_days": "order days",
+    "practice.steps": "markdowns",
     "practice.base_stock": "level ordered up to",
     "costs.order": "unit cost",
     "costs.holding": "cost of holding a unit",
@@ -111,6 +113,13 @@ def axis_label(key: str) -> str:
 def direction(change: float, up: str, down: str) -> str:
     """The word for a number's sign. A sentence takes it from the number that it goes on to give."""
     return up if change > 0 else down
+
+
+def goes(before: float, after: float, shown: Callable[[float], str] = number) -> str:
+    """The end of a sentence on a figure before and after."""
+    if shown(before) == shown(after):
+        return f"stays at {shown(after)}"
+    return f"{direction(after - before, 'rises', 'falls')} from {shown(before)} to {shown(after)}"
 
 
 def difference(row: Mapping[str, Any], column: str) -> str:

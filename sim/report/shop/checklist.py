@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from sim.report.kit.style import money
 from sim.report.shop.common import counted, titles
 from sim.retail.advise.rows import BETWEEN_REMARKS
 from sim.retail.learn.fit.cautions import OK
@@ -33,6 +34,7 @@ class Line(NamedTuple):
     shares_a_warning: bool
     remark: str
     why: str
+    supplier: str
 
 
 class Sheet(NamedTuple):
@@ -56,7 +58,7 @@ def warnings_of(row: Any) -> list[str]:
 def sheet_of(orders: pd.DataFrame, markdowns: pd.DataFrame, at_opening: bool) -> Sheet:
     """Of one store's rows."""
     orders = orders.assign(notes=orders["notes"].str.replace(_EXPIRED, "", regex=True).str.strip())
-    rows: list[Any] = list(orders.itertuples())
+    rows: list[Any] = list(orders.sort_values("supplier", kind="stable").itertuples())
     warned = _shared([each for row in rows if row.status == OK for each in warnings_of(row)])
     noted, stickers = _shared([row.notes for row in rows]), dict(list(markdowns.groupby("item")))
     lines = []
@@ -66,7 +68,7 @@ def sheet_of(orders: pd.DataFrame, markdowns: pd.DataFrame, at_opening: bool) ->
         order, shelf = _order(row, at_opening), _shelf(row, stickers.get(row.item))
         name, shares = row.name or row.item or "The item", len(own) < len(warnings_of(row))
         code = row.item * (row.item != name)
-        lines.append(Line(name, code, order, shelf, own, shares, remark, row.why))
+        lines.append(Line(name, code, order, shelf, own, shares, remark, row.why, row.supplier))
     store = str(rows[0].store)
     return Sheet(
         f"Store {store}" if store.isdecimal() else store,
@@ -123,7 +125,8 @@ def _shelf(row: Any, stickers: pd.DataFrame | None) -> list[Task]:
         return []
     tasks = [Task(f"Take off {amount(row.expired)}", "out of date")] if row.expired else []
     for each in [] if stickers is None else stickers.to_dict("records"):
-        action = f"Sticker {amount(each['units'])} at {each['new_price']:,.2f}"
+        price = f" at {money(each['new_price'])}" * ("price assumed" not in row.assumed)
+        action = f"Sticker {amount(each['units'])}{price}"
         dated, trial = _day(each["expiry_date"], row.date), ", a trial" * each.get("trial", False)
         tasks.append(Task(action, f"dated {dated}, {each['discount']:.0%} off{trial}"))
     if row.next_review and tasks:

@@ -1,41 +1,23 @@
 """What the reports on shops' files share: items' names, and how each file was read."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from typing import Any
 
 import pandas as pd
 
+from sim.report.kit import style
 from sim.report.kit.page import Page
-from sim.report.kit.style import number
 from sim.report.kit.terminal import print_notes, say
 from sim.retail.learn.calibrate.folder import read_csv as read_csv
 from sim.retail.learn.fit.cautions import CAUTIONS
 from sim.retail.read.labels import Label
-
-_WRITTEN: ContextVar[Callable[[float, int], str] | None] = ContextVar("written", default=None)
 
 
 def counted(count: float, noun: str, plural: str = "") -> str:
     return f"{count:,.0f} {noun if round(count) == 1 else plural or noun + 's'}"
 
 
-@contextmanager
-def with_currency(written: Callable[[float, int], str]) -> Iterator[None]:
-    """`written` takes an amount and its number of decimals."""
-    token = _WRITTEN.set(written)
-    try:
-        yield
-    finally:
-        _WRITTEN.reset(token)
-
-
 def money(amount: float, signed: bool = False) -> str:
-    digits = 0 if abs(amount) >= 9.995 or amount == 0 else 2
-    if written := _WRITTEN.get():
-        return "+" * (signed and amount > 0) + written(amount, digits)
-    return number(amount, digits, signed)
+    return style.money(amount, 0 if abs(amount) >= 9.995 or amount == 0 else 2, signed)
 
 
 def titles(frame: pd.DataFrame) -> list[str]:

@@ -117,7 +117,7 @@ def build(folder: Path) -> Path:
     facts = read_run(folder).facts
     orders, markdowns = (shop.read_csv(folder / f"{name}.csv") for name in ("orders", "markdowns"))
     later = {"warnings": "", "fit_warnings": orders["assumed"], "reason": "", "why": ""}
-    later |= {"expected_waste_today": orders["expected_waste"]}
+    later |= {"expected_waste_today": orders["expected_waste"], "supplier": ""}
     orders = orders.assign(**{name: it for name, it in later.items() if name not in orders})
     remove_report(folder)
     write_text(folder / "report.html", checklist(orders, markdowns, facts) + "\n")

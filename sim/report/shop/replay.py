@@ -29,7 +29,7 @@ _SHORTEST_CHECK = 20
 def _range(row: Any) -> str:
     low, high = row["gain_low"], row["gain_high"]
     digits = 0 if max(abs(low), abs(high)) >= 10 else 2
-    return f"{number(low, digits)} to {number(high, digits)}" if low == low else "–"
+    return f"{style.money(low, digits)} to {style.money(high, digits)}" if low == low else "–"
 
 
 def _rival(totals: pd.DataFrame) -> pd.Series:
@@ -57,6 +57,8 @@ def verdict(totals: pd.DataFrame, summary: pd.DataFrame) -> list[str]:
     earned = (
         f"Sellby's orders would have earned {money(gain + rival['earned'])}, which is {how} {name}."
     )
+    if rival["method"] != OWN:
+        earned += " That is a rule of thumb, not what you ordered."
     if rival["gain_low"] != rival["gain_low"]:
         doubt = "Under three weeks are too few to tell that from luck."
     else:

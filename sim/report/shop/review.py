@@ -19,16 +19,19 @@ _LISTED, _DAYS_FOR_A_PICTURE = 15, 3
 
 def verdict(days: pd.DataFrame) -> list[str]:
     total, out = days.sum(numeric_only=True), days[days["sold_out"]]
+    known = days["delivered"].notna()
+    goods = "the goods" if known.all() else "the goods, but for waste that is not on record"
     said = [
         f"You took {money(total['revenue'])}, and made {money(total['profit'])} after the cost of "
-        "the goods."
+        f"{goods}."
     ]
     if total["delivered"]:
         share = percent(total["wasted"] / total["delivered"], 0)
+        on_record, every = (each["date"].nunique() for each in (days[known], days))
+        who = "You" if on_record == every else f"On the {counted(on_record, 'day')} on record, you"
         said.append(
-            f"You threw away {counted(total['wasted'], 'unit')}, {share} of what came in, at a "
-            "cost "
-            f"of {money(total['lost_to_waste'])}."
+            f"{who} threw away {counted(total['wasted'], 'unit')}, {share} of what came in, at a "
+            f"cost of {money(total['lost_to_waste'])}."
         )
     if len(out):
         said.append(
@@ -49,10 +52,10 @@ def losses(days: pd.DataFrame) -> pd.DataFrame:
     )
     columns = {
         "Item": items["title"],
-        "Lost": items["lost"].map(money),
+        "Lost": items["lost"].map(style.money),
         "Thrown away": items["wasted"].round(1).map(amount).replace("nan", "not known"),
         "Days sold out": items["sold_out"],
-        "Profit": items["profit"].map(money),
+        "Profit": items["profit"].map(style.money),
     }
     return pd.DataFrame(columns)
 

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from sim.model.groups import Mishap
+from sim.model.ladder import Step
 from sim.model.range_keys import DROPPED
 from sim.model.ranges import Range, scenario_from
 from sim.model.scenario import Scenario
+from sim.model.validation import WEEKDAYS
 from sim.report.compare import shoppers
 from sim.report.kit import style
 from sim.report.kit.assumptions import listed, mishaps
@@ -28,6 +30,7 @@ from sim.report.kit.wording import (
     caveats,
     difference,
     direction,
+    goes,
     method,
     noun,
     period,
@@ -124,10 +127,13 @@ def conclusion(
 def opening(table: pd.DataFrame, before: Scenario, after: Scenario, moved: Sequence[Moved]) -> str:
     metric = bottom_line(before, after)
     baseline, then = (row for _, row in table.dropna(subset=metric).iloc[:2].iterrows())
+    money, waste = (goes(baseline[it], then[it]) for it in (metric, "units_wasted"))
+    return f"With {the_change(moved)}, {noun(metric)} {money}, and waste {waste} units."
+
+
+def the_change(moved: Sequence[Moved]) -> str:
     changes = [_instead(*each) for each in moved[:3]]
-    change = listed(changes + ["more"] * (len(moved) > 3)) if moved else "the change"
-    money, waste = (_goes(baseline[it], then[it]) for it in (metric, "units_wasted"))
-    return f"With {change.rstrip(',')}, {noun(metric)} {money}, and waste {waste} units."
+    return listed(changes + ["more"] * (len(moved) > 3)).rstrip(",") if moved else "the change"
 
 
 def _for_others(table: pd.DataFrame, metric: str) -> str:
@@ -138,22 +144,17 @@ def _for_others(table: pd.DataFrame, metric: str) -> str:
         else "For others, it can go either way"
     )
     ends = f"from {number(low, signed=True)} to {number(high, signed=True)}"
-    return f"{shoppers.ASSUMED} {holds}: the change in {noun(metric)} runs {ends}."
+    return f"{shoppers.assumed(table)} {holds}: the change in {noun(metric)} runs {ends}."
 
 
 def _instead(key: str, old: str, new: str) -> str:
     product = key.split(".")[1] if key.startswith("products.") else ""
     if key == f"products.{product}.{DROPPED}":
         return f"{product} {'dropped' if new == 'true' else 'stocked'}"
-    if key.endswith("supply.mishaps"):
-        return f"{new} instead of {old}" + (product and f" for {product}")
+    if key.endswith(("supply.mishaps", "practice.steps", "supply.order_days")):
+        lead = "orders on " * key.endswith("order_days")
+        return f"{lead}{new} instead of {old}" + (product and f" for {product}")
     return f"{the(key)} at {new} instead of {old}"
-
-
-def _goes(before: float, after: float) -> str:
-    if number(before) == number(after):
-        return f"stays at {number(after)}"
-    return f"{direction(after - before, 'rises', 'falls')} from {number(before)} to {number(after)}"
 
 
 def _reliable(kept: pd.Series, adapted: pd.Series) -> str:
@@ -268,6 +269,14 @@ def _shown(key: str, value: Any) -> str:
     if key.endswith("supply.mishaps"):
         possible = [Mishap(**each) for each in value]
         return f"deliveries of which {mishaps(possible)}," if value else "reliable deliveries"
+    if key.endswith("supply.order_days"):
+        days = [WEEKDAYS[day][:3] for day in value or range(7)]
+        return "every day" if len(days) == 7 else listed(days)
+    if key.endswith("practice.steps"):
+        steps = [str(Step(**each)).removeprefix("Take ").rstrip(".") for each in value or ()]
+        return f"{listed(steps)}," if steps else "no markdowns"
+    if key.endswith("customers.daily_sales") and isinstance(value, tuple | list) and value:
+        return f"{np.mean(value):.3g} on average ({_shown('', value)[1:-1]})"
     if key.endswith("customers.arrivals_pmf") and value:
         return f"a mean of {np.arange(len(value)) @ value:.4g}"
     if isinstance(value, tuple | list):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from sim.model.policy import BuiltIn, Case, Policy, prepared, solved_by
-from sim.studies.advice.choice import does_no_harm
+from sim.studies.advice.choice import does_no_harm, harmless_limits
 from sim.studies.compare import Comparison
 from sim.studies.frontier import PRICE, frontier, weighted
 from sim.studies.paired import Measuring, against
@@ -19,7 +19,9 @@ GENTLE_LIST = "gentle_list"
 _PLUGIN_STEPS, _FREE_STEPS = 50, 99
 # A rule is found on other customers than it is scored on, so each try aims further inside a limit.
 _TRIES, _FURTHER = 3, 0.04
-_STEERINGS, _INSIDE, _HIGHEST_CHARGE = 8, 0.02, 200  # The last is in prices.
+_STEERINGS, _INSIDE = 10, 0.02
+# The cap on a charge, in prices. It starts low, as huge charges give policies far from any answer.
+_FIRST_CAP, _CAP_GROWS, _HIGHEST_CAP = 3, 3, 200
 _NEAR = 0.002
 
 
@@ -111,24 +113,32 @@ class Options:
     def steered(self) -> None:
         """Add the best policy found that does no harm, by charging for waste and for missed sales.
 
-        Each pair of charges is what the best mix of the policies so far would pay.
+        Each pair of charges is what the best mix of the policies so far would pay. A mix cannot be
+        followed, so while no single one is harmless, the last tries go between two near misses.
         """
         assert self.simple
-        scenario, free = self.scenario, self.simple.within()
-        is_tuned = (self.table["solved_by"] == "tuned").any()
-        table, baseline, tried = self.table, self.found.baseline, dict[str, Policy]()
-        for _ in range(_TRIES if is_tuned else _STEERINGS):
-            wasted, missed, mixed = _charges(table, baseline, scenario.product.price)
-            keys = {"objective.waste_penalty": scenario.objective.waste_penalty + wasted}
-            keys["costs.shortage"] = scenario.costs.shortage + missed
+        scenario, free, baseline = self.scenario, self.simple.within(), self.found.baseline
+        table, tried, charges = self.table, dict[str, Policy](), dict[str, np.ndarray]()
+        tries = _TRIES if (table["solved_by"] == "tuned").any() else _STEERINGS
+        cap, highest = (it * scenario.product.price for it in (_FIRST_CAP, _HIGHEST_CAP))
+        harmless = table[:0]
+        for done in range(tries):
+            pair, mixed = _charges(table, baseline, cap)
+            is_capped = pair.max() > cap * (1 - _NEAR) and cap < highest
+            cap = min(cap * _CAP_GROWS, highest) if is_capped and tried else cap
+            misses = _near_misses(table.loc[list(tried)], table.loc[baseline])
+            if harmless.empty and len(misses) == 2 and done >= tries / 2:
+                pair = np.sqrt(charges[misses[0]] * charges[misses[1]])
+            keys = {"objective.waste_penalty": scenario.objective.waste_penalty + pair[0]}
+            keys["costs.shortage"] = scenario.costs.shortage + pair[1]
             keys = {key: float(f"{charge:.3g}") for key, charge in keys.items()}
             if (line := " ".join(f"{key}={it:g}" for key, it in keys.items())) in tried:
-                break
-            tried[line] = prepared(free, scenario.replace(keys))
+                continue  # With a higher cap, if that was what held it.
+            tried[line], charges[line] = prepared(free, scenario.replace(keys)), pair
             alone = self.how.measure(Case(line, scenario, tried[line])).summary
             table = pd.concat([table, alone.set_index("policy")])
             harmless = table[does_no_harm(table, baseline) & table.index.isin(tried)]
-            if harmless["objective"].max() >= mixed - _NEAR * abs(mixed):
+            if harmless["objective"].max() >= mixed - _NEAR * abs(mixed) and not is_capped:
                 break
         for line in harmless["objective"].nlargest(1).index:
             self._listed(GENTLE_LIST, tried[line], line)
@@ -169,21 +179,29 @@ class Options:
         return name
 
 
-def _charges(table: pd.DataFrame, baseline: str, price: float) -> tuple[float, ...]:
-    """Dual prices and score of the best mix that wastes a little less, and misses no more."""
+def _charges(table: pd.DataFrame, baseline: str, cap: float) -> tuple[np.ndarray, float]:
+    """Dual prices and score of the best mix that wastes and misses a little less."""
     from scipy.optimize import linprog
 
     today, sold = table.loc[baseline], table["units_regular"] + table["units_markdown"]
     may_miss = (1 - today["fill_rate"]) * (sold + table["units_short"])
     excess = [
         table["units_wasted"] - (1 - _INSIDE) * today["units_wasted"],
-        table["units_short"] - may_miss,
+        table["units_short"] - (1 - _INSIDE) * may_miss,
     ]
     # The last two columns buy the way out of a limit, which caps its price.
-    costs = np.append(-table["objective"], [_HIGHEST_CHARGE * price] * 2)
+    costs = np.append(-table["objective"], [cap] * 2)
     mix = [np.append(np.ones(len(table)), [0, 0])]
     found = linprog(costs, np.hstack([excess, -np.eye(2)]), [0, 0], mix, [1])
-    return *np.abs(found.ineqlin.marginals), -found.fun
+    return np.abs(found.ineqlin.marginals), -found.fun
+
+
+def _near_misses(tried: pd.DataFrame, today: pd.Series) -> list[str]:
+    """The least wasteful of those that serve enough, and the best server of the other kind."""
+    most_wasted, least_fill_rate = harmless_limits(today)
+    waste, fill = tried["units_wasted"], tried["fill_rate"]
+    nearest = waste[fill >= least_fill_rate].nsmallest(1), fill[waste <= most_wasted].nlargest(1)
+    return [name for each in nearest for name in each.index]
 
 
 def _steps(policy: Policy) -> int:
