@@ -35,10 +35,13 @@ def write_files(folder: Path) -> int:
         for n, name in enumerate(names)
     ).sort_values(["Date", "Time"])
     is_old = lines["Date"] < str(FIRST_DAY + dt.timedelta(DAYS))
+    # The page's list is for the morning after the sales only if those lie in the past.
+    lines["Date"] = pd.to_datetime(lines["Date"]) - pd.Timedelta(weeks=104)
     lines[is_old].to_csv(folder / "first.csv", index=False)
     lines[~is_old].to_csv(folder / "next.csv", index=False)
     lives = [RANGE[n % len(kinds)][0] for n in range(ITEMS)]
-    facts = pd.DataFrame({"Item": names, "Shelf life": lives, "Cost": 1.7})
+    suppliers = [f"Supplier {n % 5}" for n in range(ITEMS)]
+    facts = pd.DataFrame({"Item": names, "Shelf life": lives, "Cost": 1.7, "Supplier": suppliers})
     facts.to_csv(folder / "items.csv", index=False)
     facts.assign(Exclude=np.arange(ITEMS) >= 60).to_csv(folder / "sixty.csv", index=False)
     return int(is_old.sum())
@@ -71,8 +74,11 @@ def mornings(page: Page, folder: Path) -> None:
     listed(page)
     print(f"From the upload to the first list: {time.perf_counter() - start:.1f} s", flush=True)
     start = time.perf_counter()
-    page.set_input_files("#sales", folder / "next.csv")
+    yesterday = page.inner_text("h1")
+    with page.expect_navigation():
+        page.set_input_files("#sales", folder / "next.csv")
     listed(page)
+    assert page.inner_text("h1") != yesterday
     print(f"From the next day's upload to its list: {time.perf_counter() - start:.1f} s")
     with_items(page, folder / "sixty.csv")
     listed(page)

@@ -50,8 +50,11 @@ def coming(visit: Visit) -> Response:
     days = year[year["date"].between(*(pd.Timestamp(as_date(it)) for it in (span[0], span[-1])))]
     days = items[["store", "item", "title"]].reset_index(names="number").merge(days)
     days["day"] = [as_day(each.date()) for each in days["date"]]
-    unusual = days[days["reason"] != ""].sort_values("day", kind="stable")
-    dated = [f"{it.date:%a} {it.date.day}: {it.reason}" for it in list[Any](unusual.itertuples())]
+    unusual = [
+        f"{date:%a} {date.day}: {line}"
+        for date, own in list[Any](days.groupby("date"))
+        for line in reasons(own)
+    ]
     records = shop.records
     return visit.page(
         "coming",
@@ -61,7 +64,7 @@ def coming(visit: Visit) -> Response:
         today=today,
         last=today + MOST_DAYS - 1,
         days=days[days["number"] == item] if item else days,
-        reasons=reasons(days.assign(reason=pd.Series(dated, unusual.index, str)).fillna("")),
+        reasons=unusual,
         events=sorted(each for each in records.events if each.last >= today),
         drivers=_drivers(shop),
         has_country="country" in records.settings,

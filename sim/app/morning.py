@@ -84,7 +84,11 @@ def _lines(kept: Kept, shop: Shop) -> list[dict[str, Any]]:
             {"title": title, "row": row, "stickers": own, "doubts": doubts}
             | {"acts": bool(acts or doubts), "stake": stake * bool(doubts)}
         )
-    return sorted(lines, key=lambda it: (not it["doubts"], -it["stake"]))
+    return sorted(lines, key=_urgency)
+
+
+def _urgency(line: dict[str, Any]) -> tuple[bool, float]:
+    return not line["doubts"], -line["stake"]
 
 
 def _as_text(rows: pd.DataFrame, shop: str) -> str:
@@ -132,7 +136,7 @@ def today(visit: Visit) -> Response:
         **shown,
         conclusion=recommend.conclusion(orders, kept.markdowns, hour),
         reasons=reasons(orders),
-        groups=dict(sorted(groups.items())),
+        groups=dict(sorted(groups.items(), key=lambda it: (_urgency(it[1][0]), it[0]))),
         quiet=[each for each in lines if not each["acts"]],
         placed={
             name: ticks.keys() >= set(_order_ticks(rows, hour))

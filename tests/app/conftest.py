@@ -42,7 +42,7 @@ class Server:
         self.process.communicate()
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def served(tmp_path_factory):
     yield (server := Server(tmp_path_factory.mktemp("shops")))
     server.stop()

@@ -33,6 +33,14 @@ def type_into(page, box, text):
     saved(page)
 
 
+def paste(box, text):
+    box.evaluate(
+        """(box, text) => { const data = new DataTransfer(); data.setData("text", text);
+        box.dispatchEvent(new ClipboardEvent("paste", {clipboardData: data, bubbles: true})) }""",
+        text,
+    )
+
+
 def line(page, name):
     return page.locator(".list li", has_text=name)
 
@@ -56,12 +64,9 @@ def set_up(page, folder):
     expect(page.locator("#alarm")).to_contain_text("is not a number")
     type_into(page, page.locator("[data-column=shelf_life]").first, "3")
     page.uncheck(".all")
-    page.locator("[data-column=unit_cost]").first.evaluate(
-        """(box, text) => { const data = new DataTransfer(); data.setData("text", text);
-        box.dispatchEvent(new ClipboardEvent("paste", {clipboardData: data, bubbles: true})) }""",
-        "€1,20\n£1.20\n1.2\n",
-    )
-    type_into(page, page.get_by_label("Supplier or shelf: Rye"), "Mill")
+    paste(page.locator("[data-column=unit_cost]").first, "€1,20\n£1.20\n1.2\n")
+    paste(page.locator("[data-column=supplier]").first, "Spelt\tFarm\nRye\tMill")
+    expect(page.locator("#alarm")).to_contain_text("no item to go to: Spelt")
     press(page, "Go to Today")
 
 
@@ -105,17 +110,24 @@ def test_three_mornings_with_two_phones_give_the_lists_of_the_command(visit, ser
             box = line(page, row.item.lstrip("'")).locator(".units")
             expect(box).to_have_value(f"{row.order_units:g}")
 
-    with page.expect_navigation():
-        line(page, "Rye").locator(".units").fill("40")
-        page.keyboard.press("Tab")
+    counts = phones[0].locator(".tally", has_text="Rye").locator(".batch[data-date] [name=units]")
+    expect(counts.nth(1)).to_have_value("2")  # The other phone's.
+    page.evaluate("document.querySelectorAll('details.card').forEach(it => it.open = true)")
+    type_into(page, line(page, "Rye").locator(".units"), "39")
+    mill = page.locator(".card", has_text="Mill")
+    mill.get_by_text("Mark as placed").click()
+    expect(mill).to_contain_text("✓ Placed")
+    type_into(page, line(page, "Rye").locator(".units"), "40")
+    expect(mill).to_contain_text("Mark as placed")  # 39 were placed, not 40.
     expect(line(page, "Rye")).to_contain_text("Sellby said")
-    assert "40 × Rye" in page.locator("[data-copy]").last.get_attribute("data-copy")
+    page.context.grant_permissions(["clipboard-read", "clipboard-write"])
+    mill.get_by_text("Copy").click()
+    expect(mill).to_contain_text("Copied")
+    assert "40 × Rye" in page.evaluate("navigator.clipboard.readText()")
     press(phones[0], "List")
     line(phones[0], "Rye").get_by_label("Order").check()
-    saved(phones[0])
     assert not re.search(r"1[.,]2\b|[Cc]ost", phones[0].inner_text("body"))
-    page.reload()
-    expect(line(page, "Rye").get_by_role("checkbox").first).to_be_checked()
+    expect(mill).to_contain_text("✓ Placed")
     book = ShopBook(next(served.home.glob("Corner*")))
     book.add(sales=SALES[-3:])
     assert book.review(1).days.set_index("item").delivered["Rye"] == 40
@@ -125,6 +137,7 @@ def test_three_mornings_with_two_phones_give_the_lists_of_the_command(visit, ser
 def test_the_sample_shop_answers_a_managers_questions_and_can_be_deleted(visit, served, tmp_path):
     press(page := visit("shops", 390), "Try the sample shop")
     expect(page.locator(".answer")).to_contain_text("Order")
+    assert "0" not in [box.input_value() for box in page.locator(".units:visible").all()]
     page.locator(".why summary").first.click()
     expect(page.locator(".why").first).to_contain_text("on 8 days in 10")
     assert fits(page) and len(pd.read_csv(downloaded(page, "Download", tmp_path)))
@@ -136,23 +149,36 @@ def test_the_sample_shop_answers_a_managers_questions_and_can_be_deleted(visit, 
     page.fill("[name=first]", "2025-12-27")
     page.select_option("[name=kind]", "closed")
     page.fill("[name=name]", "Stocktaking")
-    press(page, "Add")
+    page.get_by_role("button", name="Add", exact=True).click()
+    expect(page.locator(".week tbody td").nth(1)).to_have_text("–")
+    assert fits(page)
+    page.locator(".week a").first.click()
     expect(page.locator(".days tbody tr").first).to_contain_text("Stocktaking")
     assert fits(page)
+    press(page, "Remove")
+    expect(page.locator(".days tbody tr").first).to_contain_text(re.compile(r"27 Dec\s*\d"))
     press(page, "How it went")
-    page.fill("[name=replay]", "7")
+    page.fill("[name=from] >> nth=0", "2025-06-02")
+    page.fill("[name=to] >> nth=0", "2025-06-08")
+    press(page, "Show")
+    expect(page.locator("h1")).to_contain_text("Mon 2 Jun to Sun 8 Jun")
     press(page, "Work it out")
     expect(page.locator(".answer").first).to_contain_text("would have earned £")
     assert fits(page)
     press(page, "What if")
     press(page, "Try changes")
     expect(page.locator("#sales")).to_have_value(re.compile(r"([\d.]+ ){6}[\d.]+"))
-    press(page, "Back")
+    expect(page.locator("#off0")).to_have_value("50")  # As the synthetic shop marks its loaves.
+    expect(page.locator("#hour0")).to_have_value("17:00")
+    expect(page.locator("#verdict")).to_contain_text(re.compile(r"Your markdowns \w+ you £"))
+    assert fits(page)
     press(page, "Items")
     items = downloaded(page, "Download the items", tmp_path)
     page.set_input_files("#catalogue", items)
-    expect(page.locator(".note").first).to_contain_text("items.csv has been added")
+    expect(page.locator("main .note").first).to_contain_text("items.csv has been added")
     assert items.read_bytes() == downloaded(page, "Download the items", tmp_path / "2").read_bytes()
+    press(page, "Undo")
+    expect(page.locator("main .note").first).to_contain_text("Taken back")
     page.get_by_role("link", name="Shop", exact=True).click()
     page.check("[name=sure]")
     press(page, "Delete this shop")

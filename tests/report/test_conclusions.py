@@ -15,6 +15,7 @@ from sim.report import frontier as frontier_report
 from sim.report.compare.findings import Findings
 from sim.report.compare.words import conclusion, shelf_or_price
 from sim.report.kit.wording import ONE_PATH
+from sim.report.shop import review
 from sim.report.sweep.words import Sweep
 from sim.report.whatif import page as whatif_report
 from sim.report.whatif import tornado as whatif_tornado
@@ -145,3 +146,17 @@ def test_a_rule_that_leads_the_optimum_over_the_counted_days_is_named_and_explai
     assert rule > optimum + 0.001
     assert swept.conclusion()[0].startswith("Marking from day two comes first at every point")
     assert any("enters and leaves the counted days" in note for note in swept.notes(tmp_path))
+
+
+def test_a_frontier_says_that_it_does_not_start_from_todays_practice():
+    table = frontier(SMALL, KCDP(), prices=[0, 8], alphas=[])
+    practised = SMALL.replace({"practice.base_stock": 5})
+    said = [" ".join(frontier_report.conclusion(table, it, 0.5)) for it in (SMALL, practised)]
+    assert ["not from today's practice" in each for each in said] == [False, True]
+
+
+def test_a_review_says_on_how_many_days_it_knows_the_waste():
+    days = pd.DataFrame({"date": [1, 2, 3], "delivered": [None, None, 10], "sold_out": False})
+    days = days.assign(revenue=20, profit=9, wasted=days["delivered"] / 5, lost_to_waste=1)
+    assert review.verdict(days)[1].startswith("On the 1 day on record, you threw away 2 units")
+    assert "on record" not in " ".join(review.verdict(days[2:]))

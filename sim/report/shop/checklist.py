@@ -68,7 +68,8 @@ def sheet_of(orders: pd.DataFrame, markdowns: pd.DataFrame, at_opening: bool) ->
         order, shelf = _order(row, at_opening), _shelf(row, stickers.get(row.item))
         name, shares = row.name or row.item or "The item", len(own) < len(warnings_of(row))
         code = row.item * (row.item != name)
-        lines.append(Line(name, code, order, shelf, own, shares, remark, row.why, row.supplier))
+        if at_opening or order or shelf or own or shares:  # A recount's sheet has only its tasks.
+            lines.append(Line(name, code, order, shelf, own, shares, remark, row.why, row.supplier))
     store = str(rows[0].store)
     return Sheet(
         f"Store {store}" if store.isdecimal() else store,

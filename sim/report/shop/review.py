@@ -20,7 +20,7 @@ _LISTED, _DAYS_FOR_A_PICTURE = 15, 3
 def verdict(days: pd.DataFrame) -> list[str]:
     total, out = days.sum(numeric_only=True), days[days["sold_out"]]
     known = days["delivered"].notna()
-    goods = "the goods" if known.all() else "the goods, but for waste that is not on record"
+    goods = "the goods" if known.all() else "the goods, before any waste that is not on record"
     said = [
         f"You took {money(total['revenue'])}, and made {money(total['profit'])} after the cost of "
         f"{goods}."

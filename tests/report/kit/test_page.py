@@ -1,3 +1,7 @@
+import base64
+import re
+import struct
+
 import matplotlib
 import pandas as pd
 
@@ -58,3 +62,14 @@ def test_a_letter_is_drawn_in_a_font_that_has_it_or_the_page_says_what_to_instal
     # Matplotlib's own STIX font has this one Japanese letter.
     html, families = page_for([f"{matplotlib.get_data_path()}/fonts/ttf/STIXGeneral.ttf"])
     assert "as boxes" not in html and "STIXGeneral" in families
+
+
+def test_a_phone_gets_a_narrow_figure_with_its_panels_stacked(tmp_path):
+    page = Page(tmp_path, "Title", "Answer.")
+    with page.figure("pair", "Two panels.", (9, 3), ncols=2) as axes:
+        axes[0].plot([1, 2])
+    with page.figure("map", "With a colour bar, which would come apart.") as ax:
+        ax.figure.colorbar(ax.imshow([[1, 2]]))
+    (narrow,) = re.findall(r'srcset="data:image/png;base64,([^"]+)', page.write().read_text())
+    width, height = struct.unpack(">II", base64.b64decode(narrow)[16:24])
+    assert width < 600 < height
