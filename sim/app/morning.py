@@ -66,7 +66,8 @@ def kept_list(shop: Shop, day: int, hour: float | None) -> Kept | None:
     guessed = orders.loc[orders["assumed"].str.contains(_NO_PRICE, na=False), "number"]
     markdowns.loc[markdowns["number"].isin(guessed), ["regular_price", "new_price"]] = None
     orders["order_cases"] = orders["order_units"] / orders["case_size"].astype(float)
-    return Kept(orders, markdowns, day, hour, kept["notes"], kept["version"] != shop.version)
+    is_stale = kept["version"] != shop.version_at(hour)
+    return Kept(orders, markdowns, day, hour, kept["notes"], is_stale)
 
 
 def _lines(kept: Kept, shop: Shop) -> list[dict[str, Any]]:

@@ -192,9 +192,7 @@ def settings(visit: Visit) -> Response:
         return _changed(visit, shop)
     link = visit.shops.link(shop) if visit.shops.phones else ""
     code = segno.make(link).svg_data_uri(scale=5, light="white") if link else ""
-    with shop.file.reading() as book:
-        last = book.execute("SELECT what FROM additions ORDER BY id DESC").fetchone()
-    shown = {"link": link, "code": code, "last": last, "countries": _COUNTRIES}
+    shown = {"link": link, "code": code, "countries": _COUNTRIES}
     return visit.page("settings", stated=shop.records.settings, **shown)
 
 
@@ -209,7 +207,7 @@ def _changed(visit: Visit, shop: Shop) -> Response:
             most = visit.number("most", "The limit") if visit.text("most") else None
             shop.book.add(limits={visit.text("name"): most})
         case "undo":
-            if visit.text("version") != str(shop.version):
+            if visit.text("change") != str(shop.last_change[0]):
                 raise InputError("Something else has changed since, so nothing was taken back.")
             visit.tell(f"Taken back: {shop.book.undo()}.")
             return visit.to("today")

@@ -60,6 +60,22 @@ class Shop:
         with self.file.reading() as book:
             return entries.version(book)
 
+    def version_at(self, hour: float | None) -> list:
+        """What a list rests on. A later recount cannot change the morning's."""
+        query = (
+            "SELECT count(*), max(id) FROM additions WHERE what != ?"
+            " AND id NOT IN (SELECT addition FROM counts WHERE hour > ?)"
+        )
+        with self.file.reading() as book:
+            return list(book.execute(query, (entries.PLACED, hour or 0)).fetchone())
+
+    @property
+    def last_change(self) -> tuple[int, str]:
+        """Its number and what it was: what undo would take back."""
+        with self.file.reading() as book:
+            last = book.execute("SELECT id, what FROM additions ORDER BY id DESC").fetchone()
+        return last or (0, "")
+
     @property
     def pulse(self) -> str:
         """It changes with anything that is written to the book, and overnight."""
@@ -101,7 +117,8 @@ class Shop:
         return None
 
     def make_list(self) -> None:
-        (day, hour), version = self.moment, self.version
+        day, hour = self.moment
+        version = self.version_at(hour)
         advice = self.book.today(as_date(day), hour)
         numbers = {each.label[:2]: at for at, each in self.records.items.items()}
         kept = {"day": day, "hour": hour, "version": version, "notes": advice.notes}

@@ -66,7 +66,8 @@ def test_before_and_after_sets_like_against_like():
 
 @pytest.mark.parametrize("off, verb", [("20", "earn"), ("90", "lose")])
 def test_the_ladder_is_judged_against_the_same_orders_without_it(off, verb):
-    typed = TYPED | {"off0": off, "cost": "4", "sales": "6", "level": "9", "days": list("0123456")}
+    typed = TYPED | {"off0": off, "level": "12", "life": "1", "days": list("0123456")}
+    typed["shoppers"] = "[-0.4, 0.15, 0.5, 1, [1.2], null]"  # Few buy, until the price falls.
     said = ladder_in_words(measured(typed, Auto(), NoMarkdown()).unmarked)
     marked, plain = (
         compare(product_form.today_of(it), {"practice": Practice()}, "fast", product_form.RUN)

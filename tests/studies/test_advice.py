@@ -17,6 +17,7 @@ from sim.report.compare.findings import Findings
 from sim.report.compare.words import conclusion
 from sim.studies.advice import study
 from sim.studies.advice.choice import simplest_of_the_best, worth_changing
+from sim.studies.advice.options import Options
 from sim.studies.doubts import last_day_lift
 
 KEYS = {"product.price": 4, "product.shelf_life": 2, "costs.order": 2, "customers.daily_sales": 4}
@@ -199,3 +200,16 @@ def test_advice_keeps_to_the_targets_and_the_suppliers_terms(keys, tmp_path, mon
     assert row.fill_rate >= (found.fill_rate or 0)
     assert row.units_wasted <= base.units_wasted / 2 or "waste_cut" not in keys
     assert found.advice.is_a_change is not ("replications=1" in keys) or "fill_rate" in keys
+
+
+@pytest.mark.slow
+def test_the_harmless_choice_is_found_where_whole_units_leave_it_little_room():
+    keys = {"product.price": 4.2, "costs.order": 1.5, "product.shelf_life": 1, "store.closes": 20}
+    keys["customers.daily_sales"] = [19, 17, 20, 22, 23, 28, 21]
+    keys["practice.steps"] = [{"days_left": 0, "from_hour": 17, "discount": 0.5}]
+    run = RunSettings(replications=100, days=182, keep_paths=0)
+    options = Options(sim.compare(load_scenario("grocery", keys), RIVALS, "fast", run), Simple())
+    options.steered()
+    gentle, today = (options.table.loc[it] for it in ("gentle_list", "practice"))
+    assert gentle.profit > 1.03 * today.profit and gentle.units_wasted < 1.005 * today.units_wasted
+    assert gentle.fill_rate > today.fill_rate - 0.0005
