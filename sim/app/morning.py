@@ -57,6 +57,7 @@ def kept_list(shop: Shop, day: int, hour: float | None) -> Kept | None:
     if not (kept := shop[f"list {hour or 0:g}"]) or kept["day"] != day:
         return None
     orders, markdowns = (pd.DataFrame(**kept[name]) for name in ("orders", "markdowns"))
+    orders["title"] = titles(orders)
     orders["advised"] = orders["order_units"] = orders["order_units"].astype(float)
     with shop.file.reading() as book:
         placed = [it for it in entries.orders_from(book, day) if it[1] == day and it[4]]
@@ -74,7 +75,7 @@ def _lines(kept: Kept, shop: Shop) -> list[dict[str, Any]]:
     """Doubtful lines come first, those with most money at stake at the top."""
     stated = entries.items_of(shop.file)["stated"]
     stickers, lines = dict(list(kept.markdowns.groupby("number"))), []
-    for title, row in zip(titles(kept.orders), kept.orders.fillna(0).itertuples(), strict=True):
+    for row in kept.orders.fillna(0).itertuples():
         own, doubts = (
             stickers.get(row.number, kept.markdowns[:0]).to_dict("records"),
             warnings_of(row),
@@ -82,7 +83,7 @@ def _lines(kept: Kept, shop: Shop) -> list[dict[str, Any]]:
         acts = row.order_units or row.advised or own or row.expired or row.status != OK
         stake = row.advised * stated.get(row.number, {}).get("costs.order", 1)  # type: ignore[call-overload]
         lines.append(
-            {"title": title, "row": row, "stickers": own, "doubts": doubts}
+            {"title": row.title, "row": row, "stickers": own, "doubts": doubts}
             | {"acts": bool(acts or doubts), "stake": stake * bool(doubts)}
         )
     return sorted(lines, key=_urgency)
@@ -98,9 +99,9 @@ def _as_text(rows: pd.DataFrame, shop: str) -> str:
         day = dt.date.fromisoformat(str(date))
         lines.append(f"For {day:%A} {day.day} {day:%B %Y}:")
         lines += [
-            f"{amount(row.order_units)} × {title}"
+            f"{amount(row.order_units)} × {row.title}"
             + f" ({amount(row.order_cases)} × {amount(row.case_size)})" * (row.case_size > 1)
-            for title, row in zip(titles(due), list[Any](due.itertuples()), strict=True)
+            for row in list[Any](due.itertuples())
         ]
     return "\n".join(lines)
 

@@ -32,12 +32,13 @@ def past(visit: Visit) -> Response:
     if (first := visit.day("from", last - 6)) > last:
         raise InputError(f"Choose a first day before the last. The sales end on {as_date(newest)}.")
     span, then = range(first, last + 1), f"past?from={as_date(first)}&to={as_date(last)}"
+    then += "&replay=1" * bool(visit.text("replay"))
     work = partial(shop.book.review, len(span), as_date(last))
     if not (review := shop.answer("review", (span, shop.pulse), work, then)):
         return visit.to("wait")
     shown: dict[str, Any] = {"replayed": None, "newest": newest, "remarks": review.notes}
     if visit.text("replay"):
-        found = shop.answer("replay", span, partial(_replayed, shop, span), f"{then}&replay=1")
+        found = shop.answer("replay", span, partial(_replayed, shop, span), then)
         if not found:
             return visit.to("wait")
         shown["replayed"] = {

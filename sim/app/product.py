@@ -191,7 +191,8 @@ def changes(typed: Typed, best: Policy) -> tuple[str, pd.DataFrame] | None:
 
 def before_and_after(moved: str, table: pd.DataFrame) -> dict:
     """Like against like: the practice before and after, and the best plan before and after."""
-    shown = {"net_profit": _yearly, "units_wasted": _yearly_units, "fill_rate": percent}
+    shown: dict[str, Callable] = {"net_profit": _yearly, "units_wasted": _yearly_units}
+    shown["fill_rate"] = percent
     now, kept, adapted = (row for _, row in table.iterrows())
     best_now = {column: now[column] + now[f"{column}_adapting"] for column in shown}
     ways = {"If you carry on as you are": (now, kept)} if pd.notna(kept["net_profit"]) else {}

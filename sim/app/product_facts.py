@@ -66,7 +66,8 @@ def known_of(shop: Shop, item: int) -> dict[str, Any]:
     if steps or past["sold_marked"].sum() > _MARKED_OFTEN * past["sold"].sum():
         known["doubts"].append("ladder seen" if steps else "ladder unseen")
     if facts.belief.is_informed:
-        known["shoppers"] = json.dumps([*facts.belief.shoppers[:5], scenario.store.footfall])
+        tastes = facts.belief.shoppers[:5]  # Up to their `quality`.
+        known["shoppers"] = json.dumps([*tastes, scenario.store.footfall])
     if past["wasted"].count() >= _LEAST_DAYS_OF_WASTE:
         known["bins"] = f"{round(7 * past['wasted'].mean() / facts.portion, 1):g}"
     return known | ({"portion": f"{facts.portion:g}"} if facts.portion != 1 else {})

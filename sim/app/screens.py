@@ -94,7 +94,7 @@ class Visit:
 
 
 def drawn(name: str, shop: Shop | None, base: str, **shown: Any) -> str:
-    usual = {"shop": shop, "base": base, "screen": name, "is_phone": False, "messages": []}
+    usual = {"shop": shop, "base": base, "screen": name, "is_phone": False, "messages": ()}
     return TEMPLATES.get_template(f"{name}.html").render(usual | shown)
 
 

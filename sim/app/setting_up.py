@@ -41,7 +41,7 @@ _COUNTRIES = sorted(name.replace("_", " ").title() for name in COUNTRIES)
 _FACTS = {
     "shelf_life": ("Days it keeps", "3"),
     "unit_cost": ("Cost of one", "½ price"),
-    "price": ("Price", "as the till"),
+    "price": ("Price", "till's"),
     "case_size": ("In a case", "1"),
     "lead_time": ("Days to delivery", "0"),
     "order_days": ("Order days", "daily"),

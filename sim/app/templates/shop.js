@@ -88,15 +88,17 @@ document.addEventListener("paste", (event) => {
   const own = input.closest("tr"), shown = all("tr:not([hidden])", own.parentNode);
   const lines = text.split(/\r?\n/).map((it) => it.split("\t")), filled = [];
   // Lines that each start with an item's name go to those items, in whatever order they come.
-  const named = lines.map(([name]) => shown.find((it) => it.querySelector(".one").ariaLabel === `Tick ${name.trim()}`));
-  const byName = lines[0].length > 1 && named.some(Boolean) && lines.every(([name]) => isNaN(name));
-  const rows = byName ? named : shown.slice(shown.indexOf(own));
+  const named = lines.map(([name]) => shown.filter((it) => it.querySelector(".one").ariaLabel === `Tick ${name.trim()}`));
+  const byName = lines[0].length > 1 && named.flat().length && lines.every(([name]) => isNaN(name));
+  const rows = byName ? named : shown.slice(shown.indexOf(own)).map((it) => [it]);
   const first = all("[data-column]", own).indexOf(input);
   lines.forEach((values, line) => {
-    const cells = rows[line] ? all("[data-column]", rows[line]).slice(first) : [];
-    values.slice(+byName).forEach((value, at) => cells[at] && filled.push(Object.assign(cells[at], { value })));
+    for (const row of rows[line] ?? []) {
+      const cells = all("[data-column]", row).slice(first);
+      values.slice(+byName).forEach((value, at) => cells[at] && filled.push(Object.assign(cells[at], { value })));
+    }
   });
-  saveCells(filled, lines.filter((_, at) => !rows[at]).map(([it]) => it));
+  saveCells(filled, lines.filter((_, at) => !rows[at]?.length).map(([it]) => it));
 });
 
 document.addEventListener("keydown", ({ key, target: input }) => {
