@@ -115,7 +115,7 @@ def _order(row: Any, at_opening: bool) -> list[Task]:
     if not row.order_units:
         return [Task("No order", tick=False)] * at_opening
     arrives = f"for {_day(row.delivery_date, row.date)}" * (row.delivery_date != row.date)
-    if row.case_size <= 1:
+    if row.case_size <= 1 or round(row.order_cases, 6) % 1:  # A shop may type part of a case.
         return [Task(f"Order {amount(row.order_units)}", arrives)]
     cases = counted(row.order_cases, "case")
     return [Task(f"Order {cases}", f"({amount(row.order_units)}) {arrives}")]
