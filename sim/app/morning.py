@@ -51,6 +51,7 @@ class Tally(NamedTuple):
     boxes: list[tuple[int, tuple[str, str]]]  # A last selling day, its units and its % off.
     coming: list[tuple[float, float]]  # The day that an order is due, and its units.
     is_counted: bool
+    fault: str  # In an uploaded count. Typing a number ends it.
 
 
 def kept_list(shop: Shop, day: int, hour: float | None) -> Kept | None:
@@ -256,5 +257,6 @@ def _tallies(shop: Shop, day: int, hour: float | None) -> list[Tally]:
             boxes[expiry] = f"{sum(it.units for it in own):g}", f"{100 * off:g}" * (off > 0)
         orders = [it for it in found.on_order if it[0] == it[0]] or coming[row.Index]
         shelf = row.stated.get("supplier", "")
-        tallies.append(Tally(row.Index, title, shelf, sorted(boxes.items()), orders, is_counted))
+        state = is_counted and not found.fault, found.fault
+        tallies.append(Tally(row.Index, title, shelf, sorted(boxes.items()), orders, *state))
     return sorted(tallies, key=lambda it: it.shelf)

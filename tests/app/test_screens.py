@@ -42,6 +42,9 @@ def test_a_till_without_prices_gets_no_invented_money(visit, served, tmp_path):
     press(page := shop_with(visit, path), "Yes, go on")
     press(page, "Go to Today")
     press(page, "Count")
+    (tmp_path / "count.csv").write_text("item,expiry,units\nBun,2025-03-17,lots\nBun,2025-03-18,0")
+    page.set_input_files("#stock", tmp_path / "count.csv")
+    expect(page.locator(".tally:not(.saved) .doubt")).to_contain_text("'lots' is not a number")
     page.locator(".tally [name=units]").first.fill("80")  # And the box is never left.
     expect(page.locator(".tally.saved")).to_be_visible()
     press(page, "Get the list")
