@@ -42,7 +42,11 @@ def test_the_tutorial():
     assert orders["item"].tolist() == tuesday["item"].tolist() == ["0101", "0205", "0310", "0422"]
     assert (orders["order_units"] == orders["order_cases"] * [1, 4, 2, 2]).all()
     assert orders["order_units"][0] > 15 and tuesday["on_order"][3] == orders["order_units"][3]
-    assert "Chicken wrap" in shop.read_csv(Path("shop/evening/markdowns.csv"))["name"].tolist()
+    # One old wrap is left, which will sell anyway. Five salads will not, and that needs a word.
+    stickered = shop.read_csv(Path("shop/evening/markdowns.csv"))["name"].tolist()
+    assert "Chicken wrap" not in stickered and evening["expected_waste_today"][3] < 0.5
+    assert evening["expected_waste_today"][1] > 3
+    assert ("Mixed salad" in stickered) != ("No discount pays" in evening["notes"][1])
     assert Path("shop/monday/orders.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     assert (
         not evening["order_units"].any() and len(list(Path("shop/monday/suppliers").iterdir())) == 3

@@ -182,7 +182,7 @@ class Rows:
     def _notes(self, is_planned: bool, reason: str, stickers: list[Sticker]) -> list[str]:
         line, plan, expired, on = self.line, self.plan, self._expired, weekday(self.today)
         order_days, doomed = self.facts.scenario.supply.order_days, plan.waste[: self.life].sum()
-        is_glut = doomed > max(self.forecast.mean[0], 2 * self.facts.portion)
+        is_glut = doomed > max(plan.sales / 2, 2 * self.facts.portion)
         could_mark = self.facts.product.discounts and plan.sales > 0 and not plan.markdown_sales
         holds = {
             f"{expired:g} {'unit has' if expired == 1 else 'units have'} expired: take "

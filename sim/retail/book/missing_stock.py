@@ -4,8 +4,8 @@ Shoppers who pass old units by, theft and short deliveries all leave the book wi
 arithmetic would pass them on from batch to batch for ever, and take each sell-out for a slow day.
 But an empty shelf shows: sales stop short, and the book is left with the same number each time.
 
-So there is a chance for each number of missing units, in a shop that seldom loses any and in one
-that often does. Each day's sales weigh them.
+So there is a chance for each number of missing units, in a shop that seldom loses any, in one that
+often does, and in one that loses a few every day. Each day's sales weigh them.
 """
 
 from math import erf, sqrt
@@ -16,18 +16,19 @@ from numba.extending import register_jitable
 from sim.runtime.kernels import hot_loop
 
 _STEPS = 200
-_LOSES = (0.01, 0.3)  # The chance that a day loses some, in each kind of shop,
-_KINDS = (0.7, 0.3)  # and the prior chance of that kind.
+# For each kind of shop: its prior chance, the chance that a day loses some, and their usual share
+# of a day's demand.
+_KINDS, _LOSES, _USUAL_LOSS = (0.6, 0.25, 0.15), (0.01, 0.3, 0.95), (0.15, 0.15, 0.05)
 _KIND_KEPT = 0.98
-_USUAL_LOSS = 0.15  # Of a day's demand.
 _FREAK = 0.02  # The chance of a day that the forecast says nothing about.
 
 
 @register_jitable
 def none_missing() -> np.ndarray:
     """Chances by [kind of shop, steps of missing stock]."""
-    chances = np.zeros((2, _STEPS))
-    chances[0, 0], chances[1, 0] = _KINDS
+    chances = np.zeros((len(_KINDS), _STEPS))
+    for kind, chance in enumerate(_KINDS):
+        chances[kind, 0] = chance
     return chances
 
 
@@ -42,7 +43,7 @@ def write_off(chances: np.ndarray, steps: float) -> None:
     gone = int(min(steps + 0.5, _STEPS))
     if not (gone and chances[1, 1]):  # If even one is ruled out, so are more.
         return
-    for kind in range(2):
+    for kind in range(len(chances)):
         for missing in range(1, _STEPS):
             chance, chances[kind, missing] = chances[kind, missing], 0.0
             chances[kind, max(missing - gone, 0)] += chance
@@ -55,9 +56,9 @@ def is_empty(chances: np.ndarray, left: float, sold: float, mean: float, varianc
     at_least = _above((sold - 0.5 - mean) / spread) if sold else 1.0
     exactly = at_least - _above((sold + 0.5 - mean) / spread)
     exactly, at_least = exactly + _FREAK / (2 * mean + 1), at_least + _FREAK
-    further, total, empty = 1 - 1 / (1 + _USUAL_LOSS * mean), 0.0, 0.0
-    for kind in range(2):
-        lost = 0.0
+    total, empty = 0.0, 0.0
+    for kind in range(len(chances)):
+        lost, further = 0.0, 1 - 1 / (1 + _USUAL_LOSS[kind] * mean)
         for missing in range(_STEPS):
             before = chances[kind, missing]
             chance = (1 - _LOSES[kind]) * before + (1 - further) * lost
@@ -65,7 +66,7 @@ def is_empty(chances: np.ndarray, left: float, sold: float, mean: float, varianc
             chance *= exactly if missing < last else at_least * (missing == last)
             chances[kind, missing], total = chance, total + chance
             empty += chance * (missing == last)
-    for kind in range(2):
+    for kind in range(len(chances)):
         for missing in range(_STEPS):
             chances[kind, missing] *= _KIND_KEPT / total
         chances[kind, 0] += (1 - _KIND_KEPT) * _KINDS[kind]
