@@ -16,7 +16,6 @@ from sim.retail.advise.learning import Learning, Stocked
 from sim.retail.advise.limits import Cut, shared_out, uses_of
 from sim.retail.advise.morning import Foreseen, Known, Line, foreseen, planned
 from sim.retail.advise.rows import ItemAdvice, Rows, no_advice
-from sim.retail.book import log
 from sim.retail.book.log import Listed, Move
 from sim.retail.book.records import Records
 from sim.retail.learn.fit.history import picked
@@ -27,6 +26,7 @@ from sim.retail.read.dates import as_date, weekday
 from sim.retail.settings import Only, Reading
 from sim.runtime.workers import each_item
 
+_FALLEN = 0.7
 # An item's number, its line of the list, and what that moves.
 Kept = tuple[int, Listed, list[Move]]
 
@@ -123,12 +123,10 @@ def _advised(
     if cut:
         line, notes = line._replace(plan=line.plan._replace(is_capped=False)), [cut.note, *notes]
     till = demand.price if demand.price > 0 else None
-    past, moves = (
-        Past(demand, item.known.sales_end - 1, new_price=till, is_fit=False),
-        item.known.log.moves,
-    )
-    counted = moves[moves[:, 2] == log.COUNTED, 0]
-    advice = Rows(line, past, notes + _age_of_count(line, counted), []).advice(label)
+    past = Past(demand, item.known.sales_end - 1, new_price=till, is_fit=False)
+    counted = item.known.log.days_counted
+    doubts = _fall_since_count(line, counted)
+    advice = Rows(line, past, notes + _age_of_count(line, counted), doubts).advice(label)
     advice.row["counted_on"] = str(as_date(counted[-1])) if len(counted) else ""
     return advice if item.facts.product.life > 1 else advice._replace(to_count=[]), kept
 
@@ -143,3 +141,16 @@ def _age_of_count(line: Line, days: np.ndarray) -> list[str]:
     age = int(line.item.today - days[-1])
     when = "yesterday" if age == 1 else f"{age} days ago"
     return [f"Last counted {when}: its stock is worked out since."]
+
+
+def _fall_since_count(line: Line, days: np.ndarray) -> list[str]:
+    """An empty shelf that the book takes for a full one looks like a fall in demand."""
+    log, demand = line.item.known.log, line.item.known.demand
+    if line.item.facts.product.life == 1 or not len(log.lists):
+        return []
+    since = days[-1] if len(days) else log.start
+    before, lately = demand.between(since - 14, since).sold, demand.between(since).sold[-14:]
+    if len(before) < 7 or len(lately) < 7 or before.mean() < 2 * demand.portion:
+        return []
+    note = "Its sales have fallen while nobody counted. Count it, in case the shelf is empty."
+    return [note] * bool(lately.mean() < _FALLEN * before.mean())

@@ -248,9 +248,12 @@ class Rows:
         said = checks.warnings(proposal, self.past)
         said += [CAUTIONS[it] for it in facts.cautions if grave.get(it)]
         if missing := self.item.shelves.days.missing[-2:].sum() * (not line.is_counted):
+            remedy = "The order takes the shelf as empty: count it to be sure."
+            if self.life == 1:
+                remedy = "Check that all that is ordered reaches the shelf."
             said.append(
                 f"By the book, {self._amount(missing)} were left last night, but the sales suggest "
-                "that it sold out. The order takes the shelf as empty: count it to be sure."
+                f"that it sold out. {remedy}"
             )
         return said
 

@@ -75,6 +75,13 @@ class Log(NamedTuple):
         return Listed(*self.lists.T)
 
     @property
+    def days_counted(self) -> np.ndarray:
+        """A recount that was only estimated leaves a count's moves too, and is not among them."""
+        listed, counts = self.listed, self.moves[self.moves[:, 2] == COUNTED]
+        estimated = (listed.day * 24 + listed.hour)[(listed.hour > 0) & (listed.is_counted == 0)]
+        return counts[~np.isin(counts[:, 0] * 24 + counts[:, 1], estimated), 0]
+
+    @property
     def start(self) -> float:
         """The first day that it knows of."""
         return min((rows[0, 0] for rows in self if len(rows)), default=np.inf)

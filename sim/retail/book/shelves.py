@@ -71,15 +71,16 @@ def lived(moves: np.ndarray, first: int, till: Till, life: int, freshest: float)
     chances, left = missing_stock.none_missing(), 0.0
     for day in range(count):
         shelf, hour, earlier = (stock, off, coming), 0.0, part
-        if _is_counted(moves, at, first + day) or not stock.any():
+        if life > 1 and (_has(moves, at, first + day, log.COUNTED) or not stock.any()):
             missing_stock.write_off(chances, np.inf)
-        elif _ran_out_unseen(chances, till, day - 1, left, days):
+        elif life > 1 and _ran_out_unseen(chances, till, day - 1, left, days):
             days.outcome[day - 1], days.missing[day - 1] = SOLD_OUT, left
             days.wasted[day - 1] += stock.sum()
             stock[:], off[:] = 0.0, NO_DISCOUNT
+        is_recorded = _has(moves, at, first + day, log.DELIVERED)
         while True:
             at, discarded = _move(moves, at, (first, day, hour), shelf, days)
-            if hour:
+            if hour and life > 1:
                 missing_stock.write_off(chances, np.inf)
             parts.day[part], parts.hour[part] = first + day, hour
             for age in range(life):
@@ -93,16 +94,19 @@ def lived(moves: np.ndarray, first: int, till: Till, life: int, freshest: float)
             _trade(till, day, (earlier, part), parts, days, (stock, off, freshest))
             left = stock.sum()
             _close(stock, off, discarded, day, days)
+            is_trusted = is_recorded or hour > 0 or discarded == discarded
+            if life == 1 and not is_trusted and _was_short(chances, till, day, left, days):
+                days.outcome[day], days.missing[day] = SOLD_OUT, left
     moments, shelves = columns[:, :part].copy(), (by_age[0][:part], by_age[1][:part])
     kept = Parts(moments[0], moments[1], shelves[0], shelves[1], moments[2], moments[3])
     return Shelves(days, kept, stock, off, coming[count - 1 :])
 
 
 @hot_loop
-def _is_counted(moves: np.ndarray, at: int, day: int) -> bool:
-    """On that morning, whose moves begin `at`."""
+def _has(moves: np.ndarray, at: int, day: int, kind: int) -> bool:
+    """Whether that morning, whose moves begin `at`, has one of this kind."""
     while at < len(moves) and moves[at, 0] == day and moves[at, 1] == 0:
-        if moves[at, 2] == log.COUNTED:
+        if moves[at, 2] == kind:
             return True
         at += 1
     return False
@@ -112,11 +116,34 @@ def _is_counted(moves: np.ndarray, at: int, day: int) -> bool:
 def _ran_out_unseen(chances: np.ndarray, till: Till, day: int, left: float, days: Days) -> bool:
     """Whether the shelf was empty at the end of a day on which the book had stock `left`."""
     step, is_empty = till.step, till.is_flagged[day]
-    if not is_empty and days.outcome[day] == LASTED and till.mean[day] > 0:
-        demand = till.mean[day] / step, till.variance[day] / step**2
-        is_empty = missing_stock.is_empty(chances, left / step, till.sold[day] / step, *demand)
+    # Before a closure it is too soon to say, as the next open morning may bring a count.
+    reopens = till.mean[day + 1] > 0 or till.sold[day + 1] > 0 or day + 2 == len(till.sold)
+    if not is_empty and reopens and days.outcome[day] == LASTED and till.mean[day] > 0:
+        steps, odds = int(left / step + 0.5), _odds_if_empty(till, day)
+        is_empty = missing_stock.is_empty(chances, steps, till.mean[day] / step, odds)
     missing_stock.write_off(chances, np.inf if is_empty else days.wasted[day] / step)
     return is_empty
+
+
+@hot_loop
+def _was_short(chances: np.ndarray, till: Till, day: int, left: float, days: Days) -> bool:
+    """The same for a one-day item."""
+    if days.outcome[day] == UNKNOWN or not (till.mean[day] > 0 and till.sold[day] > 0):
+        return False
+    steps, stocked = int(left / till.step + 0.5), (till.sold[day] + left) / till.step
+    return missing_stock.was_short(chances, steps, stocked, _odds_if_empty(till, day))
+
+
+@hot_loop
+def _odds_if_empty(till: Till, day: int) -> float:
+    """Sales that merely repeat, as a standing order's do, leave the same stock with no loss."""
+    sold, step = till.sold, till.step
+    for apart in (1, 7):
+        repeats = day > apart + 1 and sold[day] == sold[day - apart] > 0
+        if day < 3 or (repeats and sold[day - 1] == sold[day - 1 - apart]):
+            return 1.0
+    demand = till.mean[day] / step, till.variance[day] / step**2
+    return missing_stock.odds_if_empty(sold[day] / step, *demand)
 
 
 @hot_loop

@@ -194,3 +194,28 @@ def test_a_sold_out_flag_empties_the_books_shelf(book):
     book.today(on(56))
     book.add(sales=totals([25], 56, **{"sold out": 1}))
     assert book.today(on(57)).orders.iloc[0]["on_hand"] == 0
+
+
+def test_a_fall_in_sales_asks_for_a_count_and_an_estimate_is_none(book):
+    book.add(sales=totals([30] * 56), given=ONE_DAY | {"product.shelf_life": 3})
+    book.today(on(56))
+    book.today(on(56), hour=17)
+    book.add(sales=totals([15] * 8, 56))
+    row = book.today(on(64)).orders.iloc[0]
+    assert "fallen while nobody counted" in row["warnings"] and "Never counted" in row["notes"]
+    book.add(stock=pd.DataFrame({"item": ["bun"], "expiry": [on(65)], "units": [9]}))
+    assert not book.today(on(64)).orders.iloc[0]["warnings"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("broken", "varies"), [(2, True), (0, True), (0, False)])
+def test_a_one_day_item_that_always_comes_short_is_not_starved(book, broken, varies):
+    demand = np.random.default_rng(3).poisson(50, 126) if varies else np.full(126, 50)
+    book.add(sales=totals(demand[:56]), given=ONE_DAY)
+    doubts = 0
+    for day in range(56, 126):
+        row = book.today(on(day)).orders.iloc[0]
+        doubts += "reaches the shelf" in row["warnings"]
+        book.add(sales=totals([min(demand[day], row["order_units"] - broken)], day))
+    assert row["forecast"] == pytest.approx(50, rel=0.1)
+    assert doubts > 10 if broken else doubts <= 1
