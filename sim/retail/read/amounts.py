@@ -10,13 +10,16 @@ from sim.retail.read.tables import Table
 Fault = tuple[str, np.ndarray, str]  # A role, the rows in which it cannot be read, and why.
 
 _RETURNS = r"^(returns?|returned|refund(ed)?|retoure?|rückerstattung|devoluci.n|退货|возврат)$"
-_VOIDS = r"^(void(ed)?|cancell?(ed|ation)?|deleted|storn(o|iert)|annul[ée]e?|anulad[oa])$"
-_UNSOLD = _VOIDS + r"|^(refunded|failed|declined|draft|parked|saved|expired)$"
-_UNDONE = rf"({_VOIDS[1:-1]}|refund(ed)?)"
-# As in Soup (Voided), Soup - void, [VOID] Soup and VOID: Soup.
+VOIDS = (
+    r"^(void(ed)?( item| sale| line)?|cancell?(ed|ation)?|deleted|storn(o|iert)|annul[ée]e?"
+    r"|(anul|cancel)ad[oa]|annullat[oa]|geannuleerd|取消|作废|취소)$"
+)
+_UNSOLD = VOIDS + r"|^(refunded|failed|declined|draft|parked|saved|expired)$"
+_UNDONE = rf"({VOIDS[1:-1]}|refund(ed)?|returned|wasted?)"
+# As in Soup (Voided), Soup - void, Soup VOID, [VOID] Soup, VOID: Soup and Storno Soup.
 _VOID_MARK = (
-    rf"(?i)\s*([(\[*]+{_UNDONE}[)\]*]+|\s[-–:] {_UNDONE})$"
-    rf"|^([(\[*]+{_UNDONE}[)\]*]+|{_UNDONE}(:| [-–])|(?-i:VOID(ED)? ))\s*"
+    rf"(?i)\s*([(\[（*]+{_UNDONE}[)\]）*]+|\s[-–:] {_UNDONE}|\s(void(ed)?|storno))$"
+    rf"|^([(\[*]+{_UNDONE}[)\]*]+|{_UNDONE}(:| [-–])|(void(ed)?|storno) )\s*"
 )
 _VOIDED_WITHIN = 300  # Seconds.
 
@@ -150,7 +153,7 @@ def _reversing_voids(table: Table, negative: np.ndarray, lines: dict) -> np.ndar
             voids = (values.flags(columns[role]) != 0) & table.kept
             table.read_as[role] = "a flag: anything but no or blank is void"
         else:
-            voids = columns[role].matches(_UNSOLD if role == "status" else _VOIDS) & table.kept
+            voids = columns[role].matches(_UNSOLD if role == "status" else VOIDS) & table.kept
         if role == "type" and voids.any() and _follow_sales(lines, voids, table.kept & ~voids):
             undoing |= voids
         elif (voids & ~negative).any():
@@ -170,7 +173,7 @@ def _follow_sales(lines: dict, voids: np.ndarray, sales: np.ndarray) -> bool:
 def _types(table: Table) -> str:
     """Which words count as sales: only the shop knows whether Delivery means goods in or out."""
     column = table.columns["type"]
-    sold = np.unique(column.codes[table.kept & ~column.matches(f"{_RETURNS}|{_VOIDS}")])
+    sold = np.unique(column.codes[table.kept & ~column.matches(f"{_RETURNS}|{VOIDS}")])
     words = sorted(set(column.values.take(sold).to_pylist()) - {""})
     return "sale or return" + f"; as sales: {listing(words, 8)}" * (len(words) > 1)
 

@@ -11,10 +11,16 @@ from sim.retail.read.grid import Column, Grid, column_of_cells
 from sim.retail.read.sample import Sampled
 
 _COUNT = r"-?\d{1,4}(?:\.\d+)?"
-_BETWEEN = r"\s*(?:(?<!\d),|,(?!\d)|[;|\n]|\s\+\s)\s*(?![^()]*\))"
+_BETWEEN = r"\s*(?:(?<!\d),|,(?!\d)|[;|\n、]|\s\+\s)\s*(?![^()]*\))"
+# Where each part has its count, that tells where it starts or ends, whatever joins them.
+_JOINT = r"(?:\s*[,+/&]\s*|\s+(?:and\s+|und\s+|et\s+)?)"
+_BEFORE_COUNT = _JOINT + rf"(?![^()]*\))(?={_COUNT}\s*[xX×*]\s*[^\W\d])"
+_AFTER_COUNT = "(?:" + "|".join(rf"(?<=[x×*]{it})" for it in (r"\d", r" \d", r"\d\d", r" \d\d"))
+_AFTER_COUNT += rf"){_JOINT}(?=[^\W\d]{{2}})"
+_PRICED = r"\s*(?:@\s*\S?\d[\d.,]*|\(\S?\d+[.,]\d\d\))$"
 _TIMES = (
     rf"(?P<count>{_COUNT})\s*(?:[xX*]\s+|×\s*|x(?=[A-Z]))(?P<name>.+)",
-    rf"(?P<name>.+?)(?:\s+\(?[xX*]|\s*×)\s*(?P<count>{_COUNT})\)?",
+    rf"(?P<name>.+?)(?:\s+\(?[xX*]|\s*[×*])\s*(?P<count>{_COUNT})\)?",
 )
 # Products' own names look like these too, as 7 Up and Eggs (6) do.
 _BARE = (
@@ -31,8 +37,11 @@ class _Spelling(NamedTuple):
 
     def lines(self, cell: str) -> list[tuple[str, str]]:
         """Each part's name, and its count or ""."""
+        if re.fullmatch(r"""\[(["']).*["']\]""", cell):  # As Python and JSON write a list.
+            cell = re.sub(r"""["'], ?["']""", "\n", cell[2:-2])
         found = []
         for part in filter(None, re.split(self.between, cell)):
+            part = re.sub(_PRICED, "", part)
             it = next(filter(None, (re.fullmatch(each, part) for each in self.counts)), None)
             found.append((it["name"], it["count"]) if it else (part, ""))
         return found
@@ -55,7 +64,8 @@ def _spelling(column: Sampled, has_units: bool) -> _Spelling | None:
     # Where every part starts with its count, a comma before anything else is within a name.
     counted = all(re.match(_TIMES[0], cell) for cell in cells)
     spelling = _Spelling(_BETWEEN + rf"(?={_COUNT}\s*[xX×*])" * counted, _TIMES)
-    for strict in (spelling, *(_Spelling(_BETWEEN, (each,)) for each in _BARE)):
+    joined = _Spelling(_BEFORE_COUNT if counted else _AFTER_COUNT, _TIMES)
+    for strict in (spelling, joined, *(_Spelling(_BETWEEN, (each,)) for each in _BARE)):
         split = list(map(strict.lines, cells))
         if any(len(it) > 1 for it in split) and all(n for it in split for _, n in it):
             return strict
@@ -71,7 +81,8 @@ def _recur(baskets: dict[str, list[tuple[str, str]]], has_units: bool) -> bool:
     if sum(any(n for _, n in lines) for lines in baskets.values()) > len(baskets) / 2:
         # Beside a quantity, or where nobody buys one, "6 x Eggs" is a product.
         return len(names) < len(baskets) and (mixed or ("1" in counts and not has_units))
-    return not has_units and 1.5 * len(names) < len(baskets) and len(alone) > len(names) / 2
+    # Beside a quantity, a few such cells may be set meals.
+    return (5 if has_units else 1.5) * len(names) < len(baskets) and len(alone) > len(names) / 2
 
 
 def _split(grid: Grid, basket: int, spelling: _Spelling, roles: dict[str, int]) -> Grid:

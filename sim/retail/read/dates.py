@@ -22,7 +22,8 @@ _EXCEL_EPOCH = -25_569
 _STAMP = (
     r"(?i)^(?P<date>.*?)(?:(?:^|[T\s,]+)(?P<half>上午|下午|午前|午後|오전|오후)?\s*(?P<h>\d{1,2})[:h](?P<m>\d\d)"
     r"(?::(?P<s>\d\d)(?:[.,]\d+)?)?\s*(?P<noon>[ap])?(?:\.?m\.?|Uhr)?"
-    r"\s*(?P<zone>Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?$"
+    r"\s*(?P<zone>Z|(?:UTC|GMT)? ?[+-]\d\d?(?::?\d\d)?|UTC|GMT)?"
+    r"(?: (?-i:[A-Z]{1,4}T|UTC|MES?Z|MSK)| \(.*\)| ?\[?[a-z]+/[a-z_/]+\]?)?)?$"  # The zone's name.
 )
 _WEEKDAY = re.compile(
     r"(?i)\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b[.,]*|星期.|周."
@@ -125,11 +126,13 @@ def _sole_date(text: str, near: int | None) -> float:
         return float(text.replace(",", ".")) + _EXCEL_EPOCH
     if re.fullmatch(_UNIX_TIME, text):
         return int(text[:10]) / 86_400
-    if not re.search(r"[^\W\d]{3}", text):
+    # With no month in words, dateutil would guess the order of day and month, cell by cell.
+    months = _Months(dayfirst=True)
+    if not any(map(months.month, re.findall(r"[^\W\d_]{3,}", text))):
         return np.nan
     try:  # Two defaults show up a date that lacks a part.
         one, other = (
-            parser.parse(text, _Months(dayfirst=True), default=dt.datetime(*default), ignoretz=True)
+            parser.parse(text, months, default=dt.datetime(*default), ignoretz=True)
             for default in ((2000, 1, 1), (2004, 3, 2))
         )
     except (ValueError, OverflowError):

@@ -13,7 +13,7 @@ from sim.retail.read.headers import SALES, match, plain
 from sim.retail.read.sample import Sampled
 
 _NUMBERED = r"(?i)^(?:d|day|t|tag|j|jour|d[ií]a)?[ _.-]?(\d{1,4})$"
-_DAY = "d day dayno daynumber dayindex dayofmonth t tag jour dia"
+_DAY = "d day dayno daynumber dayindex dayid dayofmonth t tag jour dia date dateid period timeidx"
 _MONTH, _YEAR = "month monat mois mes", "year jahr annee ano"
 _LEAST_DAYS = 7
 

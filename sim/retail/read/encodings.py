@@ -15,13 +15,19 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "gb18030", "cp932"]
-_CODE_PAGES += ["cp949", "cp950"]
+_CODE_PAGES += ["cp949", "cp950", "cp1255", "cp1256", "cp874", "euc_jp"]
 # Letters of Polish and Czech where they stand, which the West would read as signs or rarities.
 _CENTRAL = re.compile(rb"[a-z][\xb3\xb9\xbf\x9f\x9d]|[\xa3\xb3\xbf][a-z]{2}|[\x9a\x9e\xfd]")
 # Any first consonant, one of the nine commonest vowels, and no last consonant or a simple one.
 _USUAL_SYLLABLE = re.compile(
     ".[\u1161\u1162\u1165-\u1167\u1169\u116e\u1173\u1175][\u11a8\u11ab\u11af\u11b7\u11b8\u11bc]?"
 )
+# Scripts that their spelling gives away, though the bytes are good Russian or Chinese too.
+_SPELLINGS = {
+    "cp932": r"[ -~]*(?:[、-ヶ一-鿿０-ｚ][ -~]*){2,}",
+    "cp1253": r"[Α-Ω]?(?:[α-ρσ-ω]*[άέήίόύώ][α-ρσ-ω]*ς?|με|και)|[ΆΈΉΊΌΎΏ][α-ρσ-ω]+ς?",
+    "cp1255": r"[א-יכלמנסעפצק-ת]+[א-ךלםןס-ץק-ת]",
+}
 _BLOCK = 1 << 20
 _FOREIGN_WORD = re.compile(rb"[A-Za-z\x80-\xff]*[\x80-\xff][\x40-\x7e\x80-\xff]*")
 
@@ -102,6 +108,9 @@ def _likeliest(words: list[bytes]) -> list[str]:
     in_runs = sum(len(run) for run in runs if len(run) > 1) > 0.7 * sum(map(len, runs))
     if in_runs and _korean(sample) and not _russian(sample):
         return ["cp949"]
+    for encoding in _SPELLINGS:
+        if _is_spelt_as(encoding, words):
+            return [encoding]
     chinese = sample.decode("gb18030", "replace")
     common = len(chinese.encode("gb2312", "ignore")) / max(len(sample), 1)
     if in_runs and "\ufffd" not in chinese and common > 0.9 and not _russian(sample):
@@ -113,6 +122,13 @@ def _likeliest(words: list[bytes]) -> list[str]:
     from charset_normalizer import from_bytes
 
     return [guess.encoding for guess in from_bytes(sample, cp_isolation=_CODE_PAGES)]
+
+
+def _is_spelt_as(encoding: str, words: list[bytes]) -> bool:
+    # Rare kanji are what other code pages look like in the Japanese one.
+    usual = [it for it in words if encoding != "cp932" or re.match(rb"[ -~]*[\x81-\x98]", it)]
+    spelt = [re.fullmatch(_SPELLINGS[encoding], it.decode(encoding, "replace")) for it in usual]
+    return sum(map(bool, spelt)) > max(1, 0.8 * len(words))
 
 
 def _korean(sample: bytes) -> bool:

@@ -35,7 +35,8 @@ _PRODUCT = {
     "productdescription product article bezeichnung artikelname libelle 单品名称 商品名称 品名 "
     "itemdesc lineitemname producttitle artikelbezeichnung designation fullproductname "
     "menuitemname produktname beschreibung omschrijving descripcion descrizione "
-    "商品名 品目 メニュー 상품명 품목명 제품명 품명 메뉴 메뉴명 商品名稱",
+    "商品名 品目 メニュー 상품명 품목명 제품명 품명 메뉴 메뉴명 商品名稱 菜品 наименование "
+    "название nazwa nazev ürün ürünadı προϊόν περιγραφή מוצר الصنف المنتج สินค้า",
     "variant": "variant variation variantname variationname varianttitle productvarianttitle "
     "pricepointname variante size",
 }
@@ -44,13 +45,15 @@ _QUANTITY = (
     "salesquantity unitsales count pieces packs menge anzahl stuck quantite cantidad aantal "
     "销量 数量 销售数量 количество qte lineitemquantity netquantity "
     "netitemssold itemssold itemqty productquantity quantita quantidade antal ilosc "
-    "販売数 販売数量 売上数 売上数量 個数 点数 수량 판매수량 판매량 數量 銷量 銷售數量"
+    "販売数 販売数量 売上数 売上数量 個数 点数 수량 판매수량 판매량 數量 銷量 銷售數量 "
+    "売上点数 販売点数 份数 колво mnozstvi adet miktar ποσότητα כמות الكمية จำนวน"
 )
 _PRICE = (
     "unitprice price saleprice salesprice sellingprice sellprice priceperunit pricepaid preis "
     "einzelpreis prix prixunitaire precio prijs 销售单价 单价 售价 价格 цена vkpreis "
     "verkaufspreis pu lineitemprice itemprice productprice priceeach prezzo preco pris cena "
-    "単価 販売単価 価格 売価 단가 판매단가 판매가 가격 單價 售價"
+    "単価 販売単価 価格 売価 단가 판매단가 판매가 가격 單價 售價 税込単価 販売価格 fiyat τιμή "
+    "מחיר السعر ราคา"
 )
 _DISCOUNT = (
     "discount discountrate discountpercentage discountamount markdownpercentage rabatt remise "
@@ -73,9 +76,11 @@ SALES = Layout(
         "date": "date saledate salesdate transactiondate businessdate invoicedate orderdate "
         "receiptdate dateofsale datetime timestamp soldat dt datum fecha data 销售日期 日期 дата "
         "transdate createdat belegdatum bondatum sentdate 日付 売上日 販売日 取引日 日時 取引日時 "
-        "일자 날짜 판매일 판매일자 거래일 일시 ds day",
+        "일자 날짜 판매일 판매일자 거래일 일시 영업일 영업일자 売上日付 営業日 tarih ημερομηνία "
+        "תאריך التاريخ วันที่ ds day",
         "time": "time saletime transactiontime timeofday hour hourofday timestamp datetime "
         "uhrzeit zeit heure hora tijd 扫码销售时间 销售时间 时间 время 時刻 時間 시간 시각",
+        "zone": "timezone tz",
         **_PRODUCT,
         "units": _QUANTITY + " hourlysale hourlysales dailysales sold sales saleamount "
         "weight netweight gewicht poids y",
@@ -86,7 +91,8 @@ SALES = Layout(
         "amount salesamount "
         "sales value umsatz betrag montant importe 销售额 金额 netsales grosssales extprice "
         "extendedprice gesamtpreis 实收金额 销售金额 "
-        "totalsales totalamount takings subtotal 金額 売上 売上金額 금액 매출 매출액 판매금액",
+        "totalsales totalamount takings subtotal 金額 売上 売上金額 금액 매출 매출액 판매금액 "
+        "실매출액",
         "markdown": "markdown markeddown ismarkdown markdownflag marked reduced discounted "
         "isdiscounted discountflag stickered clearance promo promotion onpromotion reduziert "
         "是否打折销售 是否打折",
@@ -99,8 +105,8 @@ SALES = Layout(
         "type": "saletype salestype transactiontype linetype eventtype type typ 销售类型",
         "returned": "return isreturn returnflag refund isrefund",
         "void": "void voided isvoid isvoided voidflag cancelled canceled iscancelled iscanceled "
-        "cancelledat canceledat deleted storno storniert annule anulado",
-        "status": "financialstatus orderstatus salestatus transactionstatus status",
+        "cancelledat canceledat deleted storno storniert annule anulado voidreason cancelreason",
+        "status": "financialstatus orderstatus salestatus transactionstatus status paymentstatus",
     },
 )
 STOCK = Layout(

@@ -9,7 +9,10 @@ from sim.retail.read.headers import SALES, STOCK, match
 from sim.retail.read.sample import Sampled, sameness
 
 RECEIPT = r"receipt|ticket|order|invoice|transaction|basket|\b(bill|check|bon|beleg)"
-_CUSTOMERS = r"customers|guests|visitors|footfall|covers|transactions|receipts|kunden|clients"
+_CUSTOMERS = (
+    r"customers|guests|visitors|footfall|covers|transactions|receipts|kunden|clients|^orders$"
+    r"|tickets|bills"
+)
 # More units than these are likelier to be money: for each customer, in a shop's day, in one step.
 _A_CUSTOMER, _A_DAY, _A_STEP = 4, 1000, 50
 
@@ -28,10 +31,18 @@ def are_line_numbers(
     return bool(counts_up or told)
 
 
-def is_receipts_total(total: Sampled, item: Sampled, receipts: np.ndarray) -> bool:
-    """Whether receipts of several items have one total each, on every line or on just one."""
+def is_receipts_total(total: Sampled, item: Sampled, slots: np.ndarray, stamped: bool) -> bool:
+    """Whether receipts of several items have one total each, on every line or on just one.
+
+    `slots` are receipts if `stamped`. Else they are days, and a receipt is a run of rows.
+    """
     rows = pd.DataFrame({"total": total.numbers, "item": item.codes})[item.filled]
-    kinds = rows.groupby(receipts[item.filled]).nunique()
+    if not stamped:
+        before = rows.groupby(slots[item.filled]).shift()
+        after_another = before["item"].notna() & (before["item"] != rows["item"])
+        repeated = (before["total"] == rows["total"])[after_another & (rows["total"] > 0)]
+        return repeated.sum() >= 20 and repeated.mean() > 0.2 + sameness(total.numbers)
+    kinds = rows.groupby(slots[item.filled]).nunique()
     totals = kinds["total"][kinds["item"] > 1]
     return len(totals) >= 5 and bool((totals == 1).mean() > 0.8)
 
@@ -48,12 +59,14 @@ def sign_of_money(sales: Sampled, item: Sampled | None, columns: list[Sampled]) 
                 return f"It comes to {ratio:.1f} for each of {each.header}."
     if not item and (usual := np.median(sales.numbers[sold])) >= _A_DAY:
         return f"It is about {usual:,.0f} a row, and no item is named."
-    if item and sales.is_whole and sales.distinct > 5:
-        amounts = pd.Series(sales.numbers[sold].astype(np.int64))
-        by_item = amounts.groupby(item.codes[sold])
-        steps = by_item.agg(np.gcd.reduce)[by_item.nunique() > 3]
-        if len(steps) and steps.min() >= _A_STEP:
-            return f"Each item's amounts are multiples of one number, such as {steps.iloc[0]}."
+    if item and sales.distinct > 5 and (sales.is_whole or sales.is_priced):
+        cents = pd.Series(np.rint(100 * sales.numbers[sold]).astype(np.int64))
+        by_item = cents.groupby(item.codes[sold])
+        steps = by_item.agg(np.gcd.reduce)[by_item.nunique() > 3] / 100
+        # Goods by weight go in steps such as 0.25 or 0.1, which divide a whole unit.
+        odd = steps[steps >= _A_STEP] if sales.is_whole else steps[(steps > 0.5) & (steps != 1)]
+        if len(odd) > len(steps) / 2:
+            return f"Each item's amounts are multiples of one number, such as {odd.iloc[0]:g}."
     return ""
 
 

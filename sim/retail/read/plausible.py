@@ -13,6 +13,7 @@ from sim.retail.read.tables import Table
 _NEGATIVE_DAYS, _LEAST_NEGATIVE = 0.2, 5
 _SOLD_ONCE, _LEAST_ITEMS = 0.6, 50
 _MARKED_DOWN, _LEAST_LINES = 0.85, 50
+_FALLS = 0.05  # For each rise. A total that starts again every month has fewer.
 _LEAST_DAYS = 7
 
 
@@ -23,6 +24,7 @@ def check(source: Source, table: Table, lines: pd.DataFrame) -> None:
     starts = np.flatnonzero(np.append(True, new_day))
     _refuse_negative_days(table, lines["units"].to_numpy(), starts)
     if lines["day"].nunique() >= _LEAST_DAYS:
+        _doubt_running_totals(source, table, lines, starts)
         _doubt_lone_items(source, table, lines)
         _doubt_markdowns(source, table, lines, starts)
 
@@ -39,6 +41,22 @@ def _refuse_negative_days(table: Table, units: np.ndarray, starts: np.ndarray) -
             f"{table.name}{column}: {negative:,} of {len(starts):,} daily totals are negative, so "
             "these are not units sold. They may be scaled figures, changes or movements of stock. "
             "Export the quantities sold."
+        )
+
+
+def _doubt_running_totals(
+    source: Source, table: Table, lines: pd.DataFrame, starts: np.ndarray
+) -> None:
+    if "units" in source.named or "units" not in table.columns:
+        return
+    same = [np.diff(lines[key].cat.codes.to_numpy()[starts]) == 0 for key in ("store", "item")]
+    steps = np.diff(np.add.reduceat(lines["units"].to_numpy(), starts))[same[0] & same[1]]
+    if (steps > 0).sum() >= _LEAST_LINES and (steps < 0).sum() < _FALLS * (steps > 0).sum():
+        header = table.columns["units"].header
+        raise source.doubt(
+            f"The column {header} rises nearly every day, as a running total does. If it is one, "
+            "export each day's own sales. Or it may be the units sold.",
+            {"units": header},
         )
 
 

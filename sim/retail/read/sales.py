@@ -21,6 +21,7 @@ TILL, HOURLY, DAILY = "till lines", "hourly rows", "daily rows"
 # More unreadable rows than this are a misread column, not a few mistakes.
 _MOST_UNREADABLE = 0.02
 _FEW_DATES = 8
+_NOT_RECORDED = r"^(\?+|\.|missing|unknown|no data|<na>|n\.? ?[ad]\.?|n/d|k\.? ?a\.?|-9{3,}(\.0)?)$"
 _NO_SALES = (
     r"^(waste|wastage|wasted|spoilage|spoiled|shrink(age)?|write.?off|written off|transfer.*"
     r"|(stock )?adjustment|goods.?in|goods received|stock.?take|abschrift|verderb|wareneingang"
@@ -159,7 +160,8 @@ def _skip_unknown_days(table: Table, lines: dict) -> np.ndarray:
     column, units = table.columns["units"], lines["units"]
     # Where some days sell little and none sells 0, an empty cell may stand for 0.
     least = np.abs(units[table.kept & np.isfinite(units)]).min(initial=np.inf)
-    unknown = (column.unknown | (column.blank & (not 0 < least <= 2))) & table.kept
+    unknown = column.unknown | column.matches(_NOT_RECORDED)
+    unknown = (unknown | (column.blank & (not 0 < least <= 2))) & table.kept
     if not 0 < unknown.sum() < table.kept.sum() / 2:
         return np.zeros(len(table.rows), bool)
     table.notes.append(

@@ -6,6 +6,7 @@ import numpy as np
 
 from sim.model.errors import InputError
 from sim.retail.read import baskets, day_numbers, lookalikes, wide
+from sim.retail.read.amounts import VOIDS
 from sim.retail.read.grid import Grid, Source, listing
 from sim.retail.read.headers import IGNORED, SALES, match, plain
 from sim.retail.read.line_totals import are_counts
@@ -30,12 +31,13 @@ _NOT = {
     "price": r"cost|purchase|buy|wholesale|einkauf|achat|compar|point|tax|vat|tip|fee|discount"
     r"|margin|profit|rate|weight|%|temp|\b(id|lat|lon)",
 }
-_VAGUE = r"^((daily|hourly) )?sales?( amount)?$"
+_VAGUE = r"^((daily|hourly) )?(sales?( amount)?|sold)$"
 _LOOKS_LIKE = {"item": "the items' names", "units": "the quantity sold", "price": "the price"}
 # An amount that repeats this often within an item is a price.
 _STEADY = 0.4
 # A column tells items apart if prices repeat this much more often within its values.
 _TELLING = 0.15
+_FEW_STATES = 12
 
 
 def sales_table(source: Source, grid: Grid, priced: bool) -> tuple[Table, Till, InputError | None]:
@@ -115,6 +117,7 @@ class _Roles:
             return None
         self._pass_over_line_numbers()
         self._pass_over_serial_numbers()
+        self._find_voids()
         self._pass_over_receipt_totals()
         self._prove_by_total()
         self._find_units()
@@ -199,6 +202,14 @@ class _Roles:
             )
         return sameness(column.numbers[rows], item.codes[rows] if item else 0 * rows) > _STEADY
 
+    def _find_voids(self) -> None:
+        """Whatever its header, a column that calls some rows void says which were sales."""
+        for at, each in enumerate(self.columns):
+            spare = at not in self.at.values() and each.distinct <= _FEW_STATES
+            if spare and each.column.matches(VOIDS).any():
+                role = "type" if each.column.matches("^sales?$").any() else "status"
+                self.at |= {role: at} if self._lacks(role) else {}
+
     def _pass_over_line_numbers(self) -> None:
         """Receipts number their lines 1, 2, 3 under a header such as Item."""
         item = self["item"]
@@ -223,20 +234,24 @@ class _Roles:
             self.at = others
 
     def _pass_over_receipt_totals(self) -> None:
-        total, item = self["revenue"], self._item
-        if not (total and item) or "revenue" in self.named:
-            return
-        if sameness(self._paid, item.codes) > 0.9:  # Many items may have one price.
+        if not (item := self._item):
             return
         receipts = [each for each in self.columns if each.says(lookalikes.RECEIPT)]
         stamps = [self._when] * self._timed + [it for it in receipts if it.distinct > it.rows / 20]
-        if stamps and lookalikes.is_receipts_total(
-            total, item, joined(self["date"], self["store"], *stamps)
-        ):
-            self._pass_over_total("is a whole receipt's total")
+        slots = joined(self["date"] or self._when, self["store"], *stamps)
+        for role in ("revenue", "price"):
+            if not (money := self[role]) or role in self.named:
+                continue
+            paid = _over(money, units) if (units := self["units"]) else money.numbers
+            steady = max(sameness(paid, item.codes), sameness(money.numbers, item.codes))
+            # Many items may have one price. Without stamps, only the rows' order shows a receipt.
+            if steady > (0.9 if stamps and role == "revenue" else _STEADY):
+                continue
+            if lookalikes.is_receipts_total(money, item, slots, bool(stamps)):
+                self._pass_over(role, "is a whole receipt's total")
 
-    def _pass_over_total(self, because: str) -> None:
-        header = self.headers[self.at.pop("revenue")]
+    def _pass_over(self, role: str, because: str) -> None:
+        header = self.headers[self.at.pop(role)]
         self.columns = [it if it.header != header else it.emptied() for it in self.columns]
         self.remarks.append(f"The column {header} {because}, so it is not used.")
 
@@ -343,7 +358,7 @@ class _Roles:
             ratios = paid / np.where(each.numbers > 0, each.numbers, np.nan)
             taxed = (np.abs(np.log(ratios[ratios > 0])) < np.log(1.3)).mean() > 0.5
             if not taxed and sameness(paid, item.codes) < 0.5:
-                self._pass_over_total("gives no item a steady price")
+                self._pass_over("revenue", "gives no item a steady price")
                 return self._offer("price", [each])
             if not taxed and each.says(_HINTS["price"]):
                 reason = f"{total} does not agree with {each.header}, which looks like the price."

@@ -1,6 +1,6 @@
 """Sheets with a column for each day or for each product, turned into a row for each sale."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -17,7 +17,8 @@ NOT_SALES = (
     r"^$|^unnamed|^(id|index|no|nr|row|#)$|\b(temp(erature)?|rain(fall)?|precipitation|wind|weather"
     r"|humidity|holidays?|year|month|week|day|weekday|dow|quarter|customers|guests|visitors|footfall"
     r"|covers|transactions|open|closed|totals?|sum|stock|waste[d]?|left(over)?s?|delivered|made"
-    r"|ordered|produced|price|cost|tax|vat|is)\b|^baked$"
+    r"|ordered|produced|price|cost|tax|vat|is|unsold|returns|lag ?\d*)\b"
+    r"|^(baked|cash|cards?|tips|events?|promo(tion)?|capacity)$"
 )
 PLANS = (
     r"forecast|pr[eé]visi|pr[eé]vu|prognose|predict|expected|estimate|budget|target"
@@ -26,7 +27,9 @@ PLANS = (
 _PEOPLE = (
     r"\b(emps?|employees?|staff|workers?|people|persons?|personnel|head ?count|pupils|students"
     r"|residents|patients|enrol\w*|attendance|absent\w*|leave|remote|sick|overtime|bookings"
-    r"|reservations|occupancy|effectifs?|mitarbeiter)\b|인원|자수|정원|人数"
+    r"|reservations|occupancy|effectifs?|mitarbeiter|vacations?|trips?|travel\w*|wfh|home ?office"
+    r"|telework\w*|on ?site|visits|members|pax|urlaub|krank|personen|gäste|congés?|inscrits)\b"
+    r"|인원|자수|정원|人数"
 )
 _SOLD = r"\b(count|qty|quantity|units|sold|sales|served)\b"
 
@@ -85,6 +88,7 @@ def _products(
         return []
     numeric = {at: it for at, it in enumerate(columns) if at not in roles.values() and it.is_number}
     counts = {at: it for at, it in numeric.items() if not it.says(f"{NOT_SALES}|{PLANS}")}
+    counts = {at: it for at, it in counts.items() if not _is_worked_out(it, counts.values())}
     products = [at for at, it in counts.items() if not it.says(_PEOPLE)]
     # Where some headers say that they count sales, the others may count something else.
     said = [at for at in products if counts[at].says(_SOLD)]
@@ -100,6 +104,15 @@ def _products(
         f"people. That leaves {listing(names)}."
     )
     raise source.doubt(reason, {"units": f"[{','.join(names)}]"})
+
+
+def _is_worked_out(column: Sampled, counts: Collection[Sampled]) -> bool:
+    """Whether a column numbers the rows, or is the sum of the others."""
+    own = column.numbers[column.filled]
+    others = [np.nan_to_num(it.numbers[column.filled]) for it in counts if it is not column]
+    if column.distinct < _LEAST_DAYS:
+        return False
+    return bool((np.diff(own) == 1).all() or (len(others) > 1 and (sum(others) == own).all()))
 
 
 def _stacked(grid: Grid, lead: dict[int, str], across: list[int], what: str, note: str) -> Grid:

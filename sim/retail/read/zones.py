@@ -8,12 +8,13 @@ import pandas as pd
 from sim.retail.read.tables import Table
 
 _DAY = 86_400
+_UTC = "^(etc/)?(utc|gmt|z)$"
 _UTC_HEADER = re.compile(r"(?i)(\b|_)(utc|gmt)(\b|_)(?! ?[+-])|(?-i:[a-z](UTC|Utc)$)")
 
 
 def offset_of(zone: str) -> float:
     """Seconds ahead of UTC, of Z, UTC, +01 or -06:00; NaN if no zone is stated."""
-    if not (parts := re.search(r"([+-])(\d\d):?(\d\d)?", zone)):
+    if not (parts := re.search(r"([+-])(\d\d?):?(\d\d)?$", zone)):
         return 0.0 if zone else np.nan
     return float(parts[1] + "1") * (3600 * int(parts[2]) + 60 * int(parts[3] or 0))
 
@@ -25,7 +26,12 @@ def in_shop_time(
     header, zone = table.columns[role].header, table.reading.timezone
     if not (second[table.kept] > 0).any():  # Midnight on every row stands for the date alone.
         return day, second
-    offset = np.nan_to_num(offset) if _UTC_HEADER.search(header) else offset
+    if any(
+        _UTC_HEADER.search(table.columns[it].header) for it in {"date", role} & {*table.columns}
+    ):
+        offset = np.nan_to_num(offset)
+    elif "zone" in table.columns:
+        offset = np.where(np.isnan(offset) & table.columns["zone"].matches(_UTC), 0, offset)
     zoned = np.isfinite(offset) & np.isfinite(day) & np.isfinite(second) & table.kept
     if zone and not zoned.any():
         table.notes.append(

@@ -118,6 +118,9 @@ def test_negative_days_are_no_units_but_a_few_returns_are(saved):
         TILL.rename(columns={"Price": "Shelf price", "Receipt": "x"}).assign(
             Date=TILL.Date.dt.date, Amount=RECEIPTS_TOTAL
         ),
+        TILL.drop(columns="Receipt")
+        .rename(columns={"Price": "Each"})
+        .assign(Date=TILL.Date.dt.date, Total=RECEIPTS_TOTAL),
         TILL.rename(columns={"Price": "Shelf price"}).assign(Total=100 * PAID),
         TILL.rename(columns={"Item": "Description"}).assign(Code=TILL.index + 50_000),
         TILL.assign(Discount="19%"),
@@ -135,9 +138,17 @@ def test_what_no_shop_has_is_read_again_or_doubted(frame, saved):
     assert not {"marked", "regular_price"} & set(sales.lines)
 
 
-def test_a_receipts_total_alone_gives_no_price(saved):
-    sales = read_sales(saved(TILL.drop(columns="Price").assign(Total=RECEIPTS_TOTAL)))
+@pytest.mark.parametrize("header", ["Total", "Price"])
+@pytest.mark.parametrize("when", [TILL.Date, TILL.Date.dt.date], ids=["timed", "dated"])
+def test_a_receipts_total_alone_gives_no_price(header, when, saved):
+    sales = read_sales(saved(TILL[["Item", "Qty"]].assign(Date=when, **{header: RECEIPTS_TOTAL})))
     assert units(sales) == SOLD and "price" not in sales.lines
+
+
+def test_a_running_total_is_doubted(saved):
+    so_far = DAILY.groupby(["Item", DAILY.Date.dt.month])["Qty"].cumsum()
+    with pytest.raises(InputError, match="Qty rises nearly every day"):
+        read_sales(saved(DAILY.assign(Qty=so_far)))
 
 
 def test_prices_that_never_repeat_and_items_that_sell_once_are_doubted(saved):
@@ -169,19 +180,95 @@ def test_any_spelling_of_a_basket_gives_its_lines(tmp_path_factory, form, betwee
 
 
 @pytest.mark.parametrize(
-    "names", [["6 x Eggs", "12 x Eggs", "Tart"], ["Fish", "Chips", "Fish + Chips"]]
+    "spell",
+    [
+        lambda lines: " / ".join(f"{n} x {item}" for n, item in lines),
+        lambda lines: " ".join(f"{n}x {item}" for n, item in lines),
+        lambda lines: " & ".join(f"{item} x {n}" for n, item in lines),
+        lambda lines: "+".join(f"{item}*{n}" for n, item in lines),
+        lambda lines: ", ".join(f"{n} x {item} @ {PRICES[item]}" for n, item in lines),
+        lambda lines: str([item for n, item in lines for _ in range(n)]),
+    ],
+)
+def test_a_basket_is_split_whatever_joins_its_lines(spell, saved):
+    baskets = [
+        (it.Date.iloc[0], spell(list(zip(it.Qty, it.Item, strict=True))), it.Qty.sum())
+        for _, it in TILL.groupby("Receipt")
+    ]
+    assert units(read_sales(saved(pd.DataFrame(baskets, columns=["Date", "Item", "Qty"])))) == SOLD
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["6 x Eggs", "12 x Eggs", "Tart"],
+        ["Fish", "Chips", "Fish + Chips"],
+        ["Milk 6 x 25 cl", "Milk 6 x 50 cl", "Milk 6 x 75 cl"],
+    ],
 )
 def test_a_products_own_name_is_no_basket(names, saved):
     frame = TILL.replace({"Item": dict(zip(PRICES, names, strict=True))})
     assert units(read_sales(saved(frame))) == dict(zip(names, SOLD.values(), strict=True))
 
 
-@pytest.mark.parametrize("mark", ["{} (Voided)", "VOID {}", "[cancelled] {}", "{} - void"])
+@pytest.mark.parametrize(
+    "mark", ["{} (Voided)", "VOID {}", "[cancelled] {}", "{} - void", "{} VOID", "{}(取消)"]
+)
 @pytest.mark.parametrize("sign", [1, -1])
 def test_a_void_in_the_name_is_left_out_or_undoes_its_sale(mark, sign, saved):
     voids = TILL[::7].assign(Item=TILL.Item.map(mark.format), Qty=sign * TILL.Qty)
     lines = [TILL, voids] + [TILL[::7]] * (sign < 0)
     assert units(read_sales(saved(pd.concat(lines)))) == SOLD
+
+
+@pytest.mark.parametrize(
+    ("header", "sold", "void"),
+    [("State", "paid", "void"), ("Estado", "Pagado", "Cancelado"), ("Void reason", "", "Slip")],
+)
+def test_a_column_that_calls_rows_void_is_heeded_under_any_header(header, sold, void, saved):
+    lines = pd.concat([TILL.assign(**{header: sold}), TILL[::7].assign(**{header: void})])
+    assert units(read_sales(saved(lines))) == SOLD
+
+
+def test_takings_in_cents_are_doubted_and_weights_are_not(saved):
+    sales = DAILY.drop(columns="Qty")
+    with pytest.raises(InputError, match="units or takings.*such as 1.1"):
+        read_sales(saved(sales.assign(Sales=(DAILY.Qty * DAILY.Item.map(PRICES)).round(2))))
+    assert read_sales(saved(sales.assign(Sales=DAILY.Qty / 4))).lines["units"].max() == 16
+
+
+def test_a_sheets_sum_and_row_numbers_are_no_products(saved):
+    sheet = DAILY.assign(Qty=DAILY.Qty + DAILY.index % 11)
+    sheet = sheet.pivot(index="Date", columns="Item", values="Qty")
+    for more in ({"Together": sheet.sum(axis=1)}, {"Serial": range(len(sheet))}):
+        assert units(read_sales(saved(sheet.assign(**more).reset_index()))) == sheet.sum().to_dict()
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%Y-%m-%d %H:%M:%S PST",
+        "%m/%d/%Y %I:%M %p EST",
+        "%d/%m/%Y %H:%M CEST",
+        "%Y-%m-%d %H:%M:%S UTC+1",
+        "%Y-%m-%dT%H:%M:%S+01:00[Europe/Paris]",
+        "%a %b %d %Y %H:%M:%S GMT+0100 (Central European Time)",
+    ],
+)
+def test_a_zones_name_neither_swaps_day_and_month_nor_loses_the_time(form, saved):
+    expected = read_sales(saved(TILL)).lines
+    found = read_sales(saved(TILL.assign(Date=TILL.Date.dt.strftime(form)))).lines
+    pd.testing.assert_frame_equal(found, expected)
+
+
+@pytest.mark.parametrize("more", [{"Date (UTC)": "date"}, {"Date": "date", "Time zone": "zone"}])
+def test_utc_may_be_stated_beside_the_time(more, saved):
+    utc = TILL.Date + pd.Timedelta(hours=9)
+    cells = {"date": utc.dt.date, "zone": "UTC"}
+    frame = TILL.drop(columns="Date").assign(Time=utc.dt.time)
+    frame = frame.assign(**{header: cells[kind] for header, kind in more.items()})
+    found = read_sales(saved(frame), {}, Reading(timezone="America/Anchorage")).lines
+    pd.testing.assert_frame_equal(found, read_sales(saved(TILL)).lines)
 
 
 def test_whole_money_under_sales_is_not_taken_for_units(saved):
@@ -205,7 +292,7 @@ def test_a_sheet_that_also_counts_people_asks_for_its_products(saved):
     }
 
 
-@pytest.mark.parametrize("cell", ["NA", "", "#N/A", "#DIV/0!"])
+@pytest.mark.parametrize("cell", ["NA", "", "#N/A", "#DIV/0!", "?", "k.A.", "-999"])
 def test_an_unknown_day_is_not_a_day_without_sales(cell, saved):
     unknown = (DAILY.Item == "Tart") & DAILY.Date.isin(DAYS[-12:-2])
     path = saved(DAILY.assign(Qty=DAILY.Qty.astype(object).mask(unknown, cell)))
@@ -248,6 +335,11 @@ def test_a_few_noughts_do_not_turn_multipliers_into_percent(saved):
         (["단팥빵", "우유식빵", "김밥"], "cp949"),
         (["牛奶", "面包", "白菜"], "gbk"),
         (["あんパン", "食パン", "牛乳"], "cp932"),
+        (["弁当", "寿司", "天丼"], "cp932"),
+        (["Ψωμί", "Κουλούρι", "Τυρόπιτα"], "cp1253"),
+        (["לחם", "חלה מתוקה", "עוגה"], "cp1255"),
+        (["хлеб", "булка", "пирог"], "cp1251"),
+        (["батон", "багет", "кекс"], "cp1251"),
     ],
 )
 def test_eastern_code_pages_under_english_headers(names, encoding, saved):
@@ -272,6 +364,7 @@ def test_days_without_dates_get_them(saved):
     number, undated = (DAILY.Date - DAYS[0]).dt.days + 1, DAILY.drop(columns="Date")
     for frame in (
         undated.assign(Day=number),
+        undated.assign(date=number),
         undated.assign(d="d_" + (number + 99).astype(str)),
         DAILY.assign(n=number).pivot(index="Item", columns="n", values="Qty").reset_index(),
         undated.assign(Year=2025, Month=DAILY.Date.dt.month, Day=DAILY.Date.dt.day),
