@@ -1,9 +1,9 @@
 """The built-in policies, and the solver behind them."""
 
 from policies.base_stock import BaseStock
-from policies.planned import KCDP, Auto, Separate, Together, Tuned
+from policies.planned import KCDP, Auto, Practice, Separate, Together, Tuned
 from policies.restriction import Restriction
-from policies.rules import Complete, Delayed, Early, Evening, Ladder, NoMarkdown, Practice
+from policies.rules import Complete, Delayed, Early, Evening, Ladder, NoMarkdown
 from policies.simple import Simple
 from policies.solver.cost import estimate
 from policies.solver.solution import Solution

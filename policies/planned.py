@@ -16,7 +16,7 @@ from policies.solver.packing import TABLES_VERSION, pack, unpack
 from policies.solver.solution import Solution
 from policies.solver.solve import solve_leaving
 from policies.together import search as together
-from sim.model.errors import IllegalDecision
+from sim.model.errors import IllegalDecision, InputError
 from sim.model.policy import (
     ArrayPolicy,
     Decisions,
@@ -119,6 +119,9 @@ class Planned(ArrayPolicy):
 
     def within(self, **restriction: Any) -> "Planned":
         return Planned(self.solver, self.seed, **restriction)
+
+    def as_practised(self) -> "Planned":
+        return Practice(self.solver, self.seed)
 
     def decide_many(self, seen: Observations) -> Decisions:
         if self.plan is None:
@@ -265,3 +268,29 @@ class Tuned(Planned):
 
     def solves_jointly(self, scenario: Range) -> bool:
         return False
+
+
+class Practice(Planned):
+    """What the scenario's `practice` block says that the shop does now."""
+
+    def __init__(self, solver: Solver = None, seed: int = 0) -> None:
+        super().__init__(solver, seed, rule="no_markdown")
+
+    def widen(self, scenario: Scenario) -> Scenario:
+        return _practice(scenario).widen(scenario)
+
+    def check(self, scenario: Scenario) -> None:
+        _practice(scenario).check(scenario)
+
+    def prepare(self, scenario: Scenario) -> None:
+        self.restriction = _practice(scenario)
+        super().prepare(scenario)
+
+
+def _practice(scenario: Scenario) -> Restriction:
+    if not scenario.practice.stated:
+        raise InputError(
+            "The policy practice needs a practice block in the scenario, such as "
+            "practice: {steps: [{days_left: 0, discount: 0.3}], base_stock: 20}."
+        )
+    return Restriction(**scenario.practice.restriction)

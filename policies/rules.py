@@ -3,10 +3,8 @@
 from typing import Any
 
 from policies.planned import Planned
-from policies.restriction import Restriction, Rule
+from policies.restriction import Rule
 from policies.solver.cost import Solver
-from sim.model.errors import InputError
-from sim.model.scenario import Scenario
 
 
 class Ladder(Planned):
@@ -16,32 +14,6 @@ class Ladder(Planned):
         self, solver: Solver = None, seed: int = 0, steps: Any = None, base_stock: int | None = None
     ) -> None:
         super().__init__(solver, seed, rule="ladder", steps=steps, base_stock=base_stock)
-
-
-class Practice(Planned):
-    """What the scenario's `practice` block says that the shop does now."""
-
-    def __init__(self, solver: Solver = None, seed: int = 0) -> None:
-        super().__init__(solver, seed, rule="no_markdown")
-
-    def widen(self, scenario: Scenario) -> Scenario:
-        return _practice(scenario).widen(scenario)
-
-    def check(self, scenario: Scenario) -> None:
-        _practice(scenario).check(scenario)
-
-    def prepare(self, scenario: Scenario) -> None:
-        self.restriction = _practice(scenario)
-        super().prepare(scenario)
-
-
-def _practice(scenario: Scenario) -> Restriction:
-    if not scenario.practice.stated:
-        raise InputError(
-            "The policy practice needs a practice block in the scenario, such as "
-            "practice: {steps: [{days_left: 0, discount: 0.3}], base_stock: 20}."
-        )
-    return Restriction(**scenario.practice.restriction)
 
 
 class _MarkdownRule(Planned):

@@ -95,7 +95,7 @@ class Job:
     def with_practice(self) -> dict[str, Policy]:
         """`policies`, and the scenario's practice if it states one."""
         policies = self.policies()
-        if all(it.practice.stated for it in self.scenario.each) and "practice" not in policies:
+        if self.scenario.practices and "practice" not in policies:
             policies["practice"] = self.built_in("practice")
         return policies
 

@@ -90,6 +90,10 @@ class Supply(Settings):
             raise ValueError(
                 f"must list at most {MAX_MISHAPS} mishaps, such as [{{chance: 0.1, share: 0.5}}]"
             )
+        known = list(Mishap.model_fields)
+        for key in (key for it in mishaps or () if isinstance(it, Mapping) for key in it):
+            if key not in known:
+                raise ValueError(f"has the unknown key {key}. A mishap has {', '.join(known)}")
         return mishaps or ()
 
     @model_validator(mode="after")

@@ -269,6 +269,9 @@ class BuiltIn(Policy, Restricted, Protocol):
     def within(self, **restriction: Any) -> "BuiltIn":
         """Unprepared: the best policy under another restriction, with this one's settings."""
 
+    def as_practised(self) -> "BuiltIn":
+        """Unprepared: each product's stated practice, with this one's settings."""
+
 
 @runtime_checkable
 class DecidesRange(Protocol):

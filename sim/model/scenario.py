@@ -305,6 +305,12 @@ class Scenario(Settings):
         """The products of a range. One product is a range of one."""
         return (self,)
 
+    @property
+    def practices(self) -> list[Practice]:
+        """Each product's, if every one states its own. Else none."""
+        stated = [it.practice for it in self.each if it.practice.stated]
+        return stated if len(stated) == len(self.each) else []
+
     def mapped(self, change: Callable[["Scenario"], "Scenario"]) -> "Scenario":
         """With `change` applied to each product."""
         return change(self)

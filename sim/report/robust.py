@@ -12,6 +12,7 @@ from sim.report.kit.folder import Run, read_run, read_table
 from sim.report.kit.page import Page
 from sim.report.kit.style import INK, label, number, palette, percent, plain_name
 from sim.report.kit.wording import KEY_NAMES, YEAR, axis_label, noun, the
+from sim.studies.robust.unknowns import FLIP_MATTERS
 
 _SHARES = ("markdown.appeal", "customers.freshest_share", "customers.quality_seekers")
 _HOW_TO_MEASURE = {
@@ -23,6 +24,7 @@ _HOW_TO_MEASURE = {
     "customers.dispersion": "give sellby calibrate a few months of daily sales",
 }
 _MATTERS = 0.1  # Of the variance in regret.
+_FEW_WORLDS = 6
 
 
 class Findings(NamedTuple):
@@ -97,21 +99,26 @@ def _made(name: str) -> str:
 def _deciding(found: Findings) -> str:
     first = found.unknowns.iloc[0]
     key, steps = first["key"], _HOW_TO_MEASURE.get(first["key"])
-    measure = f" To measure it, {steps}." if steps else ""
+    unknown = f"{the(key)}, taken as {value(key, first['value'])}"
+    measure, flip = f" To measure it, {steps}." if steps else "", ""
     if pd.notna(first["flips_at"]):
-        return (
-            f"The unknown worth measuring is {the(key)}, taken as {value(key, first['value'])}. "
-            f"Below about {value(key, first['flips_at'])}, choose {_made(first['below'])}; above "
-            f"it, {_made(first['above'])}. Knowing which side you are on is worth "
-            f"{found.yearly(first['worth'])} a year.{measure}"
+        flip = (
+            f" Below about {value(key, first['flips_at'])}, choose {_made(first['below'])}; above "
+            f"it, {_made(first['above'])}. Knowing which side you are on is worth"
         )
+        worth = f"{found.yearly(first['worth'])} a year"
+        if first["worth"] >= FLIP_MATTERS * found.worlds["best"].abs().mean():
+            return f"The unknown worth measuring is {unknown}.{flip} {worth}.{measure}"
+        flip += f" only {worth}; the gain is in making the policy again for the true value."
     by_much = " by enough to matter" * bool(found.unknowns["worth"].any())
     steady = f"No single unknown flips the choice of policy{by_much}." * (len(found.summary) > 1)
+    if found.worlds["world"].nunique() < _FEW_WORLDS:
+        return f"It takes at least {_FEW_WORLDS} worlds to tell which unknown matters."
     if first["explains"] < _MATTERS:
         return steady
     return (
-        f"{steady} The one worth measuring is {the(key)}, taken as {value(key, first['value'])}: "
-        f"it explains {percent(first['explains'], 0)} of how the regret varies.{measure}"
+        f"{steady} The one worth measuring is {unknown}: it explains "
+        f"{percent(first['explains'], 0)} of how the regret varies.{flip}{measure}"
     ).strip()
 
 
@@ -132,13 +139,13 @@ def build(folder: Path) -> Path:
         table, f"{found.caption}. Each policy was made for the stated scenario.", highlight=[0]
     )
     yearly = worlds.assign(regret=worlds["regret"] * found.pace)
-    with page.figure("regret", "A dot for each world.", (7, 1 + 0.4 * len(table))) as ax:
+    with page.figure("regret", "A dot for each world.", (5, 1 + 0.4 * len(table))) as ax:
         plot(ax, yearly)
         ax.set_xlabel("Regret a year")
     page.section("What is in doubt")
     page.table(_ranges(found), "Any value in a range is as likely as another.")
     first = found.unknowns.iloc[0]
-    with page.figure("deciding", f"Regret against {the(first['key'])}.", (7, 3.6)) as ax:
+    with page.figure("deciding", f"Regret against {the(first['key'])}.", (5, 3.4)) as ax:
         for name, colour in palette(worlds["policy"]).items():
             own = yearly[yearly["policy"] == name]
             ax.scatter(own[first["key"]], own["regret"], 12, color=colour, label=label(name))

@@ -57,7 +57,9 @@ class SideBySide:
 
     @property
     def figures(self) -> list[str]:
-        return [name for name in _FIGURES if name in self.rows]
+        rows = self.rows
+        same = "net_profit" in rows and rows["net_profit"].equals(rows.get("profit"))
+        return [name for name in _FIGURES if name in rows and not (same and name == "net_profit")]
 
     def wide(self, figure: str) -> pd.DataFrame:
         rows = self.rows.reset_index("run").drop_duplicates(["run", "row"])
@@ -110,7 +112,7 @@ class SideBySide:
         page.section("Results")
         if self.figures and 0 < len(wide := self.wide(self.figures[0])) <= _MOST_BARS:
             title, height = _FIGURES[self.figures[0]], 0.8 / len(self.runs)
-            with page.figure("runs", f"{title} in each run.", (7, 1.2 + 0.22 * wide.size)) as ax:
+            with page.figure("runs", f"{title} in each run.", (5, 1.2 + 0.22 * wide.size)) as ax:
                 for at, (name, values) in enumerate(wide.items()):
                     ax.barh(np.arange(len(wide)) + at * height, values, height, label=name)
                 ax.set_yticks(np.arange(len(wide)) + 0.4 - height / 2, wide.index)
@@ -155,6 +157,8 @@ def _keys(run: Run) -> dict[str, str]:
     config = {key: value for key, value in run.config.items() if key != "policies"}
     if "scenario" in config:  # An older folder lacks later keys, which were at their defaults.
         config |= run._replace(facts={}).scenario.model_dump(mode="json")
+    if "change" in run.facts:  # What a change's file held says more than its name.
+        config["change"] = run.facts["change"]
     keys: dict[str, Any] = {"command": run.command, **flatten(config)}
     if specs := run.config.get("policies"):
         keys["policies"] = [spec["name"] for spec in specs]
@@ -162,17 +166,23 @@ def _keys(run: Run) -> dict[str, str]:
     if sales := run.facts.get("statement", {}).get("keys", {}).get(SALES):
         keys[SALES] = sales
     keys |= {key: f"swept: {_text(values)}" for key, values in run.facts.get("sweep", {}).items()}
-    plumbing = ("_target_", "_path_", ".name") * ("policies" in keys)
+    # A built-in policy's name says what it is, and a list of policies has their names.
     return {
         key: _text(value)
         for key, value in keys.items()
-        if value is not None and not (key.startswith("policies.") and key.endswith(plumbing))
+        if value is not None
+        and not (key.startswith("policies.") and key.endswith(".name"))
+        and not (key.endswith("._target_") and str(value).startswith("policies."))
+        and not key.endswith("._path_")
     }
 
 
 def _text(value: Any) -> str:
     if isinstance(value, list):
         return f"[{', '.join(map(_text, value))}]"
+    if isinstance(value, dict):
+        stated = (f"{key}: {_text(it)}" for key, it in value.items() if it is not None)
+        return f"{{{', '.join(stated)}}}"
     if isinstance(value, float):
         return f"{value:.10g}"
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)

@@ -25,7 +25,7 @@ def build(folder: Path) -> Path:
     page.notes(run.facts["notes"])
     page.table(overview(table), "Store-weeks are for each policy, so a pilot takes twice as many.")
     if table["store_weeks"].map(isfinite).any():
-        with page.figure("store_weeks", "Store-weeks needed for each policy.", (7, 2.4)) as ax:
+        with page.figure("store_weeks", "Store-weeks needed for each policy.", (5, 2.6)) as ax:
             plot(ax, table)
     page.section("How to run it")
     page.bullets(
@@ -61,25 +61,31 @@ def conclusion(table: pd.DataFrame, power: float) -> list[str]:
     return [
         answer,
         wasted,
-        _alternating(rows.loc[ALTERNATING, "profit"], profit),
+        _alternating(rows.loc[ALTERNATING], rows.loc[SEPARATE]),
         "These stores are all alike, and have no seasons. Real ones differ, so take these figures "
         "as the least that a pilot needs.",
     ]
 
 
-def _alternating(turns: pd.Series, lasting: pd.Series) -> str:
-    if pd.isna(turns["difference"]):
+def _alternating(turns: pd.DataFrame, lasting: pd.DataFrame) -> str:
+    """Both frames have a row for each metric."""
+    profit = turns.loc["profit"]
+    if pd.isna(profit["difference"]):
         return ""
-    if not _shows(turns):
-        return "Stores that alternate each week would show no difference in profit."
-    said = f"Stores that alternate each week need {_weeks(turns)} store-weeks on each, for profit."
-    bias, error = turns["difference"] - lasting["difference"], turns["difference_se"]
-    if abs(bias) > max(_BIASED * abs(lasting["difference"]), 3 * error):
-        wrong = turns["difference"] * lasting["difference"] < 0
-        said += (
-            f" But they {'point the wrong way' if wrong else 'mislead'}: each week inherits the "
-            f"other policy's stock, so they would show {_size(turns)} a week, not {_size(lasting)}."
-        )
+    said = "Stores that alternate each week would show no difference in profit."
+    if _shows(profit):
+        needed = f"{_weeks(profit)} store-weeks"
+        said = f"Stores that alternate each week need {needed} on each, for profit."
+    for metric, what, unit in (("profit", "profit", ""), ("units_wasted", "waste", " units")):
+        shown, true = turns.loc[metric], lasting.loc[metric]
+        allowed = max(_BIASED * abs(true["difference"]), 3 * shown["difference_se"])
+        if _shows(shown) and abs(shown["difference"] - true["difference"]) > allowed:
+            wrong = shown["difference"] * true["difference"] < 0
+            said += (
+                f" On {what} they {'point the wrong way' if wrong else 'mislead'}: each week "
+                f"inherits the other policy's stock, so they would show {_size(shown, unit)} a "
+                f"week, not {_size(true, unit)}."
+            )
     return said
 
 
@@ -105,7 +111,9 @@ def overview(table: pd.DataFrame) -> pd.DataFrame:
             "Design": _DESIGNS[row["design"]],
             "Figure": LABELS[row["metric"]],
             "Store-weeks": weeks(row["store_weeks"]),
-            "95% interval": f"{weeks(row['store_weeks_low'])} to {weeks(row['store_weeks_high'])}",
+            "95% interval": " to ".join(
+                dict.fromkeys(weeks(row[f"store_weeks_{end}"]) for end in ("low", "high"))
+            ),
             "Difference a week": number(row["difference"], 2, signed=True),
         }
         for _, row in table.iterrows()
@@ -114,7 +122,7 @@ def overview(table: pd.DataFrame) -> pd.DataFrame:
 
 def plot(ax: Any, table: pd.DataFrame) -> None:
     rows = table[table["store_weeks"].map(isfinite)]
-    names = rows["metric"].map(LABELS) + ", " + rows["design"].map(_DESIGNS).str.lower()
+    names = rows["metric"].map(LABELS) + ",\n" + rows["design"].map(_DESIGNS).str.lower()
     colours = rows["design"].map({SEPARATE: BLUE, ALTERNATING: ORANGE})
     bars = ax.barh(names, rows["store_weeks"], 0.6, color=colours)
     ax.bar_label(bars, [number(weeks, 0) for weeks in rows["store_weeks"]], padding=4)

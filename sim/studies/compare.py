@@ -256,13 +256,8 @@ def compare(
     check_choice("engine", engine, ENGINES)
     policies = with_practice(scenario, policies)
     fill_rate = Target.parse({"fill_rate": fill_rate}, "target.").fill_rate
-    ours = a_built_in(policies)
-    if TOGETHER in policies and len(policies) > 1 and isinstance(ours, PlansRange):
-        policies = {**policies, SEPARATE: policies.get(SEPARATE) or ours.separately()}
-    if baseline is None:
-        usual = (PRACTICE, SEPARATE, "no_markdown")
-        baseline = next((it for it in usual if it in policies), [*policies][-1])
-    check_choice("baseline", baseline, policies)
+    if baseline is not None:
+        check_choice("baseline", baseline, [*policies, *[SEPARATE] * (TOGETHER in policies)])
     measuring = Measuring.by(engine, run, max_memory_gb)
     scenario, added = widened(scenario, policies.values())
     measuring.check(scenario, policies.items())
@@ -272,6 +267,14 @@ def compare(
         ready[name] = prepare_named(name, policy, scenario)
         if none_tuned and len(ready) < len(policies):
             measuring.check_tuned(Case(shown_name(name, ready), scenario, ready[name]))
+    is_joint = any(TOGETHER in (name, getattr(it, "method", "")) for name, it in ready.items())
+    ours = a_built_in(policies)
+    if is_joint and len(ready) > 1 and SEPARATE not in ready and isinstance(ours, PlansRange):
+        policies = {**policies, SEPARATE: ours.separately()}
+        ready[SEPARATE] = prepare_named(SEPARATE, policies[SEPARATE], scenario)
+    usual = (PRACTICE, SEPARATE, "no_markdown", [*policies][-1])
+    baseline = baseline or next(name for name in usual if name in policies)
+    check_choice("baseline", baseline, policies)
     shown = {name: shown_name(name, ready) for name in ready}
     cases = [Case(shown[name], scenario, policy) for name, policy in ready.items()]
     unprepared, unsteered = {shown[name]: policy for name, policy in policies.items()}, {}
@@ -293,8 +296,8 @@ def with_practice(scenario: Scenario, policies: Mapping[str, Policy]) -> Mapping
     if not isinstance(policies, Mapping) or not policies:
         raise InputError('policies must map names to policies, as in {"kcdp": KCDP()}.')
     ours = a_built_in(policies)
-    if scenario.practice.stated and PRACTICE not in policies and len(policies) > 1 and ours:
-        return {**policies, PRACTICE: ours.within(**scenario.practice.restriction)}
+    if scenario.practices and PRACTICE not in policies and len(policies) > 1 and ours:
+        return {**policies, PRACTICE: ours.as_practised()}
     return policies
 
 

@@ -18,7 +18,11 @@ def doubts(scenario: Scenario) -> list[str]:
     """Reasons not to act on this scenario's results. Each starts with CHECK."""
     if isinstance(scenario, Range):
         stocked = [it for name, it in scenario.products.items() if name not in scenario.dropped]
-        return [f"{CHECK} for {it.name}, {reason}" for it in stocked for reason in _reasons(it)]
+        reasons = [(it.name, reason) for it in stocked for reason in _reasons(it)]
+        lacking = [it.name for it in scenario.each if not it.practice.stated]
+        if 0 < len(lacking) < len(scenario.each):
+            reasons.append((lacking[0], "no practice is stated, so the others' is left out too."))
+        return [f"{CHECK} for {name}, {reason}" for name, reason in reasons]
     return [f"{CHECK} {reason}" for reason in _reasons(scenario)]
 
 

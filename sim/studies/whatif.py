@@ -11,6 +11,7 @@ from pydantic import Field
 from sim.model.accounts import objective_weights
 from sim.model.errors import InputError, key_hint
 from sim.model.policy import Policy, solved_by
+from sim.model.range_keys import check_product
 from sim.model.ranges import Range
 from sim.model.scenario import Scenario
 from sim.model.settings import RunSettings
@@ -22,6 +23,7 @@ from sim.studies.paired import Measuring, widened, with_notes
 from sim.studies.plotted import plotted
 from sim.studies.whatif_cases import ADAPTED, BASELINE, Today, called
 from sim.studies.whatif_changes import changed, differences, present_values
+from sim.studies.whatif_ranges import limit_values
 
 ASSUMPTIONS = (
     "customers.arrivals",
@@ -38,6 +40,7 @@ ASSUMPTIONS = (
     "customers.similarity",
     "markdown.appeal",
 )
+_MISHAPS = "supply.mishaps"
 # Shares may start from 0, so they move by points; each has its highest value here.
 _SHARES = {
     "customers.quality_seekers": 1.0,
@@ -99,7 +102,7 @@ def examined(
     today = Today(scenario, name, policy, measuring)
     measuring.check_tuned(today.unchanged)
     table, notes = today.meeting(after, weeks=weeks)
-    if differences(scenario, after).keys() == {"supply.mishaps"}:
+    if (moved := differences(scenario, after)) and all(it.endswith(_MISHAPS) for it in moved):
         table["reliable_worth"] = _reliable_worth(table, scenario, after)
     notes = [*_scenario_notes(scenario, after), *today.notes, *notes]
     table.attrs |= today.range_tables()
@@ -109,9 +112,11 @@ def examined(
 def _reliable_worth(table: pd.DataFrame, before: Scenario, after: Scenario) -> pd.Series:
     """What a supplier without mishaps could charge more for each unit, and leave the shop level.
 
-    Each row is set against its like: beside a practice, the best policy before the change.
+    Each row is set against its like: beside a practice, the best policy before the change. In a
+    range, that supplier brings every product.
     """
-    if bool(before.supply.mishaps) == bool(after.supply.mishaps):
+    had, has = ({bool(it.supply.mishaps) for it in each.each} for each in (before, after))
+    if had & has:
         return table["profit"] * float("nan")
     money = "net_profit" if before.objective.name == "net_profit" else "profit"
     today = table.iloc[0]
@@ -121,9 +126,7 @@ def _reliable_worth(table: pd.DataFrame, before: Scenario, after: Scenario) -> p
         return today[column] + (today[f"{column}_adapting"] * to_best).fillna(0)
 
     gain = table[money] - earlier(money)
-    worth = (
-        gain / table["units_ordered"] if before.supply.mishaps else -gain / earlier("units_ordered")
-    )
+    worth = gain / table["units_ordered"] if any(had) else -gain / earlier("units_ordered")
     return worth.where((table["case"] != BASELINE) & (worth.abs() < float("inf")))
 
 
@@ -180,19 +183,35 @@ def tornado(
 
 def _sides(scenario: Scenario, key: str, swing: float) -> Iterator[tuple[dict[str, Any], Scenario]]:
     """The low and high variants of one assumption, where they are valid and differ."""
-    for present in map(present_values, scenario.each):
-        if key not in present:
-            raise InputError(f"tornado.keys has the unknown key {key}.{key_hint(key, present)}")
-        if present[key] in (None, ()) or isinstance(present[key], bool | str):
+    name, own = _in_product(scenario, key)
+    is_limit = isinstance(scenario, Range) and key in limit_values(scenario)
+    for present in () if is_limit else map(present_values, scenario.each):
+        if own not in present:
+            raise InputError(f"tornado.keys has the unknown key {key}.{key_hint(own, present)}")
+        if present[own] in (None, ()) or isinstance(present[own], bool | str):
             raise InputError(f"tornado.keys has {key}, which holds no number to vary.")
     for side, sign in (("low", -1), ("high", 1)):
-        after = scenario.mapped(partial(_swung, key, sign, swing))
-        if after.fingerprint() != scenario.fingerprint() or after.practice != scenario.practice:
+        if is_limit:
+            after = changed(scenario, {key: {"times": 1 + sign * swing}})
+        else:
+            after = scenario.mapped(partial(_swung, name, own, sign, swing))
+        if after.fingerprint() != scenario.fingerprint() or after.practices != scenario.practices:
             labels = {"value_before": _typical(scenario, key), "value": _typical(after, key)}
             yield {"key": key, "side": side} | labels, after
 
 
-def _swung(key: str, sign: int, swing: float, product: Scenario) -> Scenario:
+def _in_product(scenario: Scenario, key: str) -> tuple[str, str]:
+    """The product of a range that a key names, if any, and the key within it."""
+    if not (isinstance(scenario, Range) and key.startswith("products.") and key.count(".") > 1):
+        return "", key
+    _, name, own = key.split(".", 2)
+    check_product(name, scenario.products, "tornado.keys")
+    return name, own
+
+
+def _swung(only: str, key: str, sign: int, swing: float, product: Scenario) -> Scenario:
+    if only not in ("", product.name):
+        return product
     value = present_values(product)[key]
     change: Any = {"times": 1 + sign * swing}
     if key in _SHARES:
@@ -209,7 +228,9 @@ def _swung(key: str, sign: int, swing: float, product: Scenario) -> Scenario:
 def _typical(scenario: Scenario, key: str) -> float:
     """One number for a key: the mean, where it holds several."""
     if isinstance(scenario, Range):
-        return fmean(_typical(product, key) for product in scenario.each)
+        name, own = _in_product(scenario, key)
+        each = (_typical(it, own) for it in scenario.each if name in ("", it.name))
+        return limits[key] if key in (limits := limit_values(scenario)) else fmean(each)
     arrivals = {"customers.arrivals": scenario.customers.weekday_means}
     return float(pd.Series((present_values(scenario) | arrivals)[key]).mean())
 

@@ -7,7 +7,7 @@ import pandas as pd
 from sim.engines.range_results import RangeResults
 from sim.engines.results import Results
 from sim.model.errors import IllegalDecision
-from sim.model.policy import BuiltIn, Case, Policy, solved_by
+from sim.model.policy import BuiltIn, Case, PerProduct, Policy, solved_by
 from sim.model.ranges import Range
 from sim.model.scenario import Scenario
 from sim.model.statement import CAPACITY
@@ -42,7 +42,7 @@ class Today:
         self.names = {case: called(name, case) for case in _ROLES}
         self._case_of = {name: case for case, name in self.names.items()}
         self.met: dict[str, Case] = {}  # The cases of the last meeting.
-        self.from_practice = scenario.practice.stated and _is_free(policy)
+        self.from_practice = bool(scenario.practices) and _is_free(policy)
         scenario, self.notes = self._widened(scenario)
         how.check(scenario, [(self.names[BASELINE], policy)])
         # `unchanged` is the policy that adapts, as it is before any change.
@@ -52,8 +52,8 @@ class Today:
             self.unchanged = self._prepared(_BEST_TODAY, self.unprepared, scenario)
         elif self.from_practice:
             self.unchanged = self.case._replace(name=self.names[_BEST_TODAY])
-            self.case = self._prepared(BASELINE, self._habit(scenario), scenario)
-        elif scenario.practice.stated:
+            self.case = self._prepared(BASELINE, self._habit, scenario)
+        elif scenario.practices:
             self.notes.append(
                 f"Today's policy here is {name or 'the one given'}, not the scenario's practice. "
                 "Leave the policy at auto to start from the practice."
@@ -153,10 +153,10 @@ class Today:
         capacities = iter(it.supply.capacity for it in before.each)
         after = after.mapped(lambda it: _with_room_for(next(capacities), it))
         is_rule = isinstance(policy, BuiltIn) and solved_by(policy) == "given"
-        if not (is_rule or (self.from_practice and after.practice != before.practice)):
+        if not (is_rule or (self.from_practice and after.practices != before.practices)):
             yield Case(self.names[KEPT], after, self._ready_for(after))
         if is_rule or self.from_practice:
-            yield self._prepared(KEPT, self._habit(after), after)
+            yield self._prepared(KEPT, self._habit, after)
 
     def _ready_for(self, after: Scenario) -> Policy:
         """Today's policy, with decisions for the stock that old deliveries can leave.
@@ -177,16 +177,17 @@ class Today:
         if not (is_table and any(product.supply.old_arrivals for product in after.each)):
             return policy
         roomy = before.mapped(with_room)
-        return prepare_named(self.names[KEPT], self._habit(roomy), roomy)
+        return prepare_named(self.names[KEPT], self._habit, roomy)
 
-    def _habit(self, scenario: Scenario) -> Policy:
+    @property
+    def _habit(self) -> Policy:
         """What the shop follows, unprepared."""
         if self.from_practice and isinstance(self.unprepared, BuiltIn):
-            return self.unprepared.within(**scenario.practice.restriction)
+            return self.unprepared.as_practised()
         return self.unprepared
 
     def _widened(self, scenario: Scenario) -> tuple[Scenario, list[str]]:
-        return widened(scenario, [self._habit(scenario)])
+        return widened(scenario, [self._habit])
 
     def _adapted(self, after: Scenario) -> Case:
         if after.fingerprint() == self.case.scenario.fingerprint():
@@ -211,6 +212,9 @@ def _is_free(policy: Policy) -> bool:
 
 def _is_practice(case: Case) -> bool:
     """A searched rule may have the practice's steps, but it has orders of its own."""
+    if isinstance(case.scenario, Range) and isinstance(case.policy, PerProduct):
+        products, each = case.scenario.products, case.policy.policies.items()
+        return all(_is_practice(Case(name, products[name], it)) for name, it in each)
     practice, policy = case.scenario.practice, case.policy
     if not (practice.stated and isinstance(policy, BuiltIn)) or solved_by(policy) == "search":
         return False

@@ -12,7 +12,7 @@ from sim.model.groups import MAX_CUSTOMERS
 from sim.model.ranges import Range
 from sim.model.scenario import Scenario
 from sim.model.statement import PRICE, SALES, flatten, mapping_of
-from sim.studies.whatif_ranges import limit_values, parted
+from sim.studies.whatif_ranges import is_the_ranges, limit_values, parted
 
 WASTE_TAX = "waste_tax"
 _OPERATIONS = ("times", "plus")
@@ -102,7 +102,7 @@ def merged(change: Mapping[str, Any], over: Mapping[str, Any]) -> dict[str, Any]
 def moves(before: Scenario, change: Mapping[str, Any]) -> list[tuple[str, Any, Any]]:
     """The keys that the change names and moves, each with its value before and after."""
     if isinstance(before, Range):
-        return [(key, *it) for key, it in differences(before, changed(before, change)).items()]
+        return _range_moves(before, change)
     before = before.replace({PRICE: before.product.price})
     old, new = present_values(before), present_values(changed(before, change))
     pmf = {"customers.arrivals": "customers.arrivals_pmf"} if old["customers.arrivals_pmf"] else {}
@@ -110,6 +110,31 @@ def moves(before: Scenario, change: Mapping[str, Any]) -> list[tuple[str, Any, A
     stems = (mapping_of(key) or _stem(key) for key in flatten(change))
     keys = dict.fromkeys(stands_for.get(stem, stem) for stem in stems)
     return [(key, old[key], new[key]) for key in keys if old[key] != new[key]]
+
+
+def _range_moves(before: Range, change: Mapping[str, Any]) -> list[tuple[str, Any, Any]]:
+    """A key that moves alike in every product is given once."""
+    _, common, own = parted(before, change)
+    each = {
+        name: moves(product, merged(common, own.get(name, {})))
+        for name, product in before.products.items()
+    }
+    first, *others = each.values()
+    found = [move for move in first if all(move in it for it in others)]
+    found += [
+        (f"products.{name}.{move[0]}", *move[1:])
+        for name, own_moves in each.items()
+        for move in own_moves
+        if move not in found
+    ]
+    shared = differences(before, changed(before, change))
+    for key, (old, new) in shared.items():
+        limit, _, product = key.partition(".uses.")
+        comes_or_goes = product and None in shared.get(f"{limit}.at_most", ())
+        if is_the_ranges(key.split(".", 2)[2] if key.startswith("products.") else key):
+            ends = ("none" if it is None else it for it in (old, new))
+            found += [] if comes_or_goes else [(key, *ends)]
+    return found
 
 
 def _stem(key: str) -> str:

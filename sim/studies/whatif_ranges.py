@@ -27,16 +27,14 @@ def parted(scenario: Range, change: Mapping[str, Any]) -> tuple[Keys, Keys, dict
         if keys.get(f"products.{name}", False) is None:
             keys[f"products.{name}.{DROPPED}"] = True
     common, own = split(keys)
-    whole = {key: common.pop(key) for key in list(common) if _is_the_ranges(key)}
+    whole = {key: common.pop(key) for key in list(common) if is_the_ranges(key)}
     for name, its in own.items():
         check_product(name, scenario.products, f"change.products.{name}")
-        whole |= {
-            f"products.{name}.{key}": its.pop(key) for key in list(its) if _is_the_ranges(key)
-        }
+        whole |= {f"products.{name}.{key}": its.pop(key) for key in list(its) if is_the_ranges(key)}
     return whole, common, own
 
 
-def _is_the_ranges(key: str) -> bool:
+def is_the_ranges(key: str) -> bool:
     return is_range_key(key) or key in (DROPPED, *OF_THE_WHOLE)
 
 

@@ -152,6 +152,7 @@ def test_a_late_delivery_is_refused_by_the_solver_and_tuned_by_auto():
         ({"supply.mishaps": [{"chance": 0.7}, {"chance": 0.4}]}, "supply.mishaps sum to 1.1"),
         ({"supply.mishaps": [{"chance": 10}]}, "supply.mishaps.chance must be a fraction"),
         ({"supply.mishaps": [{"share": 0.5}]}, "supply.mishaps.chance is missing"),
+        ({"supply.mishaps": [{"chance": 0.1, "shar": 0}]}, "key shar. A mishap has chance, share"),
         ({"supply.mishaps": [{"chance": 0.1, "days_old": 2, "late": True}]}, "as share: 0"),
         ({"supply.mishaps": 0.1}, "supply.mishaps must list"),
         ({"supply": {"min_order": 5, "case_size": 4}}, "supply.min_order needs 8 units"),

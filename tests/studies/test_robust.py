@@ -83,6 +83,16 @@ def test_the_deciding_unknown_and_its_flip_are_found_where_they_are():
     assert np.isnan(second.flips_at) and second.explains > 0.95
 
 
+def test_a_few_worlds_explain_nothing_by_chance():
+    def explains(count, seed):
+        a, noise = np.random.default_rng(seed).random((2, count))
+        rows = pd.DataFrame({"world": range(count), "a": a, "regret": noise})
+        ranges = [Range("a", 0, 1, 0.5, "given")]
+        return unknowns(rows.assign(policy="it", best=1), ranges, "it").explains[0]
+
+    assert explains(4, 0) == 0 and np.median([explains(8, seed) for seed in range(21)]) < 0.05
+
+
 def test_without_ranges_what_was_assumed_is_varied_and_sales_are_held(tmp_path):
     (path := tmp_path / "mine.yaml").write_text(
         "base: grocery\ncustomers: {daily_sales: 4, similarity: 0.9}\nmarkdown.appeal: 1"

@@ -1,6 +1,7 @@
 """Pilots of the size that `trial` gives, simulated and tested as an analyst would."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from scipy import stats
@@ -8,6 +9,7 @@ from scipy import stats
 import sim
 from policies import KCDP, Delayed, Ladder, NoMarkdown
 from sim import Case, InputError, RunSettings, evaluate, load_scenario, prepared
+from sim.report.trial import conclusion
 from sim.studies.alternating import Alternating
 from tests.strategies import ruled, scenarios
 
@@ -97,3 +99,14 @@ def test_no_difference_needs_a_pilot_without_end():
 def test_bad_input_names_its_cause(policies, keys, said):
     with pytest.raises(InputError, match=said):
         sim.trial(SHOP, policies, **keys)
+
+
+def test_the_answer_warns_when_alternation_misleads_on_waste_alone():
+    rows = pd.MultiIndex.from_product(
+        [["separate_stores", "alternating_weeks"], ["profit", "units_wasted"]],
+        names=["design", "metric"],
+    )
+    table = pd.DataFrame({"difference": [25, 1.7, 26, 3.4]}, rows).reset_index()
+    same = {"difference_se": 0.01, "store_weeks": 20, "store_weeks_high": 21}
+    said = " ".join(conclusion(table.assign(**same, policy="a", baseline="b"), 0.8))
+    assert "On waste they mislead" in said and "3.40 units more" in said and "On profit" not in said

@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor
+from joblib.externals.loky import BrokenProcessPool, ProcessPoolExecutor, process_executor
 
 from sim.cli.job import Job
 from sim.cli.listener import Terminal
@@ -86,6 +86,8 @@ def _start_child(parent: int) -> None:
     if os.name == "posix":
         os.setpgid(0, 0)  # Ctrl-C now reaches only the job, which ends this group as one.
     end_with(parent, whole_group=True)
+    # Where psutil is installed, loky takes loaded kernels for a leak: it warns, and starts again.
+    process_executor._MAX_MEMORY_LEAK_SIZE = float("inf")
 
 
 _listener = cache(lambda: Terminal(bars=False))

@@ -26,8 +26,8 @@ def draw_moves(
     left = products.assign(to=None, switched=products["units_short"])[["product", "to", "switched"]]
     missed = pd.concat([moves[["product", "to", "switched"]], left])
     panels = [
-        ("Sold out: what they wanted → what they bought", missed, "switched", style.BLUE),
-        ("Tempted: what they came for → the sticker they took", moves, "tempted", style.ORANGE),
+        ("Sold out: wanted → bought", missed, "switched", style.BLUE),
+        ("Tempted: came for → sticker taken", moves, "tempted", style.ORANGE),
     ]
     panels = [panel for panel in panels if panel[1][panel[2]].any()]
     if panels:
@@ -42,7 +42,7 @@ def draw_moves(
         ]
         caption = f"In all, {number(rows[column].sum() * a_week)} a week."
         caption += f" These are the {_MOST_BARS} largest flows." * (len(rows) > _MOST_BARS)
-        with page.figure(column, caption, (6, 0.6 + 0.27 * len(shown))) as ax:
+        with page.figure(column, caption, (5, 0.6 + 0.27 * len(shown))) as ax:
             colours = [style.GREY if gone else colour for gone in lost]
             bars = ax.barh(range(len(shown)), shown[column] * a_week, 0.65, color=colours)
             ax.bar_label(bars, [number(it * a_week) for it in shown[column]], padding=3)

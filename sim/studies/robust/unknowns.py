@@ -10,7 +10,7 @@ from sim.studies.robust.worlds import Range
 
 _FEWEST_WORLDS = 3  # On each side of a flip.
 _CLEARLY = 2  # Standard errors, over the worlds on one side.
-_MATTERS = 0.001  # Of the objective. A flip worth less is ranked as if there were none.
+FLIP_MATTERS = 0.001  # Of the objective. A flip worth less is ranked as if there were none.
 _ROUNDING = 1e-9
 
 
@@ -29,7 +29,7 @@ def unknowns(worlds: pd.DataFrame, ranges: Sequence[Range], safest: str) -> pd.D
         explains = _explained(values, regret[safest].to_numpy())
         rows.append(span._asdict() | _flip(values, regret) | {"explains": explains})
     table = pd.DataFrame(rows)
-    worth = table["worth"] * (table["worth"] >= _MATTERS * worlds["best"].abs().mean())
+    worth = table["worth"] * (table["worth"] >= FLIP_MATTERS * worlds["best"].abs().mean())
     return table.iloc[np.lexsort([-table["explains"], -worth])].reset_index(drop=True)
 
 
@@ -62,8 +62,9 @@ def _leads(losses: np.ndarray, one: int, other: int) -> bool:
 
 def _explained(values: np.ndarray, regret: np.ndarray) -> float:
     """By a parabola, as regret rises on both sides of the value that a policy was made for."""
-    if np.ptp(values) == 0 or np.ptp(regret) <= _ROUNDING or len(values) <= _FEWEST_WORLDS:
+    if np.ptp(values) == 0 or np.ptp(regret) <= _ROUNDING or len(values) < 2 * _FEWEST_WORLDS:
         return 0.0
     powers = np.vander((values - values.mean()) / np.ptp(values), 3)
     fitted = powers @ np.linalg.lstsq(powers, regret, rcond=None)[0]
-    return float(fitted.var() / regret.var())
+    # A few worlds fit any parabola, so what is left is taken for each degree of freedom.
+    return max(0.0, float(1 - (regret - fitted).var(ddof=3) / regret.var(ddof=1)))

@@ -4,6 +4,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import policies
+import sim
+
 PAIR = (
     "scenario=hendrix_pair customers.arrivals=2 supply.capacity=4 run.replications=40 run.days=20"
 )
@@ -94,3 +97,50 @@ def test_a_plugin_decides_for_the_whole_range(sellby):
     )
     assert set(days[["stock_age_0", "stock_age_1", "units_ordered"]].sum(axis=1)) <= {4, 5}
     assert "no decide method" in sellby(f"run policy={plugin}").err
+
+
+OWN = {"products.A.practice.base_stock": 3, "products.B.practice.base_stock": 7}
+SMALL = {"customers.arrivals": 2, "supply.capacity": 4}
+RUN = sim.RunSettings(replications=40, days=20, workers=1)
+
+
+@pytest.mark.parametrize("policy", [policies.Auto, policies.Practice])
+def test_products_with_practices_of_their_own_are_todays_policy(policy):
+    pair = sim.load_scenario("hendrix_pair", SMALL | OWN)
+    rivals = {"kcdp": policies.KCDP(), "separate": policies.Separate()}
+    found = sim.compare(pair, rivals, "fast", RUN)
+    profits = found.summary.set_index("policy")["profit"]
+    assert found.baseline == "practice" and profits["practice"] < 0.9 * profits["kcdp"]
+    cases = sim.whatif(pair, {"costs.order": 0.6}, policy(), "fast", RUN)
+    assert cases["practice"].tolist() == [True, True, False]
+    assert cases["profit"][0] == profits["practice"]
+
+
+def test_a_practice_that_only_some_products_state_is_not_dropped_in_silence():
+    pair = sim.load_scenario("hendrix_pair", SMALL | {"products.A.practice.base_stock": 3})
+    notes = sim.compare(pair, {"kcdp": policies.KCDP()}, "fast", RUN).notes
+    assert any("for B, no practice is stated" in note for note in notes)
+
+
+def test_a_joint_plan_is_set_beside_the_products_own_optima_under_any_name():
+    pair = sim.load_scenario("hendrix_pair", SMALL)
+    rivals = {"mine": policies.Together(), "no_markdown": policies.NoMarkdown()}
+    assert sim.compare(pair, rivals, "fast", RUN).baseline == "separate"
+
+
+def test_a_whatif_names_a_change_to_all_products_once_and_prices_their_supplier(sellby, no_report):
+    ran = sellby(f"whatif {PAIR} policy=separate change=unreliable_supplier {OUT}")
+    assert " ".join(ran.out.split()).count("instead of reliable deliveries") == 1
+    today, kept, _ = (row for _, row in table("whatif").iterrows())
+    assert kept["reliable_worth"] == pytest.approx(-kept["profit_diff"] / today["units_ordered"])
+
+
+def test_a_tornado_varies_one_products_key_or_a_limit():
+    van = {"limits": [{"name": "van", "at_most": 5, "uses": {"A": 1, "B": 1}}]}
+    pair, rule = sim.load_scenario("hendrix_pair", SMALL | van), policies.Separate()
+    lows = {"products.B.costs.order": 0.4, "limits.van.at_most": 4}
+    sides = sim.tornado(pair, rule, "fast", RUN, keys=list(lows)).query("side == 'low'")
+    for key, value in lows.items():
+        side, alone = sides[sides["key"] == key], sim.whatif(pair, {key: value}, rule, "fast", RUN)
+        assert set(side["value"]) == {value}
+        assert side["profit"].tolist() == alone["profit"][1:].tolist()

@@ -239,3 +239,16 @@ def test_a_tie_is_not_a_win_for_whichever_comes_first(sellby, ran_jobs, no_figur
     assert "marking from day two comes first at 2 of 4 points; two or more tie at 2." in said
     assert "leaves out costs.waste" in said and "simulated means" not in said
     assert "At markdown.discounts=[], costs.waste=0: supply.capacity binds" in said
+
+
+@pytest.mark.slow
+def test_a_worker_that_has_grown_is_not_started_again(sellby, no_report):
+    Path("grows.py").write_text(
+        "import os, time\nfrom sim import Decision\nHELD = b'x' * 350_000_000\n"
+        "class Mine:\n    def prepare(self, scenario):\n        time.sleep(1.1)\n"
+        "        print(os.getpid(), file=open('pids', 'a'), flush=True)\n"
+        "    def decide(self, seen): return Decision(2)\n"
+    )
+    Path("grows.yaml").write_text("_target_: grows.Mine")
+    assert sellby(f"run -m {SMALL} policy=grows.yaml costs.order=1,2 hydra.sweep.dir=out").code == 0
+    assert len(set(Path("pids").read_text().split())) == 1
