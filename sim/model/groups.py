@@ -321,21 +321,23 @@ class Calendar(Settings):
 
     @field_validator("demand", mode="before")
     @classmethod
-    def _factors(cls, demand: Any) -> Any:
+    def _factors(cls, demand: Any, info: ValidationInfo) -> Any:
         try:
             stated = dict(demand or {})
         except (TypeError, ValueError):
             raise ValueError("must map dates to factors, such as {2026-12-23: 2.5}") from None
-        factors = {as_date(date): _factor(date, factor) for date, factor in stated.items()}
+        start = info.data.get("start")
+        factors = {as_date(date, start): _factor(date, factor) for date, factor in stated.items()}
         if len(factors) < len(stated):
             raise ValueError("has one date twice")
         return tuple(sorted(factors.items()))
 
     @field_validator("closed", mode="before")
     @classmethod
-    def _dates_or_weekdays(cls, closed: Any) -> Any:
+    def _dates_or_weekdays(cls, closed: Any, info: ValidationInfo) -> Any:
         listed = [closed] if isinstance(closed, int | str | dt.date | Mapping) else closed
-        days = set(map(_date_or_weekday, () if listed is None else listed))
+        start = info.data.get("start")
+        days = {_date_or_weekday(day, start) for day in (() if listed is None else listed)}
         if days >= set(range(WEEK)):
             raise ValueError("closes the store on every weekday")
         return tuple(sorted(days, key=lambda day: (isinstance(day, dt.date), day)))
@@ -373,10 +375,10 @@ def _factor(date: Any, factor: Any) -> float:
     raise ValueError(f"needs a factor of 0 or more for {date}, such as 1.5 for half as many again")
 
 
-def _date_or_weekday(day: Any) -> dt.date | int:
+def _date_or_weekday(day: Any, start: dt.date | None) -> dt.date | int:
     number = str(as_weekday(day)).strip()
     if not number.isdecimal():
-        return as_date(day)
+        return as_date(day, start)
     if int(number) >= WEEK:
         raise ValueError("must list dates such as 2026-12-25, or weekdays from 0 (Monday) to 6")
     return int(number)

@@ -2,10 +2,12 @@
 
 import datetime as dt
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainSerializer, ValidationError
 
+from sim.model import spelt_dates
 from sim.model.errors import InputError, key_hint, shown, suggestion
 
 LARGEST = 1e12
@@ -51,15 +53,24 @@ def as_weekday(value: Any) -> Any:
     raise ValueError("must be a weekday such as Monday or Mon, or a number from 0 (Monday) to 6")
 
 
-def as_date(value: Any) -> dt.date:
+def as_date(value: Any, start: dt.date | None = None) -> dt.date:
+    """One without a year is the first such date from `start`."""
     if isinstance(value, dt.date):
         return dt.date(value.year, value.month, value.day)
-    try:
+    with suppress(ValueError):
         return dt.date.fromisoformat(str(value).strip())
-    except ValueError:
+    near = start and spelt_dates.as_day(start) + spelt_dates.HALF_YEAR
+    is_spelt = isinstance(value, str) and len(value) < 60 and not value.strip().isdecimal()
+    dates = list(map(spelt_dates.as_date, spelt_dates.meanings(value, near) if is_spelt else ()))
+    if len(dates) > 1:
         raise ValueError(
-            f"needs real dates as year-month-day, such as 2026-12-25, and {value!s:.30} is not one"
-        ) from None
+            f"has {value}, which can be read in two ways. Write {dates[0]} or {dates[1]}"
+        )
+    if not dates:
+        raise ValueError(
+            f"needs real dates with their years, such as 2026-12-25, and {value!s:.30} is not one"
+        )
+    return dates[0]
 
 
 def _as_fraction(value: Any) -> Any:
@@ -80,7 +91,7 @@ Hour = Annotated[
     float, Field(ge=0, le=24), BeforeValidator(_as_hours), BeforeValidator(_not_a_flag)
 ]
 Weekday = Annotated[Whole, BeforeValidator(as_weekday)]
-Date = Annotated[dt.date, BeforeValidator(as_date), PlainSerializer(str)]
+Date = Annotated[dt.date, BeforeValidator(lambda value: as_date(value)), PlainSerializer(str)]
 OneOrMore = BeforeValidator(_as_list)
 
 

@@ -43,6 +43,8 @@ def test_hours_and_weekdays_are_read_as_people_write_them():
         ({"store.closes": 2130}, 'store.closes .* "21:30"'),
         ({"supply.order_days": ["Mox"]}, "supply.order_days must be a weekday"),
         ({"calendar.closed": ["2026-12-25"]}, "calendar.start must give"),
+        ({"calendar.start": "25 Dec"}, "calendar.start needs real dates with their years"),
+        ({"calendar.start": "5/6/2026"}, "Write 2026-06-05 or 2026-05-06"),
         ({"calendar.start": "2026-02-30"}, "calendar.start needs real dates"),
         ({"calendar.closed": list(range(7))}, "every weekday"),
         (
@@ -60,3 +62,10 @@ def test_hours_and_weekdays_are_read_as_people_write_them():
 def test_bad_dates_hours_and_levers_are_named(changes, message):
     with pytest.raises(InputError, match=message):
         Scenario().replace(changes)
+
+
+def test_a_calendars_dates_may_be_spelt_as_a_shop_spells_them():
+    spelt = {"start": "20.12.2026", "closed": ["25 Dec", "1/1", "Sun"], "demand": {"24/12": 2}}
+    plain = {"start": "2026-12-20", "closed": ["2026-12-25", "2027-01-01", 6]}
+    plain["demand"] = {"2026-12-24": 2}
+    assert Scenario.parse({"calendar": spelt}) == Scenario.parse({"calendar": plain})

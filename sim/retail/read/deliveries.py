@@ -68,6 +68,7 @@ def read_deliveries(
         np.logical_and.reduce([table.columns[it].blank for it in table.columns.keys() & _AMOUNTS]),
         "no amount",
     )
+    values.require_items(table)
     table.skip(values.unnamed(table, "item", "name"), "no item", "item")
     dated = [role for role in ("date", "expiry") if role in table.columns]
     cells = {role: days for role, (days, _) in dates.dates(table, dated, near).items()}

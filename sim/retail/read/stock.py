@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sim.model.errors import InputError
 from sim.retail.read import dates, discounts, values
 from sim.retail.read.headers import STOCK, match
 from sim.retail.read.sample import Sampled
@@ -61,12 +60,7 @@ def read_stock(
         table.require(role)
     values.skip_totals(table)
     unnamed = values.unnamed(table, "item", "name")
-    if table.kept.any() and unnamed[table.kept].all():
-        header = (table.columns.get("item") or table.columns["name"]).header
-        raise InputError(
-            f"{table.name}: the column {header} is empty, so no row says which item it counts. "
-            "Fill it in, or name the column that holds the items with columns.item=NAME."
-        )
+    values.require_items(table)
     table.skip(unnamed & table.columns["expiry"].blank, "no item", "item")
     dated = [role for role in ("expiry", "due") if role in table.columns]
     cells = {role: days for role, (days, _) in dates.dates(table, dated, near=today).items()}

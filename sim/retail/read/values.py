@@ -146,6 +146,16 @@ def unnamed(table: Table, *roles: str) -> np.ndarray:
     return np.logical_and.reduce(blanks) if blanks else np.zeros(len(table.rows), bool)
 
 
+def require_items(table: Table) -> None:
+    """With no item on any row, the whole file would be passed over."""
+    if table.kept.any() and unnamed(table, "item", "name")[table.kept].all():
+        header = (table.columns.get("item") or table.columns["name"]).header
+        raise InputError(
+            f"{table.name}: the column {header} is empty, so no row says which item it is about. "
+            f"Fill it in, or name the items' column with {table.layout.key}.item=NAME."
+        )
+
+
 def _blank_label(table: Table, role: str) -> np.ndarray:
     """NA and Nan are names, unless the file writes NA for what is missing."""
     column = table.columns[role]

@@ -31,6 +31,7 @@ def in_shop_time(
     ):
         offset = np.nan_to_num(offset)
     elif "zone" in table.columns:
+        table.read_as["zone"] = "only to find times in UTC"
         offset = np.where(np.isnan(offset) & table.columns["zone"].matches(_UTC), 0, offset)
     zoned = np.isfinite(offset) & np.isfinite(day) & np.isfinite(second) & table.kept
     if zone and not zoned.any():

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 import sim
 from sim import InputError
 from sim.retail.read.dates import as_date
+from sim.retail.read.deliveries import read_deliveries
 from sim.retail.read.sales import read_sales
 from sim.retail.read.stock import read_stock
 from sim.retail.settings import Reading
@@ -374,7 +375,10 @@ def test_days_without_dates_get_them(saved):
         pd.testing.assert_frame_equal(sales.lines, expected)
 
 
-def test_a_count_whose_item_column_is_empty_is_refused(tmp_path):
+def test_a_count_or_deliveries_whose_item_column_is_empty_is_refused(tmp_path):
     (path := tmp_path / "stock.csv").write_text("Item,Expiry,Units\n,2025-07-08,4\n,2025-07-09,2\n")
     with pytest.raises(InputError, match="the column Item is empty"):
         read_stock(path, 20276, {}, Reading())
+    path.write_text("Date,Item,Delivered\n2025-07-08,,4\n")
+    with pytest.raises(InputError, match="is empty.*deliveries_columns.item"):
+        read_deliveries(path, {}, Reading(), None)
