@@ -58,7 +58,7 @@ class Range(Scenario):
         if name in _OF_A_PRODUCT:
             raise InputError(
                 f"This needs one product, and {self.name} is a range of {len(self.products)}. "
-                "compare, run, solve, whatif and frontier take a range."
+                "The commands compare, run, solve, whatif and frontier take a range."
             )
         return super().__getattr__(name)  # type: ignore[misc]
 

@@ -11,14 +11,16 @@ ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 HALF_YEAR = 182
 _EPOCH = dt.date(1970, 1, 1)
 _EXCEL_EPOCH = -25_569
-_WEEKDAY = re.compile(
+# A weekday, or what a label prints before its date.
+_BESIDE = re.compile(
     r"(?i)\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b[.,]*|星期.|周."
+    r"|[(（][月火水木金土日월화수목금토일][)）]|^(use by|sell by|best before|bb|exp|mhd|dlc)\b[.:]?"
     r"|^(mo|di|mi|do|fr|sa|so|\w+tag|mittwoch|lun|mer|jeu|ven|sam|dim(anche)?|\w+di)\b[.,]*"
     r"|^mar\.? (?=\d\d?(/| [^\W\d]))"  # Mardi, where it cannot be March.
 )
 _THREE_PARTS = re.compile(r"(\d{1,4})\s*([-/. 年년])\s*(\d{1,2})\s*[-/. 月월]\s*(\d{1,4})[.日일]?")
 # Not 8-9, which is hours, nor 24.1, which a spreadsheet makes of 24.10.
-_TWO_PARTS = re.compile(r"(\d\d?)(?: ?/ ?|\. ?(?=\d\d?\.$|\d\d$))(\d\d?)\.?")
+_TWO_PARTS = re.compile(r"(\d\d?)(?: ?/ ?|\. ?(?=\d\d?\.$|\d\d$)|(?<=\d\d)-(?=\d\d$))(\d\d?)\.?")
 _MONTH_THEN_DAY = re.compile(r"(\d\d?) ?[月월] ?(\d\d?) ?[日일]")
 UNIX_TIME = r"^1\d{9}(\d{3})?$"
 
@@ -71,7 +73,7 @@ def in_each_order(text: str, near: int | None = None) -> tuple[float, float, flo
 
     One without a year is the nearest such date to `near`.
     """
-    text = _WEEKDAY.sub("", text).strip(" ,()'")
+    text = _BESIDE.sub("", text).strip(" ,()'")
     if parts := _THREE_PARTS.fullmatch(text):
         first, second, third = (int(parts[group]) for group in (1, 3, 4))
         if len(parts[1]) == 4:

@@ -59,7 +59,7 @@ def as_date(value: Any, start: dt.date | None = None) -> dt.date:
         return dt.date(value.year, value.month, value.day)
     with suppress(ValueError):
         return dt.date.fromisoformat(str(value).strip())
-    near = start and spelt_dates.as_day(start) + spelt_dates.HALF_YEAR
+    near = spelt_dates.as_day(start) + spelt_dates.HALF_YEAR if start else None
     is_spelt = isinstance(value, str) and len(value) < 60 and not value.strip().isdecimal()
     dates = list(map(spelt_dates.as_date, spelt_dates.meanings(value, near) if is_spelt else ()))
     if len(dates) > 1:

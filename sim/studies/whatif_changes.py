@@ -131,9 +131,9 @@ def _range_moves(before: Range, change: Mapping[str, Any]) -> list[tuple[str, An
     for key, (old, new) in shared.items():
         limit, _, product = key.partition(".uses.")
         comes_or_goes = product and None in shared.get(f"{limit}.at_most", ())
-        if is_the_ranges(key.split(".", 2)[2] if key.startswith("products.") else key):
-            ends = ("none" if it is None else it for it in (old, new))
-            found += [] if comes_or_goes else [(key, *ends)]
+        own_key = key.split(".", 2)[2] if key.startswith("products.") else key
+        if is_the_ranges(own_key) and not comes_or_goes:
+            found.append((key, "none" if old is None else old, "none" if new is None else new))
     return found
 
 

@@ -186,3 +186,8 @@ def test_together_gives_a_full_oven_to_what_earns_most_and_works_with_mishaps(mo
     profit = found.summary["profit"]
     assert profit[1] > 0.995 * profit[0] and profit[2] > 1.01 * profit[3]
     assert (found.limits["scaled_down"] > 0).tolist() == [False, False, False, True]
+
+
+def test_python_solves_a_pair_as_the_command_does():
+    *sides, value = REFERENCE[3]
+    assert solve(pair(*sides)).value == pytest.approx(value, rel=1e-6)

@@ -108,8 +108,9 @@ def _split(column: Column) -> tuple[pa.DictionaryArray, np.ndarray, np.ndarray]:
 def are_dates(column: Column) -> np.ndarray:
     """For each distinct cell, whether it is a date in some order of day and month."""
     spelt, leap_year = _split(column)[0], as_day(dt.date(2024, 7, 1))
-    found = [
-        np.isfinite(in_each_order(text, leap_year)).any() and not re.fullmatch(r"\d\d?\.\d\d", text)
+    found = [  # 12.05 is likelier a price, and 10-11 an hour.
+        np.isfinite(in_each_order(text, leap_year)).any()
+        and not re.fullmatch(r"\d\d?[-.]\d\d", text)
         for text in spelt.dictionary.to_pylist()
     ]
     return np.array(found, bool)[spelt.indices.to_numpy()]

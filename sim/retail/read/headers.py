@@ -116,7 +116,8 @@ STOCK = Layout(
         **_PRODUCT,
         "expiry": "expiry expirydate expires expireson expiration expirationdate expdate sellby "
         "sellbydate useby usebydate bestbefore bestbeforedate lastday mhd ablaufdatum dlc "
-        "caducidad 到期日 到期日期 有效期至 賞味期限 消費期限 유통기한 소비기한",
+        "caducidad 到期日 到期日期 有效期至 賞味期限 消費期限 유통기한 소비기한 "
+        "daysleft daysremaining daystoexpiry daysuntilexpiry expiresin",
         "units": "onhand unitsonhand qtyonhand quantityonhand onhandqty stock instock stockonhand "
         f"stockqty qtyinstock soh bestand qteenstock 库存 库存数量 在庫 在庫数 재고 재고수량 "
         f"{_QUANTITY}",

@@ -15,6 +15,8 @@ from sim.retail.read.tables import Table, one_each, opened, table_of
 from sim.retail.settings import Reading
 
 _CASES = re.compile(r"(?i)\b(cases|cartons|crates|kartons|colis)\b|箱")
+# Not Expiry (days), which may be the whole shelf life.
+_DAYS_LEFT = re.compile(r"(?i)days[ _]?(left|remaining|to|until)|(\b|_)in[ _]days|expires[ _]?in")
 # Elsewhere, a dated batch without a number has not been counted.
 _BLANK_IS_NONE = re.compile(r"(?i)blank ?= ?0")
 
@@ -64,6 +66,8 @@ def read_stock(
     table.skip(unnamed & table.columns["expiry"].blank, "no item", "item")
     dated = [role for role in ("expiry", "due") if role in table.columns]
     cells = {role: days for role, (days, _) in dates.dates(table, dated, near=today).items()}
+    if _DAYS_LEFT.search(table.columns["expiry"].header) and np.isnan(cells["expiry"]).all():
+        cells["expiry"] = _from_days_left(table, today)
     cells |= values.numbers(table, ["units", "on_order", "discount"])
     money_off = _read_discounts(table, cells)
     faults = _faults(table, cells)
@@ -116,6 +120,17 @@ def _table(path: str | Path, columns: Mapping[str, object] | None, reading: Read
         # With no better column, an unreadable one keeps its role, so that its cells are named.
         found = match(grid.headers, STOCK, source.named) | found
         return table_of(source, grid, one_each(source, grid.headers, found))
+
+
+def _from_days_left(table: Table, today: int) -> np.ndarray:
+    left = values.numbers(table, ["expiry"])["expiry"]
+    counted = (
+        dates.dates(table, ["counted"], today)["counted"][0]
+        if "counted" in table.columns
+        else today
+    )
+    table.read_as["expiry"] = "days left after the day of the count, so 0 on the last day"
+    return counted + np.where(np.abs(left) < 10_000, np.floor(left), np.nan)
 
 
 def _recounts(table: Table, batches: list[tuple]) -> dict[int, str]:

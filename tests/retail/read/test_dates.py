@@ -39,10 +39,26 @@ def test_expiry_as_exports_and_labels_give_it(name, batches):
     assert [(batch.expiry - TODAY, batch.units) for batch in count.batches] == batches
 
 
+@pytest.mark.parametrize(
+    ("text", "left"),
+    [
+        ("Item,Qty,Days to expiry\nBun,8,2", [2]),
+        ("Item,Qty,Expiry (In Days),Count date\nBun,8,2,2025-03-30", [1]),
+        ("Item,Qty,Expiry (days)\nBun,8,2", []),
+    ],
+)
+def test_days_left_give_the_expiry_where_no_column_has_dates(text, left, saved):
+    (count,) = read_stock(saved(text), TODAY, None, Reading())[0].values()
+    assert [it.expiry - TODAY for it in count.batches] == left and bool(count.fault) != bool(left)
+
+
 @given(
     st.dates(dt.date(2020, 1, 1), dt.date(2030, 1, 1)),
     st.integers(-170, 170),
-    st.sampled_from(["%d/%m", "%d %b", "%B %d", "%d.%m.", "%a %d-%b", "%m月%d日", "%Y-%m-%d"]),
+    st.sampled_from(
+        ["%d/%m", "%d %b", "%B %d", "%d.%m.", "%a %d-%b", "%m月%d日", "%Y-%m-%d"]
+        + ["%d-%m", "Use by %d %b", "%Y/%m/%d(金)"]
+    ),
 )
 def test_a_date_without_a_year_is_the_nearest(date, away, form):
     assert as_date(typed_day(date.strftime(form), "date", as_day(date) + away, "dmy")) == date
