@@ -1,8 +1,9 @@
 import pickle
+from functools import partial
 
 import pytest
 
-from policies import KCDP, solve
+from policies import KCDP, Restriction, solve
 from sim import InputError, Simulation, load_scenario
 from sim.model.ranges import scenario_from, scenario_of
 from sim.studies.whatif_changes import changed, differences
@@ -54,7 +55,9 @@ def test_keys_that_make_no_range(keys, said):
         load_scenario("paper", keys)
 
 
-@pytest.mark.parametrize("use", [Simulation, solve, KCDP().prepare])
+@pytest.mark.parametrize(
+    "use", [Simulation, partial(solve, restriction=Restriction(rule="early")), KCDP().prepare]
+)
 def test_what_needs_one_product_refuses_a_range(use):
     with pytest.raises(InputError, match="needs one product"):
         use(load_scenario("hendrix_pair"))
