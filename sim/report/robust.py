@@ -139,13 +139,13 @@ def build(folder: Path) -> Path:
         table, f"{found.caption}. Each policy was made for the stated scenario.", highlight=[0]
     )
     yearly = worlds.assign(regret=worlds["regret"] * found.pace)
-    with page.figure("regret", "A dot for each world.", (5, 1 + 0.4 * len(table))) as ax:
+    with page.figure("regret", "A dot for each world.", (4.6, 1 + 0.4 * len(table))) as ax:
         plot(ax, yearly)
         ax.set_xlabel("Regret a year")
     page.section("What is in doubt")
     page.table(_ranges(found), "Any value in a range is as likely as another.")
     first = found.unknowns.iloc[0]
-    with page.figure("deciding", f"Regret against {the(first['key'])}.", (5, 3.4)) as ax:
+    with page.figure("deciding", f"Regret against {the(first['key'])}.", (7, 3.6)) as ax:
         for name, colour in palette(worlds["policy"]).items():
             own = yearly[yearly["policy"] == name]
             ax.scatter(own[first["key"]], own["regret"], 12, color=colour, label=label(name))

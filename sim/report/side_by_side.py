@@ -112,7 +112,7 @@ class SideBySide:
         page.section("Results")
         if self.figures and 0 < len(wide := self.wide(self.figures[0])) <= _MOST_BARS:
             title, height = _FIGURES[self.figures[0]], 0.8 / len(self.runs)
-            with page.figure("runs", f"{title} in each run.", (5, 1.2 + 0.22 * wide.size)) as ax:
+            with page.figure("runs", f"{title} in each run.", (7, 1.2 + 0.22 * wide.size)) as ax:
                 for at, (name, values) in enumerate(wide.items()):
                     ax.barh(np.arange(len(wide)) + at * height, values, height, label=name)
                 ax.set_yticks(np.arange(len(wide)) + 0.4 - height / 2, wide.index)

@@ -25,7 +25,7 @@ def build(folder: Path) -> Path:
     page.notes(run.facts["notes"])
     page.table(overview(table), "Store-weeks are for each policy, so a pilot takes twice as many.")
     if table["store_weeks"].map(isfinite).any():
-        with page.figure("store_weeks", "Store-weeks needed for each policy.", (5, 2.6)) as ax:
+        with page.figure("store_weeks", "Store-weeks needed for each policy.", (4.6, 2.6)) as ax:
             plot(ax, table)
     page.section("How to run it")
     page.bullets(

@@ -42,7 +42,7 @@ def draw_moves(
         ]
         caption = f"In all, {number(rows[column].sum() * a_week)} a week."
         caption += f" These are the {_MOST_BARS} largest flows." * (len(rows) > _MOST_BARS)
-        with page.figure(column, caption, (5, 0.6 + 0.27 * len(shown))) as ax:
+        with page.figure(column, caption, (4.6, 0.6 + 0.27 * len(shown))) as ax:
             colours = [style.GREY if gone else colour for gone in lost]
             bars = ax.barh(range(len(shown)), shown[column] * a_week, 0.65, color=colours)
             ax.bar_label(bars, [number(it * a_week) for it in shown[column]], padding=3)
