@@ -76,7 +76,7 @@ def _points(composer: Composer, stored: Path, folder: Path, plan: Any) -> Plan:
     keys = list(run.facts["sweep"])
     with readable(stored, run.command):
         table = read_table(stored / "points.csv", [*keys, "reason", "folder"])
-        for row in table.astype(object).fillna("").to_dict("records"):
+        for row in table.astype(object).where(table.notna(), "").to_dict("records"):
             point = Point(
                 row["job"], {key: guarded(row[key]) for key in keys}, folder / row["folder"]
             )

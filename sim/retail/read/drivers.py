@@ -75,7 +75,10 @@ def read_drivers(
     days = dates.dates(table, ["date"], near)["date"][0]
     refuse(table, "date", np.isnan(days), "is not a date, such as 2025-07-12")
     who = {role: values.names(table, role) for role in KEY[:2]}
-    who = {role: it.map(lambda name: name * (plain(name) != "all")) for role, it in who.items()}
+    who = {
+        role: it.map(lambda name: name * (plain(name) != "all"), na_action=None)
+        for role, it in who.items()
+    }
     cells = who | {"day": np.nan_to_num(days).astype(np.int32)} | _cells(table, headers)
     frame = pd.DataFrame(cells).astype(dict.fromkeys(who, "category"))[table.kept]
     if frame.duplicated(KEY).any():

@@ -188,7 +188,7 @@ def test_any_spelling_of_a_basket_gives_its_lines(tmp_path_factory, form, betwee
         lambda lines: " & ".join(f"{item} x {n}" for n, item in lines),
         lambda lines: "+".join(f"{item}*{n}" for n, item in lines),
         lambda lines: ", ".join(f"{n} x {item} @ {PRICES[item]}" for n, item in lines),
-        lambda lines: str([item for n, item in lines for _ in range(n)]),
+        lambda lines: str([str(item) for n, item in lines for _ in range(n)]),
     ],
 )
 def test_a_basket_is_split_whatever_joins_its_lines(spell, saved):

@@ -74,7 +74,7 @@ def test_the_rules_of_thumb_learn_from_their_own_sales_too(sales):
     found, may = replayed(sales, 28, ONE_DAY), slice("2025-05-13", "2025-05-18")
     orders, sold = (of(found, "same_day_last_week", it) for it in ("order_units", "sold"))
     assert np.array_equal(orders.loc[may], sold.shift(7).loc[may])
-    assert (sold.shift(7).loc[may] < UNITS.shift(7).loc[may]).any().any()
+    assert (sold.shift(7).loc[may].to_numpy() < UNITS.shift(7).loc[may].to_numpy()).any()
 
 
 def test_longer_lives_keep_every_unit_as_a_store_written_apart_does(three_days):
