@@ -189,11 +189,9 @@ def _back_up(
 def _against_all(
     a: Trading, b: Trading, one: int, means: tuple, choices: tuple, best: tuple
 ) -> None:
-    (mixed, of_a, of_b, total), (first, second, cost, costs_in_a_row), (values, chosen) = (
-        means,
-        choices,
-        best,
-    )
+    (mixed, of_a, of_b, total) = means
+    (first, second, cost, costs_in_a_row) = choices
+    (values, chosen) = best
     width = second.states * second.orders
     for other in range(len(b.kind)):
         _mean(total, of_a[b.kind[other]], of_b[other], b, b.alone, other, mixed)

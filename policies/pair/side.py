@@ -110,10 +110,8 @@ class Side:
     def _moves(self, stock: np.ndarray) -> tuple[list[tuple], np.ndarray, np.ndarray]:
         """For each way to pick, the chance of a sale and the stock after it."""
         units, share = stock.sum(axis=1), self.scenario.customers.freshest_share
-        freshest, oldest = (
-            (stock > 0).argmax(axis=1),
-            self.life - 1 - (stock[:, ::-1] > 0).argmax(axis=1),
-        )
+        freshest = (stock > 0).argmax(axis=1)
+        oldest = self.life - 1 - (stock[:, ::-1] > 0).argmax(axis=1)
         moves = [
             (
                 part * self.buys[age] * (units > 0),

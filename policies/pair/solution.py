@@ -109,10 +109,8 @@ class PairSolution:
             when: dict[str, Any] = {"day": day if day < first else np.nan} if first else {}
             when |= {"weekday": schedule.weekday(day)} if cycle > 1 else {}
             for start in range(0, orders.size, _ROWS_AT_ONCE):
-                entries, table = (
-                    np.arange(start, min(start + _ROWS_AT_ONCE, orders.size)),
-                    dict(when),
-                )
+                entries = np.arange(start, min(start + _ROWS_AT_ONCE, orders.size))
+                table = dict(when)
                 states = np.unravel_index(entries, orders.shape)
                 for (name, side), state in zip(self._sides.items(), states, strict=True):
                     stock, due = side.contents(state, day)

@@ -87,14 +87,12 @@ def solve_pair(scenario: Range, solver: SolverSettings) -> PairSolution:
     started = time.perf_counter()
     check(scenario, solver)
     days, (first, cycle) = Days(scenario, cores(solver.threads)), stored_days(scenario)
-    values, orders, gain, error, sweeps, converged = (
-        days.closing_values(),
-        [],
-        None,
-        0.0,
-        first,
-        True,
-    )
+    values = days.closing_values()
+    orders = []
+    gain = None
+    error = 0.0
+    sweeps = first
+    converged = True
     with progress.task("Solving", None) as advance:
         if cycle:
             values, orders, gain, error, sweeps, converged = _settle(days, values, solver, advance)

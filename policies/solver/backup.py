@@ -139,11 +139,9 @@ class Backups(Days):
         self, stage: "_Stage", review: int, orders: np.ndarray, post: np.ndarray, margins: tuple
     ) -> tuple[np.ndarray, np.ndarray]:
         tie, error = margins
-        step, seen, layouts = (
-            stage.deciding[review],
-            stage.shape.seen_at(review),
-            self.problem.layouts,
-        )
+        step = stage.deciding[review]
+        seen = stage.shape.seen_at(review)
+        layouts = self.problem.layouts
         size, actions = (self._layouts, seen.cells), self._table(self._actions, seen.cells)
         values = self._table(self._review_values, seen.cells) if review else np.empty(size)
         if self.pruning == "published" and not review and stage.is_open:

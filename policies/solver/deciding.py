@@ -115,12 +115,10 @@ def _keep_better(
 ) -> None:
     best, action = found
     for state in range(len(best)):
-        value, held, code, taken = (
-            values[state] - cost[state],
-            best[state],
-            codes[state],
-            action[state],
-        )
+        value = values[state] - cost[state]
+        held = best[state]
+        code = codes[state]
+        taken = action[state]
         better = value > held + tie
         best[state], action[state] = value if better else held, code if better else taken
 

@@ -67,10 +67,8 @@ class Problem:
         else:
             ends = self._overnight(shape, self.shapes.on(day + 1).seen_at(0), lanes)
         barred = against_rule(self.scenario, self.restriction, review) * self.schedule.is_open(day)
-        marks, pmf = (
-            np.column_stack([layouts.marks, layouts.needs_stock, barred]),
-            self.counts(day)[review][0],
-        )
+        marks = np.column_stack([layouts.marks, layouts.needs_stock, barred])
+        pmf = self.counts(day)[review][0]
         return TradingStep(
             strides,
             prod(shape.stock),
@@ -122,11 +120,9 @@ class Problem:
 
     def order_costs(self, seen: Shape) -> np.ndarray:
         """[layout, cases], with the stickers on what arrives at once. Infinite below a minimum."""
-        weights, case_size, cases = (
-            self.weights,
-            self.scenario.supply.case_size,
-            np.arange(seen.orders),
-        )
+        weights = self.weights
+        case_size = self.scenario.supply.case_size
+        cases = np.arange(seen.orders)
         costs = cases * (weights.ordered * case_size) + weights.delivery * (cases > 0)
         costs[1 : self.scenario.supply.smallest_order // case_size] = np.inf
         arrives = (seen.held + cases * case_size) * (not seen.transit)

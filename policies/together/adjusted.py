@@ -36,14 +36,10 @@ class Adjusted:
         self, scenario: Range, own: Mapping[str, Any], usual: np.ndarray, terms: np.ndarray
     ) -> None:
         self.scenario, self.own, self.usual, self.terms = scenario, own, usual, terms
-        self.sharing, self.places = (
-            Sharing.of(scenario),
-            {n: at for at, n in enumerate(scenario.products)},
-        )
-        chances, self.buyers = (
-            scenario.chances(SECOND_CHOICE),
-            np.array([_buyers(it) for it in scenario.each]),
-        )
+        self.sharing = Sharing.of(scenario)
+        self.places = {n: at for at, n in enumerate(scenario.products)}
+        chances = scenario.chances(SECOND_CHOICE)
+        self.buyers = np.array([_buyers(it) for it in scenario.each])
         self.nearness = np.minimum(chances + chances.T, 1)
         self.tempts = scenario.chances(TEMPTED_BY).sum(axis=0) > 0
         self.switching = chances * self.buyers

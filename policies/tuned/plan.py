@@ -61,17 +61,13 @@ class Plan(NamedTuple):
 
 
 def make_plan(scenario: Scenario, restriction: Restriction) -> Plan:
-    life, supply, weights = (
-        scenario.product.shelf_life,
-        scenario.supply,
-        objective_weights(scenario),
-    )
+    life = scenario.product.shelf_life
+    supply = scenario.supply
+    weights = objective_weights(scenario)
     # A rule that marks nothing still needs a legal discount for stock that it finds marked.
     discounts = restriction.discounts(scenario) or scenario.markdown.discounts[:1] or (0.0,)
-    odds, parts = (
-        odds_of(tastes(scenario), discounts, rough=True),
-        range(len(scenario.schedule.hours)),
-    )
+    odds = odds_of(tastes(scenario), discounts, rough=True)
+    parts = range(len(scenario.schedule.hours))
     means, dispersion = _crowds(scenario)
     rule_ages = [restriction.ages(scenario, part) for part in parts]
     plain = odds.chances[0, :, NO_AGE, 0]
@@ -126,11 +122,9 @@ def _crowds(scenario: Scenario) -> tuple[np.ndarray, float]:
 
 def _days(scenario: Scenario, means: np.ndarray, keenest: float, dispersion: float | None) -> Days:
     """With no `dispersion`, every order that the day allows is worth a look."""
-    calendar, life, lead_time = (
-        scenario.schedule,
-        scenario.product.shelf_life,
-        scenario.supply.lead_time,
-    )
+    calendar = scenario.schedule
+    life = scenario.product.shelf_life
+    lead_time = scenario.supply.lead_time
     # A day of each slot: the usual ones are taken from after the last date.
     dated = calendar.dated_days
     days = np.append(np.arange(WEEK) + WEEK * -(-dated // WEEK), np.arange(dated))

@@ -39,10 +39,8 @@ class SampledTill:
         crowds = self.crowd_of_slot[schedule.slot(shops.day[:: sizes[0] * sizes[1]])]
         index = crowds * len(schedule.hours) + shops.review
         self.visits += 1
-        luck, sales = (
-            (self.key, self.visits, shops.review),
-            Sales(np.zeros((rows, len(OUTCOMES))), np.empty(rows)),
-        )
+        luck = (self.key, self.visits, shops.review)
+        sales = Sales(np.zeros((rows, len(OUTCOMES))), np.empty(rows))
         curves = (self.curves, self.starts[index], self.starts[index + 1])
         _trade(self.odds, curves, shops.stores, luck, sizes, sales)
         return sales

@@ -77,10 +77,8 @@ def _lines(kept: Kept, shop: Shop) -> list[dict[str, Any]]:
     stated = entries.items_of(shop.file)["stated"]
     stickers, lines = dict(list(kept.markdowns.groupby("number"))), []
     for row in kept.orders.fillna(0).itertuples():
-        own, doubts = (
-            stickers.get(row.number, kept.markdowns[:0]).to_dict("records"),
-            warnings_of(row),
-        )
+        own = stickers.get(row.number, kept.markdowns[:0]).to_dict("records")
+        doubts = warnings_of(row)
         acts = row.order_units or row.advised or own or row.expired or row.status != OK
         stake = row.advised * stated.get(row.number, {}).get("costs.order", 1)  # type: ignore[call-overload]
         lines.append(

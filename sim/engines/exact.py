@@ -87,11 +87,9 @@ def expect(case: Case, days: int, max_memory_gb: float = 4.0) -> Ledger:
     scenario, schedule = case.scenario, case.scenario.schedule
     manager, till = Manager(case.name, _without_memory(case.policy)), Till(case, max_memory_gb)
     shops = LikelyShops(scenario, opening_stores(scenario, 1))
-    ledger, repeats, week_ago = (
-        Ledger.blank(scenario, days, 1, float),
-        weekly_from(case.policy),
-        None,
-    )
+    ledger = Ledger.blank(scenario, days, 1, float)
+    repeats = weekly_from(case.policy)
+    week_ago = None
     settles = days if repeats is None else max(repeats, schedule.dated_days)
     with progress.task(f"Evaluating {case.name}", days) as advance:
         for day in range(days):
@@ -152,10 +150,8 @@ class Till:
         )
 
     def serve(self, shops: LikelyShops) -> Sales:
-        stores, pmf = (
-            shops.stores,
-            self.counts(shops.schedule.on(shops.day).customers)[shops.review],
-        )
+        stores = shops.stores
+        pmf = self.counts(shops.schedule.on(shops.day).customers)[shops.review]
         keys = shops.keys(first_column=1)
         order = np.argsort(keys, kind="stable")
         starts = np.flatnonzero(np.diff(keys[order], prepend=-1))

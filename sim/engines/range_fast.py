@@ -44,10 +44,8 @@ class RangeStore:
         assert isinstance(case.scenario, Range)
         products, count = case.scenario.trading, len(paths)
         self.paths, self.first_day, self.day = paths, first_day, 0
-        self.manager, self.links = (
-            RangeManager(case, count, first_day),
-            walking.links(case.scenario),
-        )
+        self.manager = RangeManager(case, count, first_day)
+        self.links = walking.links(case.scenario)
         self.moves = np.zeros((len(walking.MOVES), len(products), len(products)), np.int64)
         crowds = [Crowd(it, draws.product_key(key, at)) for at, it in enumerate(products.values())]
         self.floor, opened = _floor([opening_stores(it, count) for it in products.values()])

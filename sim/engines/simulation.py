@@ -182,10 +182,8 @@ def trace(
     """Every customer of one path, a row each, warm-up included. `processes` as for `evaluate`."""
     import pandas as pd
 
-    case, run = (
-        Case(type(policy).__name__, scenario, prepared(policy, scenario)),
-        run or RunSettings(),
-    )
+    case = Case(type(policy).__name__, scenario, prepared(policy, scenario))
+    run = run or RunSettings()
     days, visits = scenario.days(run)[1], list[Visit]()
     if processes:
         from sim.engines.shop_floor import with_luck

@@ -96,10 +96,8 @@ def _open(
     for item in range(len(stocked)):
         own = draws.part_stream(people.keys[item], path, day, parts.part[item])
         streams[item, _OWN] = own
-        streams[item, BEFORE], streams[item, AFTER] = (
-            draws.aside(own, BEFORE),
-            draws.aside(own, AFTER),
-        )
+        streams[item, BEFORE] = draws.aside(own, BEFORE)
+        streams[item, AFTER] = draws.aside(own, AFTER)
         first = floor.starts[item] + row * floor.lives[item]
         stocked[item] = stocked_ages(floor.stock[first : first + floor.lives[item]])
 
@@ -111,15 +109,11 @@ def _arrive(
     """List the hour and product of each who comes within `span`, and count those before it."""
     (start, end), (times, homes), count = span, drawn, 0
     for item in range(len(served)):
-        stream, curve = (
-            streams[item, _OWN],
-            parts.curves[parts.starts[item] : parts.starts[item + 1]],
-        )
+        stream = streams[item, _OWN]
+        curve = parts.curves[parts.starts[item] : parts.starts[item + 1]]
         hours, arrived = people.hours[item], people.arrived[item]
-        low, high = (
-            people.part_bounds[item, parts.part[item]],
-            people.part_bounds[item, parts.part[item] + 1],
-        )
+        low = people.part_bounds[item, parts.part[item]]
+        high = people.part_bounds[item, parts.part[item] + 1]
         served[item] = 0
         for index in range(draws.customer_count(stream, curve)):
             share, at = low + (high - low) * draws.uniform(stream, index, draws.TIME), 0

@@ -175,10 +175,8 @@ def _ranges(found: Findings) -> pd.DataFrame:
 
 
 def plot(ax: Any, worlds: pd.DataFrame) -> None:
-    names, colours = (
-        worlds.groupby("policy")["regret"].max().sort_values().index,
-        palette(worlds["policy"]),
-    )
+    names = worlds.groupby("policy")["regret"].max().sort_values().index
+    colours = palette(worlds["policy"])
     for place, name in enumerate(names):
         regret = worlds.loc[worlds["policy"] == name, "regret"]
         spread = place + np.linspace(-0.25, 0.25, len(regret))

@@ -92,10 +92,8 @@ class SideBySide:
         wide = self.wide(self.figures[0]).dropna(thresh=2) if self.figures else pd.DataFrame()
         if wide.empty:
             return ""
-        row, name = (
-            wide.loc[(wide.max(axis=1) - wide.min(axis=1)).idxmax()],
-            _FIGURES[self.figures[0]],
-        )
+        row = wide.loc[(wide.max(axis=1) - wide.min(axis=1)).idxmax()]
+        name = _FIGURES[self.figures[0]]
         if row.min() == row.max():
             return f"{name} is the same in all of them."
         low, high = (number(it, digits_for(row)) for it in (row.min(), row.max()))
@@ -139,10 +137,8 @@ def _names(folders: Sequence[Path]) -> list[str]:
 
 def _main_table(folder: Path, run: Run, file: str) -> pd.DataFrame:
     """With a `row` column that names each row in words."""
-    swept, path = (
-        list(run.facts.get("sweep", ())),
-        folder / ("summary.csv" if run.is_sweep else file),
-    )
+    swept = list(run.facts.get("sweep", ()))
+    path = folder / ("summary.csv" if run.is_sweep else file)
     is_json = path.suffix == ".json"
     table = pd.DataFrame([read_json(path)]) if is_json else read_table(path, ["store", "item"])
     words = [key + "=" + table[key].astype(str) for key in swept]

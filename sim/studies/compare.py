@@ -281,10 +281,8 @@ def compare(
     for index, case in enumerate(cases):
         if fill_rate and case.name != PRACTICE and _chooses_orders(unprepared[case.name]):
             found = meeting(fill_rate, case, unprepared[case.name], measuring)
-            cases[index], unsteered[case.name] = (
-                case._replace(policy=found.policy),
-                (case.policy, found),
-            )
+            cases[index] = case._replace(policy=found.policy)
+            unsteered[case.name] = (case.policy, found)
     results = evaluate(cases, engine, run, max_memory_gb)
     return Comparison(
         results, shown[baseline], unprepared, max_memory_gb, tuple(added), fill_rate, unsteered

@@ -122,11 +122,9 @@ class BoundedBackups(Days):
         """Turn `best` into each state's value, a slab at a time to save memory. Returns actions."""
         step, (count, states) = self.problem.decision_step(day, review), best.shape
         codes = np.empty(best.shape, np.min_scalar_type(count * (int(cases.max()) + 1)))
-        orders, no_gaps, width = (
-            np.ones(count, np.int64),
-            np.zeros((0, 1)),
-            -(-_SLAB_CELLS // count),
-        )
+        orders = np.ones(count, np.int64)
+        no_gaps = np.zeros((0, 1))
+        width = -(-_SLAB_CELLS // count)
 
         def one(start: int) -> None:
             slab = slice(start, start + width)

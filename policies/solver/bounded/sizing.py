@@ -54,10 +54,8 @@ def needs(scenario: Scenario, restriction: Restriction, threads: int) -> tuple[f
     """Peak bytes; post-decision cells over the stored days; and states on the fullest morning."""
     layouts, shapes = layouts_of(scenario, restriction), shapes_of(scenario, restriction)
     limit, case_size, life = stock_limit(scenario), scenario.supply.case_size, layouts.life
-    days, reviews = (
-        Counter(map(shapes.on, shapes.stored_days(scenario.horizon))),
-        len(scenario.markdown.review_hours),
-    )
+    days = Counter(map(shapes.on, shapes.stored_days(scenario.horizon)))
+    reviews = len(scenario.markdown.review_hours)
     post = {shape: count_cells(shape.seen_at(1), limit, case_size) for shape in days}
     mornings = {shape: count_cells(shape.seen_at(0), limit, case_size) for shape in days}
     morning, cells = max(mornings.values()), max(post.values())

@@ -74,10 +74,8 @@ def link_days(spaces: tuple, stock: np.ndarray, rules: Rules, limit: int) -> tup
                 if not len(sizes):
                     units[1] = 0
                     own = stock_cell(morning.within, units[1:])
-                state[cell], cases[cell] = (
-                    morning.lane_starts[earlier] + own,
-                    order // rules.case_size,
-                )
+                state[cell] = morning.lane_starts[earlier] + own
+                cases[cell] = order // rules.case_size
     return overnight, state, cases
 
 
@@ -135,11 +133,9 @@ def _effects(marked: int, discounts: np.ndarray, odds: Odds) -> tuple:
     ages, chances = np.zeros((1 << life, life + 2), np.int64), np.zeros((1 << life, life + 4))
     sales = np.empty(life)
     for stocked in range(1 << life):
-        chances[stocked, 0], used, stays = (
-            sale_chances(odds, stocked, marked, discounts, sales),
-            0,
-            1.0,
-        )
+        chances[stocked, 0] = sale_chances(odds, stocked, marked, discounts, sales)
+        used = 0
+        stays = 1.0
         for age in range(life):
             if sales[age] > 0:
                 ages[stocked, used], chances[stocked, 2 + used] = age, sales[age]
@@ -186,11 +182,9 @@ def _pass_of(
     sales: int, values: np.ndarray, end: np.ndarray, cells: tuple, chances: np.ndarray, last: float
 ) -> None:
     # Flat arrays and unsigned indices spare a multiplication and a test on every read.
-    stocked, sources, flat = (
-        cells[0],
-        cells[1].reshape(cells[1].size),
-        chances.reshape(chances.size),
-    )
+    stocked = cells[0]
+    sources = cells[1].reshape(cells[1].size)
+    flat = chances.reshape(chances.size)
     for index in range(len(values)):
         cell = np.uint64(len(values) - 1 - index)
         row, first = np.int64(stocked[cell]) * (sales + 2), np.int64(cell) * sales

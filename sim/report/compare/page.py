@@ -103,10 +103,8 @@ def _picture(page: Page, found: Findings) -> None:
         "Availability": (summary["fill_rate"], summary["fill_rate"].map(percent)),
     }
     caption = f"The gain is in {found.measure}, over {plain_name(found.baseline)}."
-    size, grid = (
-        (7, 0.5 + 0.3 * len(names)),
-        {"ncols": 3, "sharey": True, "width_ratios": (3, 2, 2)},
-    )
+    size = (7, 0.5 + 0.3 * len(names))
+    grid = {"ncols": 3, "sharey": True, "width_ratios": (3, 2, 2)}
     with page.figure("profit_waste", caption, size, **grid) as axes:
         for ax, (title, (values, texts)) in zip(axes, panels.items(), strict=True):
             ax.bar_label(ax.barh(range(len(names)), values, 0.65, color=colours), texts, padding=3)

@@ -69,10 +69,8 @@ def _no_margin(found: Findings) -> str:
 
 def _answer(found: Findings, name: str) -> str:
     said, base = found.advice, found.summary.loc[found.baseline]
-    money, today = (
-        "its score" if found.measure == "objective" else found.measure,
-        plain_name(found.baseline),
-    )
+    money = "its score" if found.measure == "objective" else found.measure
+    today = plain_name(found.baseline)
     makes = f"makes {found.yearly(found.summary[found.metric][name])} a year in {money}"
     if found.differences is None:
         return f"{label(name)} {makes}."

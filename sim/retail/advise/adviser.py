@@ -137,10 +137,8 @@ class Adviser:
     def __init__(
         self, history: int = 56, till: str = "timed", trials: bool = True, seed: int = 0
     ) -> None:
-        self.keys, self.seed = (
-            _Keys.parse({"history": history, "till": till, "trials": trials}, "policy."),
-            seed,
-        )
+        self.keys = _Keys.parse({"history": history, "till": till, "trials": trials}, "policy.")
+        self.seed = seed
 
     def check_range(self, scenario: Any) -> None:
         raise InputError(
@@ -171,10 +169,8 @@ class Adviser:
         own, store = deepcopy(self), Simulation(scenario, seed=seed)
         while store.observation.day < days and not store.done:
             own.read_till(till_lines(store.step(own.decide(store.observation))[1].visits))
-        ours, true = (
-            own.keeper.item.belief.shoppers,
-            belief_in(scenario, TASTE_KEYS, False).shoppers,
-        )
+        ours = own.keeper.item.belief.shoppers
+        true = belief_in(scenario, TASTE_KEYS, False).shoppers
         life, listed = scenario.product.shelf_life, own.keeper.log.listed
         weeks = listed.mean[listed.hour == 0][-28:].mean() / ours.usual
         is_open = [scenario.schedule.usual(day).is_open for day in range(7)]
@@ -219,21 +215,17 @@ class _Before:
         self.scenario, self.sales = scenario, np.array(scenario.daily_sales)
 
     def decide(self, seen: Observation) -> Decision:
-        scenario, schedule, supply, order = (
-            self.scenario,
-            self.scenario.schedule,
-            self.scenario.supply,
-            0,
-        )
+        scenario = self.scenario
+        schedule = self.scenario.schedule
+        supply = self.scenario.supply
+        order = 0
         if not seen.review:
             days = supply.lead_time + schedule.days_to_next_order(
                 seen.day, scenario.product.shelf_life
             )
             mean = self.sales[schedule.weekday(seen.day + np.arange(days))].sum()
-            level, held = (
-                scenario.practice.base_stock or round(mean + np.sqrt(mean)),
-                sum(seen.stock) + sum(seen.in_transit),
-            )
+            level = scenario.practice.base_stock or round(mean + np.sqrt(mean))
+            held = sum(seen.stock) + sum(seen.in_transit)
             order = order_for_level(rules(scenario), schedule.order_limit(seen.day), held, level)
         steps = (scenario.practice.steps or ()) if schedule.is_open(seen.day) else ()
         due = zip(

@@ -232,12 +232,10 @@ class Learning:
             facts = facts_from(learnt, given)._replace(hours=hours)
         except InputError as error:
             return item._replace(fault=str(error))
-        now, counted, notes, fault = (
-            (self.today, facts.hour(weekday(self.today), asked)),
-            {},
-            list[str](),
-            "",
-        )
+        now = (self.today, facts.hour(weekday(self.today), asked))
+        counted = {}
+        notes = list[str]()
+        fault = ""
         for each in counts:
             day = each.day or self.today
             moment = day, facts.hour(weekday(day), each.hour)

@@ -51,10 +51,8 @@ def shared_out(
 ) -> tuple[dict[int, Cut], list[str]]:
     """For one store's `items`, which each use `uses[item, limit]`: the cuts, and a note on each
     limit that binds."""
-    at_most, using = (
-        np.array([each["at_most"] for each in limits]),
-        np.flatnonzero(uses.any(axis=1)),
-    )
+    at_most = np.array([each["at_most"] for each in limits])
+    using = np.flatnonzero(uses.any(axis=1))
     lines = {
         at: line for at in using.tolist() if (line := planned(items[at], trials=False)).plan.order
     }

@@ -78,10 +78,8 @@ class Planner:
     def _stock(self, shelf: Shelf) -> None:
         length = self.paths.shape[1]
         coming = np.fmax(np.append(shelf.coming, np.zeros(length)), 0)
-        self.start, self.off = (
-            Start(shelf.stock.astype(float), coming[:length]),
-            shelf.off.astype(float),
-        )
+        self.start = Start(shelf.stock.astype(float), coming[:length])
+        self.off = shelf.off.astype(float)
         self.held = float(shelf.stock.sum() + coming.sum())
 
     def with_shelf(self, shelf: Shelf) -> "Planner":
@@ -269,10 +267,8 @@ class Planner:
     def _climbed(self, off: np.ndarray, near: float) -> float:
         """From `near`, in steps that grow while they gain. Of equals, the smaller order wins."""
         case, days, worth = self.product.case, self.days, dict[int, float]()
-        most, is_known = (
-            round(self._most / case),
-            self.belief.is_picking_stated or self.product.life == 1,
-        )
+        most = round(self._most / case)
+        is_known = self.belief.is_picking_stated or self.product.life == 1
         doubt = _WORTH_KEEPING * self.product.weights.revenue * case * (not is_known)
 
         def best(*cases: int) -> int:
@@ -350,10 +346,8 @@ class Planner:
         self, off: np.ndarray, ages: np.ndarray, every: int | None
     ) -> Iterator[np.ndarray]:
         """Each discount on the oldest batch, on the two oldest, and so on."""
-        seen, youngest = (
-            {off.tobytes()},
-            {*ages[:_OLDEST_BATCHES].tolist(), *([] if every is None else [every])},
-        )
+        seen = {off.tobytes()}
+        youngest = {*ages[:_OLDEST_BATCHES].tolist(), *([] if every is None else [every])}
         for age in sorted(youngest, reverse=True):
             is_due = np.isin(np.arange(len(off)), ages[ages >= age])
             for discount in self.product.discounts:

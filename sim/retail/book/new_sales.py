@@ -48,10 +48,8 @@ def write_sales(
             )
             item, name = added.lastrowid or 0, label.name or label.item
             new[Label(store, label.item, name)] = item
-        first_sale, before = (
-            next(iter(lines["day"][lines["units"] > 0].tolist()), None),
-            records.items.get(item),
-        )
+        first_sale = next(iter(lines["day"][lines["units"] > 0].tolist()), None)
+        before = records.items.get(item)
         if (
             not before
             or before.label.name != name

@@ -111,10 +111,8 @@ def lines_of(book: sqlite3.Connection, store: str, since: float = -np.inf) -> Li
     if len(parts) == 1:
         return lines
     order = np.argsort(item_days(lines), kind="stable")
-    part, key = (
-        np.repeat(np.arange(len(parts)), list(map(len, parts)))[order],
-        item_days(lines)[order],
-    )
+    part = np.repeat(np.arange(len(parts)), list(map(len, parts)))[order]
+    key = item_days(lines)[order]
     return taken(lines, order[part == part[np.searchsorted(key, key, "right") - 1]])
 
 

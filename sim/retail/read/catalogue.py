@@ -205,10 +205,8 @@ def read_catalogue(
     filled = {role: ~column.blank for role, column in table.columns.items()}
     names, stores = (list(values.names(table, role)) for role in ("name", "store"))
     products = values.products(table)
-    items, alone = (
-        list(values.with_variation(table, products, table.kept)),
-        ~values.has_variations(table, products),
-    )
+    items = list(values.with_variation(table, products, table.kept))
+    alone = ~values.has_variations(table, products)
     rows = []
     for at in np.flatnonzero(table.kept).tolist():
         codes = sorted({items[at], products[at] if alone[at] else items[at]})

@@ -38,10 +38,8 @@ class Replayed:
         self.shown: dict[str, np.ndarray] = {
             name: np.zeros(len(days)) for name in ("mean", "q10", "q50", "q90")
         }
-        self.shown["reason"], self.left_out = (
-            np.full(len(days), "", object),
-            np.zeros(len(days), bool),
-        )
+        self.shown["reason"] = np.full(len(days), "", object)
+        self.left_out = np.zeros(len(days), bool)
         self._first_delivery = np.inf
 
     def begin(self, record: Demand, whole: np.ndarray, placed: Placed | None) -> None:
@@ -150,11 +148,9 @@ class Replayed:
             stores.order(store, round(order * portion, 9), item.due[0])
         # Hindsight ends with the file, and then has to go by the forecast.
         known = self.trade.demand[at : at + length]
-        demand, closed, due = (
-            np.append(known, found.mean[len(known) :]),
-            found.closed.copy(),
-            item.due,
-        )
+        demand = np.append(known, found.mean[len(known) :])
+        closed = found.closed.copy()
+        due = item.due
         closed[: len(known)] = ~self.trade.is_open[at : at + length]
         if (closed != found.closed).any():
             beyond = ~self.trade.is_open[at + length : at + len(due)]

@@ -47,10 +47,8 @@ class Rivals:
         by_age, nothing = (count, self.life), np.zeros(count, np.int64)
         shelves = np.zeros(by_age, np.int64), nothing, np.full(count, NO_DISCOUNT)
         stores = Stores(*shelves, np.zeros((count, 0), np.int64), np.full(by_age, NO_DISCOUNT))
-        self.shops, self.coming = (
-            Shops(facts.scenario, stores),
-            np.zeros((days + _LONGEST_WAIT, count)),
-        )
+        self.shops = Shops(facts.scenario, stores)
+        self.coming = np.zeros((days + _LONGEST_WAIT, count))
         self.flows = {name: np.zeros((days, count)) for name in _FLOWS}
         self.scenarios: list[Scenario] = []  # Each day's, for its costs.
         self.marked_today: dict[float, float] = {}  # Sellby's units at each discount.
@@ -61,10 +59,8 @@ class Rivals:
         return int(self.shops.day)
 
     def shelf(self, store: int) -> Shelf:
-        stores, coming = (
-            self.shops.stores,
-            self.coming[self.day : self.day + _LONGEST_WAIT, store].copy(),
-        )
+        stores = self.shops.stores
+        coming = self.coming[self.day : self.day + _LONGEST_WAIT, store].copy()
         coming[0] = 0
         return Shelf(stores.stock[store] / self.grains, stores.discounts[store].copy(), coming)
 
@@ -89,10 +85,8 @@ class Rivals:
             stores.stock[0] @ (off > stores.discounts[0]) / self.grains
         )
         self.flows["discount"][today, 0] = max(off.max(), self.flows["discount"][today, 0])
-        stores.discounts[0], stores.marked[0] = (
-            off,
-            (off != NO_DISCOUNT) @ (1 << np.arange(self.life)),
-        )
+        stores.discounts[0] = off
+        stores.marked[0] = (off != NO_DISCOUNT) @ (1 << np.arange(self.life))
 
     def trade_until(self, passed: float) -> None:
         """Sellby's store serves its customers, until this share of the day's have come."""
@@ -120,11 +114,9 @@ class Rivals:
         self.scenarios.append(scenario)
 
     def _serve(self, store: int, wanted: int) -> None:
-        stock, off, day = (
-            self.shops.stores.stock[store],
-            self.shops.stores.discounts[store],
-            self.day,
-        )
+        stock = self.shops.stores.stock[store]
+        off = self.shops.stores.discounts[store]
+        day = self.day
         if not wanted:
             return
         is_marked = (off != NO_DISCOUNT) & (stock > 0)

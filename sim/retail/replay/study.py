@@ -173,10 +173,10 @@ def _stores(shop: Shop, span: range, sees_demand: bool) -> tuple[list[_Store], l
             for day in {each[2] for each in wanted}
         }
         tasks = ((known[first].get(item[:2]), given) for item, given, first in wanted)
-        found, items = (
-            each_item(try_learning, tasks, len(wanted), shop.parallel, "Reading each item's past"),
-            [],
+        found = each_item(
+            try_learning, tasks, len(wanted), shop.parallel, "Reading each item's past"
         )
+        items = []
         for learnt, (item, given, first) in zip(found, wanted, strict=True):
             try:
                 if not isinstance(learnt, Learnt):
@@ -216,10 +216,8 @@ def _lived(stores: list[_Store], shop: Shop, span: range, asked: _Asked) -> list
             for store in stores:
                 if own := [each for each in store.items if today in each.days]:
                     demands = [each.demand_before(today) for each in own]
-                    end, hours = (
-                        max(each.days[-1] for each in demands) + 1,
-                        correction.recent_hours(demands),
-                    )
+                    end = max(each.days[-1] for each in demands) + 1
+                    hours = correction.recent_hours(demands)
                     if not own[0].sees_demand:
                         opened = (
                             correction.open_days(demands)

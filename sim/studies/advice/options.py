@@ -89,11 +89,9 @@ class Options:
     def priced(self, cut: float) -> None:
         """Add the best of all policies that wastes this share less than the baseline."""
         assert self.simple
-        free, how, now = (
-            self.simple.within(),
-            self.how,
-            self.table["units_wasted"][self.found.baseline],
-        )
+        free = self.simple.within()
+        how = self.how
+        now = self.table["units_wasted"][self.found.baseline]
         points = frontier(
             self.scenario,
             free,

@@ -281,10 +281,8 @@ def _reductions(table: pd.DataFrame) -> Iterator[Claim]:
         + (f" The commonest stock is {peak}." if recent else ""),
         [recent > kinds["recent"].sum() / 2, peak in (3, 4, 5)],
     )
-    without, some = (
-        two[two.index == 0].sum(numeric_only=True),
-        two[two.index > 0].sum(numeric_only=True),
-    )
+    without = two[two.index == 0].sum(numeric_only=True)
+    some = two[two.index > 0].sum(numeric_only=True)
     carried = some["continued"] + some["second"]
     yield Claim(
         "Early markdowns are new where no two-day-old stock is left, and continued where some is.",

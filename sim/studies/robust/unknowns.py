@@ -42,11 +42,9 @@ def _flip(values: np.ndarray, regret: pd.DataFrame) -> dict[str, Any]:
     for last in np.argsort(-worth, kind="stable").tolist():
         if worth[last] <= _ROUNDING * (1 + losses.max()):
             break
-        sides, first, second = (
-            np.split(losses, [last + 1]),
-            below[last].argmin(),
-            above[last].argmin(),
-        )
+        sides = np.split(losses, [last + 1])
+        first = below[last].argmin()
+        second = above[last].argmin()
         if min(map(len, sides)) < _FEWEST_WORLDS or values[last] == values[last + 1]:
             continue
         if _leads(sides[0], first, second) and _leads(sides[1], second, first):

@@ -221,10 +221,8 @@ def _peak(grid: np.ndarray, scores: np.ndarray) -> float:
 
 def quantiles(mean: np.ndarray, excess: float, chance: float) -> np.ndarray:
     """The least whole number that sales stay within with this chance."""
-    low, high = (
-        np.full(len(mean), -1.0),
-        np.ceil(mean + np.sqrt(mean * (1 + excess) / (1 - chance))),
-    )
+    low = np.full(len(mean), -1.0)
+    high = np.ceil(mean + np.sqrt(mean * (1 + excess) / (1 - chance)))
     while (high - low > 1).any():
         middle = np.ceil((low + high) / 2)
         within = 1 - at_least(middle + 1, mean, excess) >= chance

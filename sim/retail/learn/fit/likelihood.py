@@ -174,10 +174,8 @@ def _alternate(history: History, trade: Trade, response: Response, days: Days) -
         # Scoring can swing across a curved ridge, so each reversal shortens the steps.
         step = (aim - tastes) / SPREAD
         pace, last_step = pace / 2 if step @ last_step < 0 else min(1.2 * pace, 1), step
-        tastes, footfall = (
-            tastes + pace * SPREAD * step,
-            footfall + pace * (aimed_footfall - footfall),
-        )
+        tastes = tastes + pace * SPREAD * step
+        footfall = footfall + pace * (aimed_footfall - footfall)
         footfall /= footfall.sum()
         if marks:
             rates = response.rates(tastes, trade.depths)

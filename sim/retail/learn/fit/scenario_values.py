@@ -211,10 +211,8 @@ def _practice(found: Fit, values: Values) -> Values:
 def _review(found: Fit, values: Values) -> Value:
     """One review: when the shop marks now, or late in the day where there is no second day."""
     opens, closes = values["store.opens"].value, values["store.closes"].value
-    slots, capped = (
-        found.trade.slot_hours,
-        values["customers.max_arrivals"].value not in (None, "auto"),
-    )
+    slots = found.trade.slot_hours
+    capped = values["customers.max_arrivals"].value not in (None, "auto")
     if (
         capped
         or "customers.arrivals_pmf" in values

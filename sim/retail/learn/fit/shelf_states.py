@@ -175,10 +175,8 @@ def _backward(
             for then in range(STATES):
                 counted[state, then] += weight * (share * moves[state, then] * behind[then])
             if state != EMPTY:
-                cell, chance = (
-                    _cell(state, steps.depth[step], len(found.sales)),
-                    share * onward[state],
-                )
+                cell = _cell(state, steps.depth[step], len(found.sales))
+                chance = share * onward[state]
                 found.hours[day, steps.hour[step], cell] += chance * steps.length[step]
                 if kind != WAIT:
                     found.sales[cell, kind - 1] += weight * chance * steps.size[step]

@@ -248,10 +248,8 @@ def _tried(
 ) -> np.ndarray:
     """[2, group, day, topic]: what the other half foretold, times what the other topics left to
     explain, and times itself."""
-    found, told = (
-        np.zeros((2, len(slopes), len(half), topics.max() + 1)),
-        np.zeros(topics.max() + 1),
-    )
+    found = np.zeros((2, len(slopes), len(half), topics.max() + 1))
+    told = np.zeros(topics.max() + 1)
     for item in range(len(left)):
         for day in range(len(half)):
             own, rest = group[item], left[item, day]

@@ -137,10 +137,8 @@ class Forecaster:
         almanac, found = self._almanac(today, days), []
         usual, start = {}, today - almanac.first
         for store, opened in self._opened().items():
-            why, past = (
-                closures.usual_closures(opened, almanac),
-                almanac.days <= opened.max(initial=0),
-            )
+            why = closures.usual_closures(opened, almanac)
+            past = almanac.days <= opened.max(initial=0)
             why[past] = np.where(np.isin(almanac.days[past], opened), "", "Closed")
             usual[store] = why
         for demand, events, rows in zip(self.demands, self.events, self._rows, strict=True):
@@ -159,10 +157,8 @@ class Forecaster:
         from `closures`, for a caller that has asked already or knows better."""
         self._about.clear()
         shut, almanac = shut or self.closures(today, days), self._almanac(today, days)
-        length, targets = (
-            self._span(today)[1] - almanac.first,
-            today - almanac.first + np.arange(days),
-        )
+        length = self._span(today)[1] - almanac.first
+        targets = today - almanac.first + np.arange(days)
         learnt_on = refining.lesson_day(length, almanac.first)
         effects, demands = self._effects(almanac, learnt_on, targets), self.demands
         if effects:
@@ -326,10 +322,8 @@ class Forecaster:
             best = last_check.best_lately(self.demands[at], False)
             if (rows.mean[row] > 2 * last_check.BEYOND * best).any():
                 self._note(_YOURS_IS_HIGH, at)
-            ours_on, found = (
-                days[~given & (shut == "")],
-                found._replace(probe=NO_PROBE, absent_for=0),
-            )
+            ours_on = days[~given & (shut == "")]
+            found = found._replace(probe=NO_PROBE, absent_for=0)
             for edge, note in ((0, _BEFORE), (-1, _BEYOND)):
                 if (ours_on < rows.days[0] if edge == 0 else ours_on > rows.days[-1]).any():
                     self._note(note.replace("DATE", str(as_date(rows.days[edge]))), at)

@@ -12,10 +12,8 @@ _RECENT_DAYS, _SEASON_DAYS, _SETTLED = 56, 21, 7
 
 def best_lately(demand: Demand, is_absent: bool) -> float:
     """In its last eight weeks of selling. A few days that dwindled to nothing show no level."""
-    days, sold = (
-        demand.days[selling := demand.sold > 0],
-        np.fmax(demand.sold, demand.units)[selling],
-    )
+    days = demand.days[selling := demand.sold > 0]
+    sold = np.fmax(demand.sold, demand.units)[selling]
     if len(days) < _SETTLED and is_absent:
         return float(sold[-1:].sum())
     return float(sold[days > days[-1] - _RECENT_DAYS].max()) if len(days) else 0.0

@@ -161,11 +161,9 @@ def _table(
         levels = [each for side, each in own if side == "lo" and ("hi", each) in own]
         if levels and not roles.keys() & {"q10", "q90"}:
             nearest = min(levels, key=lambda each: abs(each - 80))
-            roles["q10"], roles["q90"], level = (
-                own["lo", nearest],
-                own["hi", nearest],
-                nearest / 100,
-            )
+            roles["q10"] = own["lo", nearest]
+            roles["q90"] = own["hi", nearest]
+            level = nearest / 100
         table = table_of(source, grid, roles)
     table.require("date")
     if ("q10" in roles) != ("q90" in roles):

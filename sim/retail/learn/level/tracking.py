@@ -115,11 +115,9 @@ def _run(
     found: np.ndarray,
 ) -> None:
     units, weight, exposure, stocked, most = series
-    noise, seen, pair = (
-        (0.06 + 1.5 / (units[first] + 1)) * (units[first] + 1) ** NOISE_POWER,
-        4.0,
-        0,
-    )
+    noise = (0.06 + 1.5 / (units[first] + 1)) * (units[first] + 1) ** NOISE_POWER
+    seen = 4.0
+    pair = 0
     for day in range(first, len(units) + 1):
         looked_at, centre, variance, moved = -1, 0.0, 0.0, 0.0
         while pair < len(asked.origin) and asked.origin[pair] <= day:
@@ -180,10 +178,8 @@ def _opening(design: Design, pace: Pace, level: float) -> _State:
         covariance[MONDAY + weekday, MONDAY + weekday] = (0.25 * pace.prior) ** 2
     for column in range(design.columns.shape[1]):
         at, scale = FIRST_COLUMN + column, 1.0 if column < design.own_events else pace.prior
-        mean[at], covariance[at, at] = (
-            design.prior[0, column],
-            (design.prior[1, column] * scale) ** 2,
-        )
+        mean[at] = design.prior[0, column]
+        covariance[at, at] = (design.prior[1, column] * scale) ** 2
     effects = np.zeros((2, len(design.occasion_spread)))
     for occasion, spread in enumerate(design.occasion_spread):
         effects[1, occasion] = (spread * pace.prior) ** 2

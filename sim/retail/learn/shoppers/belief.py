@@ -90,11 +90,9 @@ def belief_in(
     that would have the list bin good stock to make room for fresh. So every unmarked unit is taken
     to sell as the usual shelf does, and a marked one as the fit found.
     """
-    product, customers, is_stated = (
-        scenario.product,
-        scenario.customers,
-        bool(TASTE_KEYS & set(stated)),
-    )
+    product = scenario.product
+    customers = scenario.customers
+    is_stated = bool(TASTE_KEYS & set(stated))
     price = (None if is_stated else usual_price) or product.price or 1.0
     quality, appeal = tuple(each / price for each in product.quality), scenario.markdown.appeal
     if "product.quality" not in stated:

@@ -56,10 +56,8 @@ def revised(belief: Belief, trading: Trading) -> Belief:
     def foreseen(steps: np.ndarray, factor: np.ndarray) -> np.ndarray:
         return _foreseen(choices_of(shoppers(steps), life, discounts), trading, factor)
 
-    seen, others = (
-        np.array([trading.sold, trading.marked]),
-        _other_causes(trading, foreseen(steps, 1 + 0 * trading.sold)),
-    )
+    seen = np.array([trading.sold, trading.marked])
+    others = _other_causes(trading, foreseen(steps, 1 + 0 * trading.sold))
     for _ in range(_ROUNDS):
         factor = np.exp((steps * spreads)[5:] @ others)
         found, slopes = foreseen(steps, factor), np.zeros((len(steps), *seen.shape))
