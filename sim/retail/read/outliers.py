@@ -20,18 +20,23 @@ def stray_days(day: np.ndarray, kept: np.ndarray) -> np.ndarray:
     return (day < days[real[0][0]]) | (day > days[real[-1][-1]])
 
 
-def days_ahead(lines: dict, kept: np.ndarray) -> np.ndarray:
-    """A few rows weeks after the real last day. A shop that reopens has whole days of rows."""
+def days_ahead(lines: dict, kept: np.ndarray, follows: int | None = None) -> np.ndarray:
+    """A few rows weeks after the real last day. A shop that reopens has whole days of rows.
+
+    A short file is judged only if it `follows` the last day of earlier ones.
+    """
     day, ahead = lines["day"], np.zeros(len(kept), bool)
     days = np.unique(day[kept])
     gaps = np.diff(days)
-    if len(gaps) < _SETTLED_DAYS:
+    goes_on = follows is not None and days[0] - follows <= _BREAK
+    if len(gaps) < (1 if goes_on else _SETTLED_DAYS):
         return ahead
     # A slow seller's file has long gaps of its own.
-    longest = max(_BREAK, 3 * np.quantile(gaps, 0.9, method="lower"))
+    usual = np.quantile(gaps, 0.9, method="lower") if len(gaps) >= _SETTLED_DAYS else 7
+    longest = max(_BREAK, 3 * usual)
     for spell in np.split(days, np.flatnonzero(gaps > longest) + 1)[:0:-1]:
         rows, before = kept & (day >= spell[0]) & ~ahead, kept & (day < spell[0])
-        settled = np.searchsorted(days, spell[0]) >= _SETTLED_DAYS
+        settled = goes_on or np.searchsorted(days, spell[0]) >= _SETTLED_DAYS
         if len(spell) > _FEW_DAYS or not settled or not _is_mistyped(lines, rows, before):
             break
         ahead |= rows

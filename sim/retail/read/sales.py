@@ -77,7 +77,7 @@ def read_sales(
         lines["name"] = values.with_variation(table, values.names(table, "name"), varied)
     if not table.kept.any():
         raise NoRows(f"{table.name} has no rows of sales below its header.")
-    _skip_outliers(table, lines)
+    _skip_outliers(table, lines, near)
     frame = _sorted(lines, table.kept | _nothing_to_sell(table, lines, unknown))
     plausible.check(source, table, frame)
     if "second" in frame and _is_stamped_daily(frame):
@@ -188,12 +188,13 @@ def _nothing_to_sell(table: Table, lines: dict, unknown: np.ndarray) -> np.ndarr
     return stay
 
 
-def _skip_outliers(table: Table, lines: dict) -> None:
+def _skip_outliers(table: Table, lines: dict, near: int | None) -> None:
     """One such row would bend the whole fit, and through the store's hours every other item's."""
     dated = table.kept.copy()
     stray = outliers.stray_days(lines["day"], table.kept)
     table.skip(stray, "date is over half a year from all others", "date")
-    table.skip(outliers.days_ahead(lines, table.kept), "date is long after the last day", "date")
+    late = outliers.days_ahead(lines, table.kept, near)
+    table.skip(late, "date is long after the last day", "date")
     last = lines["day"][table.kept].max()
     if (ahead := dated & (lines["day"] > last)).any():
         table.notes.append(

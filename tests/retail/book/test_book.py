@@ -322,3 +322,10 @@ def test_sales_that_seem_to_be_lacking_or_misdated_are_named(book):
     book.add(sales=totals([60], 86))
     assert book.today(on(95)).notes == ["The book has no sales for 2025-04-03 or since. Add them."]
     assert "If that date is mistyped" in book.add(sales=totals([60], 87 + 31))[0]
+
+
+def test_a_mistyped_date_in_one_mornings_file_is_named_and_moves_nothing(book):
+    book.add(sales=pd.concat([totals([30] * 84), totals([20] * 84, item="pie")]), given=ONE_DAY)
+    notes = book.add(sales=pd.concat([totals([28], 84), totals([19], 84 + 31, item="pie")]))
+    assert "seems mistyped" in " ".join(notes)
+    assert book.review(days=1).days["date"].max() == on(84)

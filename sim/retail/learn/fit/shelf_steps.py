@@ -29,6 +29,7 @@ _MOST_DEPTHS = 6
 _SLOTS_AN_HOUR = 4
 # With markdowns on fewer days than this, STALE would serve to explain any slow spell.
 _DAYS_FOR_STALE = 14
+_BEYOND_CHANCE = 2.0  # Standard errors.
 
 
 def lay_out(history: History, hours: tuple[float, float], weights: np.ndarray, ages: bool) -> Trade:
@@ -56,7 +57,9 @@ def lay_out(history: History, hours: tuple[float, float], weights: np.ndarray, a
     steps = _steps(history, time, slots, counts, (marked, offered, level), marked_units)
     steps.length[:] *= _in_stock(history, time, by_hour)[_day_of(steps), steps.hour]
     is_open = _leave_out_closures(history, steps, hours, width)
-    prior = _prior_moves(len(slots), history.stockout is None, bool(marked.any()), whole_price)
+    may_run_out = history.grain != TILL or marked.any() or _falls_silent(history.day, time, counts)
+    hidden = bool(history.stockout is None and may_run_out)
+    prior = _prior_moves(len(slots), hidden, bool(marked.any()), whole_price)
     # Only markdowns betray which days had old stock, and only the hours tell it from a slow day.
     often = len(np.unique(history.day[marked])) >= _DAYS_FOR_STALE
     stale = bool(ages and often and not whole_price and history.grain != DAILY)
@@ -70,6 +73,20 @@ def lay_out(history: History, hours: tuple[float, float], weights: np.ndarray, a
     np.add.at(evened, (history.day, time.astype(int)), counts * basket)
     chain = steps, prior, depths, marked_units, by_hour, parts, slots
     return Trade(*chain, whole_price, stale, basket, evened, *is_open, hours)
+
+
+def _falls_silent(day: np.ndarray, time: np.ndarray, visits: np.ndarray) -> bool:
+    """Whether days end sooner than chance has them end. Otherwise the chain would read stock-outs
+    into a slow seller's quiet afternoons.
+
+    If a share u of all visits come by a day's last of n, then -n log u has mean 1 and spread 1.
+    """
+    day, time = day[visits > 0], time[visits > 0]
+    last, count = np.zeros(day.max() + 1), np.bincount(day)
+    np.maximum.at(last, day, time)
+    passed = np.searchsorted(np.sort(time), last[count > 0], "right") / len(time)
+    silences = -count[count > 0] * np.log(passed)
+    return bool(silences.mean() > 1 + _BEYOND_CHANCE / np.sqrt(len(silences)))
 
 
 def _leave_out_closures(
