@@ -1,5 +1,6 @@
 """The `sellby` command. It imports nothing heavy until it knows what to run."""
 
+import atexit
 import gc
 import io
 import os
@@ -25,6 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     if argv is None:
         gc.set_threshold(RARE_COLLECTIONS)
+        atexit.register(gc.freeze)  # A last search for garbage would take half a second.
         for stream in (sys.stdout, sys.stderr):  # A console that lacks a letter must not end a run.
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="backslashreplace")

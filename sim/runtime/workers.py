@@ -30,8 +30,8 @@ Result = TypeVar("Result")
 FORKS = sys.platform == "linux"
 # In seconds: the work that must remain for workers to pay, how long to time items to find out,
 # and how much to send a worker at once.
-_WORTH_WORKERS = 1.0 if FORKS else 12.0
-_TRIAL = 0.2
+_WORTH_WORKERS = 0.3 if FORKS else 12.0
+_TRIAL = 0.06
 _BATCH = 0.1
 _RAY_BATCH = 4
 _WORKER_DIED = (

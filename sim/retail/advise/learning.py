@@ -5,6 +5,7 @@ import sqlite3
 import zlib
 from collections import UserDict
 from collections.abc import Iterator
+from functools import partial
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -15,7 +16,7 @@ from sim.retail.advise.facts import facts_from
 from sim.retail.advise.morning import Known
 from sim.retail.book.counts import moves_of
 from sim.retail.book.file import BookFile
-from sim.retail.book.lines import between
+from sim.retail.book.lines import Lines, between
 from sim.retail.book.log import Move
 from sim.retail.book.records import Counted, Logs, Records, counts_of, drivers_of, lines_of, split
 from sim.retail.learn import correction
@@ -52,6 +53,15 @@ class _Wanted(NamedTuple):
     @property
     def fit(self) -> str:
         return json.dumps([METHOD, self.cut, for_the_fit(self.given)])
+
+
+class _Store(NamedTuple):
+    """By item. `kept` has what was learnt, or why nothing was, and the day before which."""
+
+    fits: dict[int, str]
+    kept: dict[int, tuple[int, Learnt | str]]
+    fitted: set[int]  # This morning.
+    lines: Lines  # The latest, of all its items.
 
 
 class Lessons(UserDict):
@@ -168,6 +178,7 @@ class Learning:
                 if at in every and fit == every[at].fit and stop >= every[at].cut:
                     kept[at] = stop, _learnt_from(every[at].label, content, days)
         unfitted = [at for at in every if at not in kept]
+        fitted = set(unfitted)
         unfitted.sort(key=lambda at: (every[at].label.store, every[at].cut))
         fits = each_item(
             try_learning,
@@ -177,32 +188,21 @@ class Learning:
             "Reading each item's past",
         )
         kept |= {at: (every[at].cut, it) for it, at in zip(fits, unfitted, strict=True)}
-        found, sold_today, fitted = {}, {}, set(unfitted)
-        for store, own in wanted.items():
-            since = min([self.today, *(kept[at][0] for at in own)]) - correction.PRICE_DAYS
+
+        def store_of(name: str) -> _Store:
+            own = {at: kept.pop(at) for at in wanted[name]}
+            since = min([self.today, *(stop for stop, _ in own.values())]) - correction.PRICE_DAYS
             with self.file.reading() as book:
-                lines = split(lines_of(book, store, since))
-            is_today_in = any(
-                len(between(it, self.today, self.today + 1)["day"]) for it in lines.values()
-            )
-            for at in own:
-                (stop, learnt), recent = kept[at], lines.get(at)
-                if is_today_in:
-                    sold_today[at] = (
-                        between(recent, self.today, self.today + 1)["units"].sum()
-                        if recent
-                        else 0.0
-                    )
-                if isinstance(learnt, Learnt):
-                    demand = learnt.demand.between(-np.inf, min(stop, self.today))
-                    if recent and len(between(recent, stop, self.today)["day"]):
-                        demand = correction.extended(
-                            demand, between(recent, stop - correction.PRICE_DAYS, self.today), stop
-                        )
-                    learnt = learnt._replace(demand=demand)
-                    if stop < self.today or at in fitted:
-                        self._learnt.append((at, own[at].fit, self.today, *_stored(learnt)))
-                found[at] = learnt
+                lines = lines_of(book, name, since)
+            return _Store({at: every[at].fit for at in own}, own, fitted & set(own), lines)
+
+        work, stores = partial(_brought_up_to_date, self.today), map(store_of, wanted)
+        found, sold_today = {}, {}
+        done = each_item(work, stores, len(wanted), self.parallel, "Reading the new sales")
+        for learnt, sold, rows in done:
+            found |= learnt
+            sold_today |= sold
+            self._learnt += rows
         return found, sold_today
 
     def _tasks(self, unfitted: list[int], wanted: dict[int, _Wanted]) -> Iterator[tuple]:
@@ -273,12 +273,30 @@ class Learning:
         book.executemany("UPDATE counts SET day = ? WHERE id = ? AND day IS NULL", waiting)
 
 
+def _brought_up_to_date(today: int, store: _Store) -> tuple[dict, dict, list]:
+    """What is learnt of each item, what it has sold today so far, and new rows for `learnt`."""
+    lines = split(store.lines)
+    so_far = {at: between(own, today, today + 1)["units"] for at, own in lines.items()}
+    sold_today = {at: so_far[at].sum() if at in so_far else 0.0 for at in store.kept}
+    found, rows = {}, []
+    for at, (stop, learnt) in store.kept.items():
+        if isinstance(learnt, Learnt):
+            demand = learnt.demand.between(-np.inf, min(stop, today))
+            if at in lines and len(between(lines[at], stop, today)["day"]):
+                recent = between(lines[at], stop - correction.PRICE_DAYS, today)
+                demand = correction.extended(demand, recent, stop)
+            learnt = learnt._replace(demand=demand)
+            if stop < today or at in store.fitted:
+                rows.append((at, store.fits[at], today, *_stored(learnt)))
+        found[at] = learnt
+    return found, sold_today if any(map(len, so_far.values())) else {}, rows
+
+
 def _stored(learnt: Learnt) -> tuple[str, bytes]:
     demand = learnt.demand
     habits = demand.habits and demand.habits._asdict()
-    return json.dumps([demand.portion, habits, *learnt[1:]]), zlib.compress(
-        demand.table.tobytes(), 1
-    )
+    content = json.dumps([demand.portion, habits, *learnt[1:]])
+    return content, zlib.compress(demand.table.tobytes(), 1)
 
 
 def _learnt_from(label: Label, content: str, days: bytes) -> Learnt:

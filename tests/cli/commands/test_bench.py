@@ -61,7 +61,7 @@ def test_a_trial_starts_from_the_practice_and_its_figure_is_text(sellby):
     assert (table.baseline[0], table.policy[0], len(table)) == ("practice", "simple", 4)
     assert f"Plan for {table.store_weeks[0]:.0f} store-weeks" in ran.out and "90%" in ran.out
     texts = ElementTree.parse("out/figures/store_weeks.svg").getroot().itertext()
-    assert "Profit, separate stores" in list(texts)
+    assert "Profit, separate stores" in " ".join(" ".join(texts).split())
 
 
 @pytest.mark.parametrize(
