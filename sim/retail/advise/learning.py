@@ -176,7 +176,7 @@ class Learning:
             every = {at: it for own in wanted.values() for at, it in own.items()}
             for at, fit, stop, content, days in book.execute("SELECT * FROM learnt"):
                 if at in every and fit == every[at].fit and stop >= every[at].cut:
-                    kept[at] = stop, _learnt_from(every[at].label, content, days)
+                    kept[at] = stop, (content, days)  # A chain's are unpacked a store at a time.
         unfitted = [at for at in every if at not in kept]
         fitted = set(unfitted)
         unfitted.sort(key=lambda at: (every[at].label.store, every[at].cut))
@@ -194,6 +194,8 @@ class Learning:
             since = min([self.today, *(stop for stop, _ in own.values())]) - correction.PRICE_DAYS
             with self.file.reading() as book:
                 lines = lines_of(book, name, since)
+                for at in own.keys() - fitted:
+                    own[at] = own[at][0], _learnt_from(every[at].label, *own[at][1])
             return _Store({at: every[at].fit for at in own}, own, fitted & set(own), lines)
 
         work, stores = partial(_brought_up_to_date, self.today), map(store_of, wanted)
