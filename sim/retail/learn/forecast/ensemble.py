@@ -17,7 +17,7 @@ from sim.retail.learn.forecast.demand import Demand
 from sim.retail.learn.forecast.seasons import last_years, with_seasons
 from sim.retail.learn.level.following import OWN, Followed, follow
 from sim.retail.learn.level.presence import NOTHING_ASKED, Presence, presence
-from sim.retail.learn.level.sold_out import ceilings
+from sim.retail.learn.level.sold_out import UNTIMED, ceilings
 from sim.retail.learn.level.tracking import Asked, Pace, Series, whole_days
 from sim.retail.read.events import EVENT, PROMOTION, Event
 from sim.runtime.kernels import kernel
@@ -45,6 +45,7 @@ class Own(NamedTuple):
     presence: Presence
     season: np.ndarray
     followed: Followed
+    untimed: np.ndarray  # [day]: it sold out, at an hour that nobody knows.
 
 
 class Index(NamedTuple):
@@ -61,6 +62,7 @@ class Expected(NamedTuple):
     followed: Followed  # Its members are its own filters, then those through the store's index.
     store_surprise: np.ndarray  # [day]: the log of the store's index over its forecast.
     last_year: np.ndarray  # [day]: the bump that the day had in earlier years.
+    untimed: np.ndarray  # As in `Own`.
 
 
 class Ensemble:
@@ -100,13 +102,13 @@ class Ensemble:
         season = last_years(units / there.pattern, there.on_sale, self.almanac)
         design = with_seasons(self.almanac.design(self.events[at]), season)
         series = Series(units, there.on_sale, np.ones(self.length), stocked, ceilings(units))
-        return Own(there, season, follow(series, design, OWN, self.asked))
+        return Own(there, season, follow(series, design, OWN, self.asked), stocked == UNTIMED)
 
     def units(self, at: int) -> np.ndarray:
         return self.own(at).followed.demand
 
     def expected(self, at: int) -> Expected:
-        (there, season, own), origin = self.own(at), self.asked.origin
+        (there, season, own, untimed), origin = self.own(at), self.asked.origin
         total, weight, by_store = np.array(own[:3]), np.ones(len(origin)), None
         surprise = np.zeros(self.length)
         for key in self._keys(self.demands[at]):
@@ -125,10 +127,10 @@ class Ensemble:
         others = np.tile(own.centre, (len(_SHARE), 1)) if by_store is None else by_store
         centre, variance, moved = total / weight
         followed = Followed(centre, variance, moved, np.vstack([own.members, others]), *own[4:])
-        return Expected(own.demand, there, followed, surprise, season[:, 1])
+        return Expected(own.demand, there, followed, surprise, season[:, 1], untimed)
 
     def _through(self, index: Index, at: int) -> Followed:
-        there, season, own = self.own(at)
+        there, season, own, _ = self.own(at)
         events = tuple(each for each in self.events[at] if each not in index.events)
         # Where the item has no earlier year, its share keeps to the index's season.
         beyond = np.where(season == 0, 0, season - index.season)

@@ -262,7 +262,7 @@ def refined(
     shared = np.fmax(mean**2 * expected.followed.variance[at] / variance, 0).clip(0, 0.7)
     probe = probing.extra_by_weekday(
         np.where(np.isnan(first.errors), np.nan, expected.units),
-        expected.followed.unknown,
+        expected.untimed,
         (first.mean, np.sqrt(first.variance), np.exp(expected.followed.moved)),
         almanac.weekday[asked.target],
     )

@@ -53,13 +53,14 @@ def _at_least(least: float, due: float, relative: float) -> tuple:
 
 
 @hot_loop
-def revise_odds(odds: np.ndarray, weekday: int, error: float, sold_out: bool) -> None:
+def revise_odds(odds: np.ndarray, weekday: int, error: float, untimed: bool) -> None:
     """The odds that sell-outs hide a jump in demand, after a day with this standardised `error`.
 
-    Each sell-out raises them by how unlikely it was, and a day with stock to spare lowers them.
+    Each `untimed` sell-out raises them by how unlikely it was, and a day with stock to spare lowers
+    them. The hour of a sell-out shows its demand well enough, and counts as a whole day does.
     """
     told = min(JUMP * (error - JUMP / 2), 0.0)
-    if sold_out:  # Nearly minus the log of the chance of that, given such days' mean error.
+    if untimed:  # Nearly minus the log of the chance of that, given such days' mean error.
         told = min(0.55 * max(error, 0.0) + 0.43 * max(error, 0.0) ** 2, _MOST_TOLD)
     odds[weekday] = min((odds[weekday] + _WEEKDAY_JUMPS) * exp(told), _SUREST)
     odds[EVERY_DAY] = min((odds[EVERY_DAY] + _JUMPS) * exp(told), _SUREST)

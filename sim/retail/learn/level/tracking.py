@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.extending import register_jitable
 
-from sim.retail.learn.level.sold_out import EVERY_DAY, completed, revise_odds
+from sim.retail.learn.level.sold_out import EVERY_DAY, UNTIMED, completed, revise_odds
 from sim.runtime.kernels import hot_loop, kernel
 
 LEVEL, TREND, SWING, STRENGTH, MONDAY = range(5)
@@ -137,7 +137,7 @@ def _run(
             error = (ratio - 1) / np.sqrt(variance + relative)
             if _has_jumped(state, design.weekday[day], error, np.log(ratio + 1e-12)):
                 variance = _look(state, design, pace, day, day)[1]
-            revise_odds(state.odds, design.weekday[day], error, unknown > 0)
+            revise_odds(state.odds, design.weekday[day], error, stocked[day] == UNTIMED)
             surprise = 2 * (ratio * np.log(ratio + 1e-12) - ratio + 1) / (variance + relative)
             trust = weight[day] * min((_TAILS + 1) / (_TAILS + surprise), 1.0) / relative
             _learn(state, design.occasions[day], variance, trust, ratio, 1 - unknown)
