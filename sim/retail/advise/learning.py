@@ -199,7 +199,7 @@ class Learning:
             return _Store({at: every[at].fit for at in own}, own, fitted & set(own), lines)
 
         work, stores = partial(_brought_up_to_date, self.today), map(store_of, wanted)
-        found, sold_today = {}, {}
+        found, sold_today = dict[int, Learnt | str](), dict[int, float]()
         done = each_item(work, stores, len(wanted), self.parallel, "Reading the new sales")
         for learnt, sold, rows in done:
             found |= learnt
